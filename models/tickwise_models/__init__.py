@@ -1,0 +1,1 @@
+"""Incremental forecasting models: arrays in, arrays out."""

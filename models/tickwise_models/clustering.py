@@ -1,0 +1,166 @@
+"""Online elliptical clustering (Moshtaghi, Leckie and Bezdek 2016), and the regime that it implies.
+
+Each cluster is the antecedent of a fuzzy rule. A point outside every cluster's boundary is an
+anomaly. A run of anomalies becomes a cluster once the state tracker, an ellipsoid with a short
+memory, has left all the others. The regime changes then, or when the points settle in another
+cluster. Clusters are capped: a new one takes the place of the least used.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from . import ellipsoids
+from .ellipsoids import Ellipsoids, new_ellipsoids
+from .jit import Floats, Record, Records, kernel, layout, record
+
+_YOUNG = 20  # a cluster learns every point until it has seen this many
+_TRACKER_MEMORY = 0.9
+_USAGE_MEMORY = 0.9995
+_NEGLIGIBLE = 1e-4  # an activation below this moves no ellipsoid
+
+_STATUS = layout(
+    floats="boundary guard separation margin",
+    ints="""
+        count created nearest anomalies anomalies_since
+        regime regime_since challenger challenger_steps challenger_since patience
+    """,
+)
+_CLUSTER = layout(floats="distance usage support", ints="id age since")
+
+
+class Clustering(NamedTuple):
+    status: Record  # `nearest`, `regime` and `challenger` are indices of clusters
+    clusters: Records  # (capacity,)
+    activation: Floats  # (capacity,): of the latest point; sums to 1
+    shapes: Ellipsoids  # the clusters, then the run of anomalies, then the tracker
+
+
+def new_clustering(
+    capacity: int, dimensions: int, separation: float, bounds: tuple[float, float]
+) -> Clustering:
+    status = record(
+        _STATUS,
+        boundary=chdtri(dimensions, 0.01),
+        guard=chdtri(dimensions, 0.001),
+        separation=separation,
+        margin=6.0,
+        patience=20,
+    )
+    return Clustering(
+        status,
+        np.zeros(capacity, _CLUSTER),
+        np.zeros(capacity),
+        new_ellipsoids(capacity + 2, dimensions, bounds),
+    )
+
+
+@kernel
+def activate(state: Clustering, point: Floats) -> None:
+    """Set each cluster's distance and activation for a point, learning nothing."""
+    status, clusters = state.status, state.clusters
+    status.nearest = 0
+    for k in range(status.count):
+        clusters[k].distance = ellipsoids.distance(state.shapes, k, point)
+        if clusters[k].distance < clusters[status.nearest].distance:
+            status.nearest = k
+    # Measured from the nearest, the weights cannot all underflow, however far the point is.
+    total = 0.0
+    for k in range(status.count):
+        further = clusters[k].distance - clusters[status.nearest].distance
+        state.activation[k] = math.exp(-0.5 * further) if further < 60.0 else 0.0
+        total += state.activation[k]
+    for k in range(status.count):
+        state.activation[k] /= total
+
+
+@kernel
+def learn(state: Clustering, point: Floats, time: int) -> tuple[int, int]:
+    """Learn a point. If it starts a cluster, return its index and its nearest elder's; else -1."""
+    status, shapes = state.status, state.shapes
+    run, tracker = len(state.clusters), len(state.clusters) + 1
+    ellipsoids.learn(shapes, tracker, point, 1.0, _TRACKER_MEMORY)
+    activate(state, point)
+
+    if status.count > 0 and _absorb(state, point):
+        status.anomalies = 0
+    else:
+        if status.anomalies == 0:
+            ellipsoids.clear(shapes, run)
+            status.anomalies_since = time
+        status.anomalies += 1
+        ellipsoids.learn(shapes, run, point, 1.0, 1.0)
+        if status.count == 0 or (status.anomalies > len(point) and _tracker_has_left(state)):
+            elder = status.nearest
+            born = _start_cluster(state, run)
+            activate(state, point)
+            return born, elder
+    _follow_regime(state, time)
+    return -1, -1
+
+
+@kernel
+def _absorb(state: Clustering, point: Floats) -> bool:
+    """Move the clusters that are near a point. Return whether it is normal for any of them."""
+    status = state.status
+    normal = False
+    for k in range(status.count):
+        cluster, weight = state.clusters[k], state.activation[k]
+        young = cluster.age < _YOUNG
+        normal |= cluster.distance <= status.boundary or (young and status.count == 1)
+        cluster.age += 1
+        cluster.support += weight
+        cluster.usage = max(_USAGE_MEMORY * cluster.usage + weight, 1e-200)
+        if (young or cluster.distance <= status.guard) and weight > _NEGLIGIBLE:
+            ellipsoids.learn(state.shapes, k, point, weight, 1.0)
+            ellipsoids.reshape(state.shapes, k)
+    return normal
+
+
+@kernel
+def _tracker_has_left(state: Clustering) -> bool:
+    tracker = len(state.clusters) + 1
+    ellipsoids.reshape(state.shapes, tracker)
+    for k in range(state.status.count):
+        if not ellipsoids.separated(state.shapes, tracker, k, state.status.separation):
+            return False
+    return True
+
+
+@kernel
+def _start_cluster(state: Clustering, run: int) -> int:
+    status, clusters = state.status, state.clusters
+    k: int = status.count
+    if k < len(clusters):
+        status.count += 1
+    else:
+        k = 1 if status.regime == 0 else 0
+        for other in range(len(clusters)):
+            if other != status.regime and clusters[other].usage < clusters[k].usage:
+                k = other
+    ellipsoids.clone(state.shapes, run, k)
+    status.created += 1
+    cluster = clusters[k]
+    cluster.id, cluster.since = status.created, status.anomalies_since
+    cluster.age = cluster.support = cluster.usage = status.anomalies
+    status.regime, status.regime_since = k, status.anomalies_since
+    status.anomalies = status.challenger_steps = 0
+    return k
+
+
+@kernel
+def _follow_regime(state: Clustering, time: int) -> None:
+    """Hand the regime to another cluster once it has fitted clearly better for long enough."""
+    status, clusters = state.status, state.clusters
+    lead = clusters[status.regime].distance - clusters[status.nearest].distance
+    if lead <= 0.0:
+        status.challenger_steps = 0
+        return
+    if status.challenger_steps == 0:
+        status.challenger_since = time
+    status.challenger_steps += 1
+    if status.challenger_steps >= status.patience and lead > status.margin:
+        status.regime, status.regime_since = status.nearest, status.challenger_since
+        status.challenger_steps = 0

@@ -1,0 +1,113 @@
+"""One series, end to end: features, then each model, then the blend and its interval."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import ensemble, features, intervals
+from .esn import Esn
+from .fuzzy import Fuzzy
+from .jit import Floats, Records, cache_folder, entry
+from .linear import Linear
+from .options import Options, Transform
+from .outlook import Outlook
+from .reading import read_outlook
+from .state import copy_arrays, named_arrays
+from .steps import STEP, Batch, Model
+from .vectors import copy
+
+# A model is built from the options, the number of inputs, and the dimensions of the rule space.
+MODELS: dict[str, Callable[[Options, int, int], Model]] = {
+    "fuzzy": Fuzzy,
+    "esn": Esn,
+    "ridge": Linear,
+}
+
+
+class Latest(NamedTuple):
+    """The last row of the last batch."""
+
+    steps: Records  # (1,)
+    inputs: Floats  # (inputs,)
+    place: Floats  # (dimensions,)
+
+
+@entry
+def _remember(latest: Latest, batch: Batch) -> None:
+    latest.steps[0] = batch.steps[-1]
+    copy(batch.inputs[-1], latest.inputs)
+    copy(batch.places[-1], latest.place)
+
+
+class Forecaster:
+    """Learns a series step by step. However the steps are batched, the numbers are the same."""
+
+    def __init__(self, options: Options, drivers: Sequence[Transform] = ()) -> None:
+        self._inputs = features.input_count(options, len(drivers))
+        self._dimensions = features.dimensions(options, len(drivers))
+        self.features = features.new_features(options, drivers)
+        self.models: dict[str, Model] = {
+            name: MODELS[name](options, self._inputs, self._dimensions) for name in options.models
+        }
+        self.ensemble = ensemble.new_ensemble(options, len(self.models))
+        self.latest = Latest(np.zeros(1, STEP), np.zeros(self._inputs), np.zeros(self._dimensions))
+        self._arrays: dict[str, NDArray[Any]] | None = None
+
+    def run(self, times: ArrayLike, values: ArrayLike, drivers: ArrayLike = ()) -> Batch:
+        """Learn one or more steps.
+
+        Times are nanoseconds since 1970. `drivers` holds each driver's value as of each step,
+        step by step, with NaN where it has none.
+        """
+        count = len(values)  # type: ignore[arg-type]
+        batch = Batch(
+            np.zeros(count, STEP),
+            np.zeros((count, self._inputs)),
+            np.empty((count, self._dimensions)),
+            np.empty((len(self.models), count)),
+            np.empty((len(self.models), count)),
+        )
+        batch.steps["time"], batch.steps["value"] = times, values
+        known = np.array(drivers, np.float64, order="C").reshape(count, len(self.features.drivers))
+        features.prepare(self.features, batch, known)
+        for model, out in zip(self.models.values(), batch.scaled, strict=True):
+            model.run(batch, out)
+        ensemble.combine(self.ensemble, batch)
+        _remember(self.latest, batch)
+        return batch
+
+    def outlook(self) -> Outlook:
+        """The latest forecast, with all that explains it. Reading it changes nothing."""
+        return read_outlook(self.features, self.ensemble, self.models, *self.latest)
+
+    def set_level(self, level: float) -> None:
+        intervals.set_level(self.ensemble.interval, level)
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """All of the state, as views."""
+        if self._arrays is None:
+            self._arrays = {
+                **dict(named_arrays(self.latest, "latest")),
+                **dict(named_arrays(self.features, "features")),
+                **dict(named_arrays(self.ensemble, "ensemble")),
+            }
+            for name, model in self.models.items():
+                self._arrays.update(named_arrays(model.state, name))
+        return self._arrays
+
+    def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
+        """Take over the state that `arrays` gave, for the same options."""
+        copy_arrays(saved, self.arrays())
+
+
+def is_compiled() -> bool:
+    """Whether the kernels can be loaded from the cache."""
+    folder = cache_folder()
+    return bool(_remember.signatures or (folder and any(folder.glob("*/*._remember-*.nbc"))))  # type: ignore[attr-defined]
+
+
+def warm_up() -> None:
+    """Compile or load the kernels of the default models, so that no tick has to wait for that."""
+    Forecaster(Options()).run([0], [1.0])

@@ -1,0 +1,33 @@
+"""Conformal intervals by quantile tracking (Angelopoulos, Candes and Tibshirani 2023).
+
+The half-width, in units of the step's scale, grows after a miss and shrinks after a hit, by
+amounts that balance only when the share of misses is 1 - level. That holds in the long run for
+any distribution of errors, as long as the series moves at all.
+"""
+
+import math
+
+from scipy.special import ndtri
+
+from .jit import Record, kernel, layout, record
+
+_INTERVAL = layout(floats="level width rate", ints="steps")
+
+
+def new_interval(level: float) -> Record:
+    return record(_INTERVAL, level=level, width=ndtri(0.5 + level / 2), rate=0.02)
+
+
+def set_level(interval: Record, level: float) -> None:
+    """Aim at another level, from the width that normal errors would need."""
+    if level != interval["level"]:
+        interval["width"] *= ndtri(0.5 + level / 2) / ndtri(0.5 + interval["level"] / 2)
+        interval["level"], interval["steps"] = level, 0
+
+
+@kernel
+def learn(interval: Record, missed: bool) -> None:
+    interval.steps += 1
+    rate = max(interval.rate, 1.0 / math.sqrt(interval.steps + 50.0))
+    interval.width += rate * (missed - (1.0 - interval.level))
+    interval.width = min(max(interval.width, 0.0), 100.0)

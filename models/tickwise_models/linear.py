@@ -1,0 +1,44 @@
+"""One recursive ridge regression on the inputs: the baseline that the other models must beat."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import ridge
+from .jit import Floats, entry
+from .options import Options
+from .outlook import Terms
+from .ridge import Ridge, new_ridge
+from .steps import Batch
+from .vectors import copy
+
+
+class Regression(NamedTuple):
+    ridge: Ridge
+    inputs: Floats  # (inputs,): of the latest forecast
+
+
+@entry
+def _run(state: Regression, batch: Batch, out: Floats) -> None:
+    for i in range(len(out)):
+        if not math.isnan(batch.steps[i].target):
+            ridge.learn(state.ridge, 0, state.inputs, batch.steps[i].target, 1.0)
+        copy(batch.inputs[i], state.inputs)
+        out[i] = ridge.predict(state.ridge, 0, state.inputs)
+
+
+class Linear:
+    """The regression as a member of the blend."""
+
+    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
+        self.state = Regression(new_ridge(options.ridge, inputs), np.zeros(inputs))
+
+    def run(self, batch: Batch, out: Floats) -> None:
+        _run(self.state, batch, out)
+
+    def explain(self) -> Terms:
+        return Terms((self.state.ridge.coef[0] * self.state.inputs).tolist(), [])
+
+    def rules(self) -> None:
+        return None

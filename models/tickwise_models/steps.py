@@ -1,0 +1,50 @@
+"""What the stages of a forecaster hand each other for a batch, and what a model must offer."""
+
+from typing import Any, NamedTuple, Protocol
+
+from .jit import Floats, Records, layout
+from .outlook import RuleSet, Terms
+
+MAX_SCALED = 5.0  # targets, inputs and forecasts are clipped at this many volatilities
+
+# Bits of a step's `flags`.
+OUTLIER = 1
+REGIME = 2
+DRIFT = 4
+
+STEP = layout(
+    floats="value change target scale volatility forecast lower upper p_up p_down skill evidence",
+    ints="time flags has_skill rule regime regime_time drift_time",
+)
+
+
+class Batch(NamedTuple):
+    """Consecutive steps of one series.
+
+    In `steps`, `change` is the transformed change that led to `value`, and `target` is that
+    change over the previous step's `scale`, clipped; it is NaN if there was no scale. `scale` is
+    the expected size of the next change, and `volatility` is the same but blind to spikes.
+    """
+
+    steps: Records  # (steps,)
+    inputs: Floats  # (steps, inputs): what is known at each step, in scaled units
+    places: Floats  # (steps, dimensions): where each step lies in the space of the fuzzy rules
+    scaled: Floats  # (models, steps): each model's forecast of the next target
+    forecasts: Floats  # (models, steps): the same as values
+
+
+class Model(Protocol):
+    """A member of the blend."""
+
+    @property
+    def state(self) -> Any:
+        """All that it knows, as nested named tuples of arrays and records."""
+
+    def run(self, batch: Batch, out: Floats) -> None:
+        """For each step: learn its target, then write the forecast of the next one to `out`."""
+
+    def explain(self) -> Terms:
+        """The latest forecast as a sum."""
+
+    def rules(self) -> RuleSet | None:
+        """Its rules, if it has any."""

@@ -1,0 +1,51 @@
+"""The few vector operations that the kernels share, written so that LLVM vectorises them."""
+
+from .jit import Floats, kernel
+
+
+@kernel
+def clip(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def copy(source: Floats, target: Floats) -> None:
+    """Copy `source` to the front of `target`."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def fill(target: Floats, value: float) -> None:
+    for i in range(len(target)):
+        target[i] = value
+
+
+@kernel
+def push(newest_first: Floats, value: float) -> float:
+    """Put `value` at the front, and return the one that falls off the end."""
+    for i in range(len(newest_first)):
+        newest_first[i], value = value, newest_first[i]
+    return value
+
+
+@kernel
+def median(values: Floats) -> float:
+    """The upper median of a handful of values, by ranking: no copy is needed."""
+    middle = len(values) // 2
+    for candidate in values:
+        below = equal = 0
+        for other in values:
+            below += other < candidate
+            equal += other == candidate
+        if below <= middle < below + equal:
+            return float(candidate)
+    return 0.0

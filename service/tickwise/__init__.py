@@ -1,0 +1,1 @@
+"""Streaming, explained, exactly-once forecasts for live market ticks."""

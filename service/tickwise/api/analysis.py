@@ -1,0 +1,78 @@
+"""The routes that analysts read: why, under which rules, with what record, and what happened."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from .. import schemas
+from ..published import KEPT_EVENTS, Snapshot
+from ..views.explanation import describe_explanation
+from ..views.rules import describe_rules
+from ..views.scores import describe_scores
+from ..views.timeline import describe_event, describe_history
+from .backend import backend_of, json_response
+from .refusals import refusals, unknown_symbol
+
+router = APIRouter(tags=["analysis"], responses=refusals(404))
+
+
+async def _snapshot(request: Request, symbol: str) -> Snapshot:
+    snapshot = await backend_of(request).reader.snapshot(symbol)
+    if snapshot is None:
+        raise unknown_symbol(symbol)
+    return snapshot
+
+
+@router.get("/v1/explanations/{symbol:path}", response_model=schemas.Explanation)
+async def get_explanation(request: Request, symbol: str) -> Response:
+    """Why the forecast is what it is, for the blend and for each model."""
+    return json_response(describe_explanation(await _snapshot(request, symbol)))
+
+
+@router.get("/v1/rules/{symbol:path}", response_model=schemas.Rules)
+async def get_rules(
+    request: Request,
+    symbol: str,
+    active: Annotated[bool, Query(description="Only the rules that are active now.")] = False,
+) -> Response:
+    """The stream's fuzzy rules."""
+    described = describe_rules(await _snapshot(request, symbol))
+    if active:
+        described["rules"] = [rule for rule in described["rules"] if rule["active"]]
+    return json_response(described)
+
+
+@router.get("/v1/scores/{symbol:path}", response_model=schemas.Scores)
+async def get_scores(request: Request, symbol: str) -> Response:
+    """Each model's record against "no change". Every forecast was made before its outcome."""
+    return json_response(describe_scores(await _snapshot(request, symbol)))
+
+
+@router.get("/v1/events/{symbol:path}", response_model=schemas.Events)
+async def get_events(
+    request: Request,
+    symbol: str,
+    kind: str | None = None,
+    limit: Annotated[int, Query(ge=1)] = KEPT_EVENTS,
+) -> Response:
+    """The latest regime changes, outliers and drifts."""
+    events = await backend_of(request).reader.events(symbol)
+    if events is None:
+        raise unknown_symbol(symbol)
+    chosen = [event for event in events if kind in (None, event.kind)][-limit:]
+    return json_response({"symbol": symbol, "events": [describe_event(e) for e in chosen]})
+
+
+@router.get("/v1/history/{symbol:path}", response_model=schemas.History)
+async def get_history(
+    request: Request, symbol: str, limit: Annotated[int, Query(ge=1, le=1_000_000)] = 5000
+) -> Response:
+    """The latest steps, as they were published."""
+    found = await backend_of(request).reader.history(symbol, limit)
+    if found is None or not found.status.step:
+        raise unknown_symbol(symbol)
+    step, generation = found.status.step, found.status.generation
+    rows = describe_history(found.rows, step)
+    return json_response(
+        {"symbol": symbol, "generation": generation, "step": step, "history": rows}
+    )

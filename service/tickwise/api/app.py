@@ -1,0 +1,55 @@
+"""Builds the FastAPI app."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from prometheus_client import CollectorRegistry
+
+from ..environment import Environment
+from . import analysis, forecasts, ingest, metrics, operations
+from .backend import Backend
+from .guard import Guard
+from .http_metrics import HttpMetrics
+from .refusals import handle_refusals
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """The guard checks keys outside the routes, so FastAPI does not know of them."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}, {}]
+        return schema
+
+
+def create_app(
+    environment: Environment,
+    *,
+    loopback_only: bool = True,
+    worker_ready: Callable[[], bool] | None = None,
+) -> FastAPI:
+    backend = Backend(environment, worker_ready)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        await backend.close()
+
+    app = _App(
+        title="Tickwise",
+        summary="One-step forecasts of live market ticks, with their reasons and their record.",
+        version=version("tickwise"),
+        lifespan=lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend, app.state.registry = backend, CollectorRegistry()
+    for module in (forecasts, ingest, analysis, operations, metrics):
+        app.include_router(module.router)
+    handle_refusals(app)
+    app.add_middleware(Guard, environment=environment, loopback_only=loopback_only)
+    app.add_middleware(HttpMetrics, registry=app.state.registry)
+    return app

@@ -1,0 +1,40 @@
+"""What the routes of one app share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+from fastapi import Request, Response
+
+from ..environment import Environment
+from ..log import open_log
+from ..log.sender import Sender
+from ..store.connection import Store
+from ..store.reader import Reader
+
+_REDIS_SECONDS = 2.0
+
+
+class Backend:
+    """`worker_ready` is given when this process runs a worker too."""
+
+    def __init__(self, environment: Environment, worker_ready: Callable[[], bool] | None) -> None:
+        self.environment, self.worker_ready = environment, worker_ready
+        self.store = Store(environment, _REDIS_SECONDS)
+        self.reader = Reader(self.store)
+        self.log = open_log(environment, self.store)
+        self.sender = Sender(self.log, self.reader.directory)
+
+    async def close(self) -> None:
+        await self.log.close()
+        await self.store.close()
+
+
+def backend_of(request: Request) -> Backend:
+    """Cheaper than a FastAPI dependency, which would cost a tenth of a forecast's time."""
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+def json_response(content: Any, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(content), status, media_type="application/json")

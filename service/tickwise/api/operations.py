@@ -1,0 +1,133 @@
+"""The routes that operators and probes use."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Awaitable
+from typing import Annotated, Any
+
+import msgspec
+from fastapi import APIRouter, Query, Request, Response
+
+from .. import schemas
+from ..errors import Unavailable
+from ..store.reader import PartitionReport
+from ..times import SECOND, format_time
+from .backend import Backend, backend_of, json_response
+from .refusals import Refusal, refusals, unknown_symbol
+
+router = APIRouter(tags=["operations"])
+
+_WORKER_SILENCE = 10 * SECOND
+_PROBE_SECONDS = 2.5
+
+
+def has_worker(report: PartitionReport) -> bool:
+    return time.time_ns() - report.status.seen_at < _WORKER_SILENCE
+
+
+@router.get("/healthz")
+async def get_health() -> dict[str, str]:
+    """The process is alive."""
+    return {"status": "ok"}
+
+
+@router.get(
+    "/readyz", response_model=schemas.Readiness, responses={503: {"model": schemas.Readiness}}
+)
+async def get_readiness(request: Request) -> Response:
+    """Redis and the log answer. Under `serve`, the worker must have started too."""
+    backend = backend_of(request)
+    probes = {"redis": _probe(backend.store.call("exists", backend.store.keys.homes))}
+    if backend.log.kind != "redis":
+        probes[backend.log.kind] = _probe(backend.log.check())
+    checks = dict(zip(probes, await asyncio.gather(*probes.values()), strict=True))
+    if backend.worker_ready is not None:
+        checks["worker"] = "ok" if backend.worker_ready() else "it is starting"
+    ready = all(check == "ok" for check in checks.values())
+    return json_response({"ready": ready, "checks": checks}, 200 if ready else 503)
+
+
+async def _probe(check: Awaitable[object]) -> str:
+    try:
+        await asyncio.wait_for(check, _PROBE_SECONDS)
+    except TimeoutError:
+        return f"no answer in {_PROBE_SECONDS} s"
+    except Unavailable as error:
+        return str(error)
+    return "ok"
+
+
+async def lag(backend: Backend, partition: int, report: PartitionReport) -> int:
+    return max(max(report.status.end, await backend.log.end(partition)) - report.published, 0)
+
+
+@router.get("/v1/status", response_model=schemas.Status, responses=refusals())
+async def get_status(request: Request) -> Response:
+    """How far each partition has got, and what needs an operator."""
+    backend = backend_of(request)
+    partitions, problems = [], []
+    for number, report in (await backend.reader.partitions()).items():
+        partitions.append(
+            {
+                "partition": number,
+                "published": report.published,
+                "checkpoint": report.checkpoint,
+                "lag": await lag(backend, number, report),
+                "streams": report.status.streams,
+                "worker": report.status.worker if has_worker(report) else None,
+            }
+        )
+        for problem in report.status.problems:
+            problems.append(msgspec.structs.asdict(problem) | {"partition": number})
+    return json_response({"partitions": partitions, "problems": problems})
+
+
+@router.get(
+    "/v1/streams/{symbol:path}", response_model=schemas.StreamStatus, responses=refusals(404)
+)
+async def get_stream(request: Request, symbol: str) -> Response:
+    """What a stream has accepted and refused."""
+    status = await backend_of(request).reader.status(symbol)
+    if status is None:
+        raise unknown_symbol(symbol)
+    described = msgspec.structs.asdict(status) | {"symbol": symbol}
+    described["last_tick"] = None if status.last_tick is None else format_time(status.last_tick)
+    return json_response({name: described[name] for name in schemas.StreamStatus.model_fields})
+
+
+@router.get("/v1/rejects", response_model=schemas.Rejects, responses=refusals())
+async def get_rejects(
+    request: Request,
+    symbol: str | None = None,
+    reason: str | None = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+) -> Response:
+    """The messages that the workers have refused. Each partition keeps its last 1,000."""
+    reader = backend_of(request).reader
+    counts: Counter[str] = Counter()
+    for report in (await reader.partitions()).values():
+        counts.update(report.status.rejected)
+    rejects = [
+        {
+            "reason": reject.reason,
+            "detail": reject.detail,
+            "symbol": reject.symbol,
+            "message": reject.message,
+            "partition": partition,
+            "offset": reject.offset,
+            "logged_at": format_time(reject.appended),
+        }
+        for partition, reject in await reader.rejects()
+        if symbol in (None, reject.symbol) and reason in (None, reject.reason)
+    ]
+    return json_response({"counts": counts, "rejects": rejects[-limit:]})
+
+
+@router.get("/v1/config", response_model=dict[str, Any], responses=refusals())
+async def get_config(request: Request) -> Response:
+    """The configuration in force, shaped as its TOML file."""
+    text = await backend_of(request).reader.config(0)
+    if text is None:
+        raise Refusal(503, "no worker has started yet", dependency="worker")
+    return Response(text, media_type="application/json")

@@ -1,0 +1,66 @@
+"""`backtest`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .options import ConfigFile, Drivers, File, Json, read_drivers, read_series
+from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
+
+
+def backtest(
+    file: File,
+    symbol: Annotated[
+        str | None, typer.Option(help="The stream's name, as the configuration has it.")
+    ] = None,
+    driver: Drivers = None,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="The models to blend.")] = None,
+    config: ConfigFile = None,
+    forecasts: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run the service's own engine on files, and score it against "no change"."""
+    from ..backtesting import run_backtest
+    from ..config import Config, load_config
+
+    settings = load_config(config) if config else Config()
+    series, drivers = read_series(file, symbol), read_drivers(driver)
+    if models is not None:
+        settings = settings.with_stream(series.symbol, models=models.replace(" ", "").split(","))
+    notice_compiling()
+    with progress_bar("Backtesting", sum(each.count for each in (series, *drivers))) as advance:
+        result = run_backtest(series, drivers, settings, advance)
+    for line in result.notices:
+        notice(line)
+    if forecasts:
+        result.write_forecasts(forecasts)
+    if as_json:
+        print_json(result.summary())
+    else:
+        _print_summary(result.summary())
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    from ..views.words import plain
+
+    print(f"{summary['symbol']}: {summary['steps']:,} steps, {summary['scored']:,} scored\n")
+    if not summary["scored"]:
+        print("That is too few to get past the warm-up.")
+        return
+    print_table(
+        ["model", "MAE", "RMSE", "MAPE", "skill"],
+        [
+            [
+                name,
+                plain(score["mae"], 5),
+                plain(score["rmse"], 5),
+                f"{score['mape']:.3f}%",
+                f"{score['lifetime_skill'] or 0:+.2%}",
+            ]
+            for name, score in summary["scores"].items()
+        ],
+    )
+    print(f"\nThe {summary['level']:.0%} interval held {summary['coverage']:.1%} of next values.")

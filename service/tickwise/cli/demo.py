@@ -1,0 +1,77 @@
+"""`demo`."""
+
+import asyncio
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import Port
+
+_WELCOME = """
+Tickwise has learned {learned:,} real daily ticks. {days} more days follow, one every {pace:g} s.
+Streams: SP500, NASDAQ and WTI, driven by VIX and the ECB's EUR/USD and USD/JPY.
+
+  Page      {url}/
+  API docs  {url}/docs
+  Metrics   {url}/metrics
+
+  curl {url}/v1/forecasts/SP500
+  curl {url}/v1/explanations/VIX
+  curl '{url}/v1/rules/SP500?active=true'
+
+Ctrl-C stops it.
+"""
+
+
+def demo(
+    port: Port = 8000,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Keep the state here, and resume from it next time.")
+    ] = None,
+    pace: Annotated[float, typer.Option(min=0, help="Seconds for each replayed day.")] = 1.5,
+) -> None:
+    """Serve forecasts of real history, replayed as if it were live."""
+    from .. import running
+    from ..admin import Admin
+    from ..demo.data import demo_config
+    from ..demo.player import Player
+    from ..environment import Environment
+    from ..errors import ServiceError
+    from ..logs import start_logging
+
+    # None of the user's TICKWISE_* settings: the demo must never write to their real servers.
+    environment = Environment.model_construct(log_format="text")
+    start_logging(environment)
+    warmed, stopped = threading.Event(), threading.Event()
+
+    def play(url: str) -> None:
+        with Admin(url) as admin:
+            player = Player(admin)
+            facts = {"learned": player.warm(), "days": player.days_left(), "pace": pace}
+            warmed.set()
+            print(_WELCOME.format(url=url, **facts), flush=True)
+            player.replay(pace, stopped)
+        if not stopped.is_set():
+            print("The replay is over, so the forecasts will now go stale.", flush=True)
+
+    async def player_job(stop: asyncio.Event) -> None:
+        stopping = asyncio.create_task(stop.wait())
+        stopping.add_done_callback(lambda _: stopped.set())
+        try:
+            await asyncio.to_thread(play, url)
+        except ServiceError:
+            if not stop.is_set():
+                raise
+        await stopping
+
+    with ExitStack() as stack:
+        listener = stack.enter_context(running.listen("127.0.0.1", port))
+        url = running.url_of(listener)
+        folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        running.serve(
+            environment, listener, folder, demo_config(), player_job, also_ready=warmed.is_set
+        )

@@ -1,0 +1,48 @@
+"""`feed`."""
+
+from typing import Annotated
+
+import typer
+
+from ..errors import ServiceError
+from .options import DEFAULT_URL, Drivers, File, Key, Url, read_drivers, read_series, write_key
+from .terminal import notice, progress_bar
+
+
+def feed(
+    file: File,
+    symbol: Annotated[str, typer.Option(help="The stream that the file is the history of.")],
+    driver: Drivers = None,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Send history to a running service, and report what was learned. Safe to repeat."""
+    from .. import feeding
+    from ..admin import Admin
+    from ..series import driver_notices
+
+    series, drivers = read_series(file, symbol), read_drivers(driver)
+    total = sum(each.count for each in (series, *drivers))
+    with Admin(url, write_key(key)) as admin:
+        config = admin.config()
+        for line in driver_notices(drivers, config):
+            notice(line)
+        with progress_bar("Feeding", total) as advance:
+            tallies = feeding.feed(admin, series, drivers, config, advance)
+
+    for tally in tallies:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())
+        print(
+            f"{tally.symbol}: {tally.learned:,} learned, {tally.known:,} already known, "
+            f"{sum(tally.refused.values()):,} refused{f' ({reasons})' if reasons else ''}; "
+            f"now at step {tally.step:,}"
+        )
+    if late := [tally.symbol for tally in tallies if "late" in tally.refused]:
+        raise ServiceError(
+            f"{late[0]} is already past some of this history, which was refused as late; "
+            f"use --replace to learn {symbol} afresh from these files"
+        )
+    if not (tallies[0].learned or tallies[0].known):
+        raise ServiceError(f"nothing was learned; {url}/v1/rejects says why")
+    if any(tally.refused for tally in tallies):
+        notice(f"{url}/v1/rejects says why ticks were refused")

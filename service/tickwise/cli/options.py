@@ -1,0 +1,66 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import ConfigError
+from .terminal import notice
+
+if TYPE_CHECKING:
+    from ..series import Series
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A history of one series.")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML configuration.")]
+Drivers = Annotated[
+    list[str] | None,
+    typer.Option("--driver", metavar="NAME=FILE", help="A driver's history. Repeatable."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The API's port.")]
+Url = Annotated[str, typer.Option(envvar="TICKWISE_URL", help="The running service.")]
+Key = Annotated[
+    str | None,
+    typer.Option(
+        envvar="TICKWISE_KEY", help="A write key. Default: the first of TICKWISE_WRITE_KEYS."
+    ),
+]
+
+
+def checked_symbol(symbol: str, flag: str) -> str:
+    from ..ticks import check_symbol
+
+    try:
+        return check_symbol(symbol)
+    except ValueError as error:
+        raise ConfigError(f"{flag}: {error}") from None
+
+
+def write_key(given: str | None) -> str | None:
+    from ..environment import load_environment
+
+    return given or load_environment().write_keys.get_secret_value().split(",")[0].strip() or None
+
+
+def read_series(path: Path, symbol: str | None) -> "Series":
+    from ..files import read
+
+    series = read(path, symbol and checked_symbol(symbol, "--symbol"))
+    for note in series.notes:
+        notice(f"{path.name}: {note}")
+    return series
+
+
+def read_drivers(given: list[str] | None) -> "list[Series]":
+    drivers = []
+    for pair in given or ():
+        # Both may hold "=", as in EURUSD=X=EURUSD=X.csv: split where the rest is a file.
+        splits = [(pair[:i], Path(pair[i + 1 :])) for i, c in enumerate(pair) if c == "=" and i]
+        if not splits:
+            raise ConfigError(f"--driver takes NAME=FILE, not {pair!r}")
+        name, path = next((split for split in splits if split[1].exists()), splits[0])
+        drivers.append(read_series(path, checked_symbol(name, "--driver")))
+    return drivers

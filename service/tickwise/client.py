@@ -1,0 +1,140 @@
+"""A typed client for a running service."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+import msgspec
+from pydantic import BaseModel
+
+from . import schemas
+from .errors import ServiceError
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+_Answer = TypeVar("_Answer", bound=BaseModel)
+
+
+def symbol_path(route: str, symbol: str) -> str:
+    """Dots are escaped too, or the symbol ".." would climb the path."""
+    return f"/v1/{route}/{quote(symbol, safe='').replace('.', '%2E')}"
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold of a pandas or NumPy scalar."""
+    return value.isoformat() if isinstance(value, date) else value.item()
+
+
+class Client:
+    """Every method raises ServiceError if the service refuses, or does not answer.
+
+    `key` defaults to the environment variable TICKWISE_KEY.
+    """
+
+    def __init__(self, url: str = DEFAULT_URL, key: str | None = None, timeout: float = 10) -> None:
+        key = key or os.environ.get("TICKWISE_KEY")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        try:
+            self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
+        except (httpx.InvalidURL, UnicodeError) as error:
+            raise ServiceError(f"the URL or the key cannot be used: {error}") from None
+        self._shown_url = self._http.base_url.copy_with(userinfo=b"")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def send(self, ticks: Iterable[Mapping[str, Any]]) -> schemas.Accepted:
+        """Put ticks in the log. With a `time` and an `id` on each, this is safe to repeat."""
+        body = msgspec.json.encode(list(ticks), enc_hook=_plain)
+        return self._read(schemas.Accepted, "POST", "/v1/ticks", content=body)
+
+    def wait(self, accepted: schemas.Accepted, timeout: float = 60) -> None:
+        """Return once a write has taken effect. Give up after `timeout` seconds of no progress."""
+        reached, deadline = None, 0.0
+        while True:
+            status = self.status()
+            published = {str(p.partition): p.published for p in status.partitions}
+            behind = [p for p, end in accepted.positions.items() if published.get(p, 0) < end]
+            if not behind:
+                return
+            for problem in status.problems:
+                if problem.symbol is None and str(problem.partition) in behind:
+                    raise ServiceError(problem.detail)
+            if (now := [published.get(partition) for partition in behind]) != reached:
+                reached, deadline = now, time.monotonic() + timeout
+            elif time.monotonic() > deadline:
+                raise ServiceError(
+                    f"it is in the log, but no worker has read partition {behind[0]} "
+                    f"for {timeout:g} s"
+                )
+            time.sleep(0.02)
+
+    def forecast(self, symbol: str) -> schemas.Forecast:
+        return self._read(schemas.Forecast, "GET", symbol_path("forecasts", symbol))
+
+    def forecasts(self, symbols: Iterable[str]) -> list[schemas.Forecast]:
+        """The forecasts of those symbols that have one."""
+        query = {"symbol": list(symbols)}
+        return self._read(schemas.Forecasts, "GET", "/v1/forecasts", params=query).forecasts
+
+    def explanation(self, symbol: str) -> schemas.Explanation:
+        return self._read(schemas.Explanation, "GET", symbol_path("explanations", symbol))
+
+    def rules(self, symbol: str, *, active: bool = False) -> list[schemas.Rule]:
+        path = symbol_path("rules", symbol)
+        return self._read(schemas.Rules, "GET", path, params={"active": active}).rules
+
+    def events(self, symbol: str) -> list[schemas.Event]:
+        return self._read(schemas.Events, "GET", symbol_path("events", symbol)).events
+
+    def history(self, symbol: str, *, limit: int = 5000) -> list[schemas.HistoryRow]:
+        path = symbol_path("history", symbol)
+        return self._read(schemas.History, "GET", path, params={"limit": limit}).history
+
+    def scores(self, symbol: str) -> schemas.Scores:
+        return self._read(schemas.Scores, "GET", symbol_path("scores", symbol))
+
+    def streams(self) -> Iterator[schemas.StreamSummary]:
+        page = self._read(schemas.Streams, "GET", "/v1/streams")
+        yield from page.streams
+        while page.next is not None:
+            page = self._read(schemas.Streams, "GET", "/v1/streams", params={"after": page.next})
+            yield from page.streams
+
+    def status(self) -> schemas.Status:
+        return self._read(schemas.Status, "GET", "/v1/status")
+
+    def _read(self, shape: type[_Answer], method: str, path: str, **options: Any) -> _Answer:
+        try:
+            return shape.model_validate_json(self._request(method, path, **options).content)
+        except ValueError:
+            raise ServiceError(f"{self._shown_url} did not answer as Tickwise does") from None
+
+    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        try:
+            return _checked(self._http.request(method, path, **options))
+        except httpx.HTTPError as error:
+            raise self._unreachable(error) from None
+
+    def _unreachable(self, error: httpx.HTTPError) -> ServiceError:
+        return ServiceError(f"no answer from {self._shown_url}: {error or type(error).__name__}")
+
+
+def _checked(response: httpx.Response) -> httpx.Response:
+    if response.is_success:
+        return response
+    try:
+        detail = schemas.Error.model_validate_json(response.read()).detail
+    except ValueError:
+        detail = f"HTTP {response.status_code} {response.reason_phrase}"
+    raise ServiceError(detail, response.status_code)

@@ -1,0 +1,80 @@
+"""A driver's recent values, and which of them was known at a given time."""
+
+import math
+from bisect import bisect_right
+
+from msgspec import Struct, field
+
+from ..config import StreamSettings
+from ..published import DriverReading
+from ..times import parse_duration
+from .gate import Gate
+
+CAPACITY = 8192
+
+
+class DriverBook(Struct):
+    """One driver, shared by all the streams of a partition. `known` is strictly increasing."""
+
+    symbol: str
+    log: bool = True
+    delay: int | None = None
+    max_age: int | None = None
+    gate: Gate = field(default_factory=Gate)
+    known: list[int] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    copied_to: dict[int, int] = field(default_factory=dict)  # source partition: its last offset
+
+    def configure(self, settings: StreamSettings) -> None:
+        self.log = settings.transform == "log"
+        self.delay = None if settings.delay is None else parse_duration(settings.delay)
+        self.max_age = None if settings.max_age is None else parse_duration(settings.max_age)
+
+    def clear(self) -> None:
+        self.gate, self.known, self.times, self.values = Gate(), [], [], []
+
+    def add(self, time: int, value: float, known_at: int | None, tick_id: str | None) -> bool:
+        """Take a value, unless it is late, repeated or has no logarithm."""
+        if (self.log and value <= 0) or self.gate.admit(time, tick_id):
+            return False
+        known = time if known_at is None else known_at
+        if self.delay is not None:
+            known = max(known, time + self.delay)
+        # A value known no earlier than this newer one would never be the latest known.
+        while self.known and self.known[-1] >= known:
+            del self.known[-1], self.times[-1], self.values[-1]
+        self.known.append(known)
+        self.times.append(time)
+        self.values.append(value)
+        if len(self.known) > CAPACITY:
+            self._make_room(time)
+        return True
+
+    def value_at(self, time: int) -> float:
+        """The latest value known by `time`: NaN if there is none, or if it is too old."""
+        index = bisect_right(self.known, time) - 1
+        if index < 0 or (self.max_age is not None and time - self.known[index] > self.max_age):
+            return math.nan
+        return self.values[index]
+
+    def reading_at(self, time: int) -> DriverReading:
+        index = bisect_right(self.known, time) - 1
+        if index < 0:
+            return DriverReading(self.symbol, "missing", None, None)
+        status = "stale" if math.isnan(self.value_at(time)) else "ok"
+        return DriverReading(self.symbol, status, self.values[index], self.times[index])
+
+    def _make_room(self, now: int) -> None:
+        """Drop the oldest values that newer ones have replaced, or else thin the waiting ones."""
+        replaced = bisect_right(self.known, now) - 1
+        if replaced >= CAPACITY // 4:
+            keep = list(range(CAPACITY // 4, len(self.known)))
+        else:  # one value for each slice of the wait, so that values keep becoming known
+            first = max(replaced, 0)
+            bits = ((self.known[-1] - self.known[first + 1]) // (CAPACITY // 2)).bit_length()
+            slices = {self.known[i] >> bits: i for i in range(first + 1, len(self.known))}
+            keep = [first, *slices.values()]
+        self.known = [self.known[i] for i in keep]
+        self.times = [self.times[i] for i in keep]
+        self.values = [self.values[i] for i in keep]

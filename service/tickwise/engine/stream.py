@@ -1,0 +1,187 @@
+"""One symbol being forecast: what it admits, what waits to be learned, and its saved form."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+from msgspec import Struct, field
+
+from tickwise_models.forecaster import Forecaster
+from tickwise_models.options import Transform
+from tickwise_models.steps import Batch
+
+from ..config import StreamSettings, settings_from_text
+from ..envelope import seal, unseal
+from ..errors import StateError
+from ..published import DriverReading, Event, Snapshot, StreamStatus
+from ..ticks import Tick
+from ..times import EARLIEST, parse_duration
+from .arrays import Packer, unpack
+from .bars import Bars
+from .drivers import DriverBook
+from .events import find_events
+from .gate import Gate
+
+_SMALLEST_PRICE = 1e-100  # the ratio of two prices must stay finite
+
+
+class Ledger(Struct):
+    """All that a stream knows outside its models."""
+
+    symbol: str
+    generation: int
+    step: int = 0
+    accepted: int = 0
+    rejected: dict[str, int] = field(default_factory=dict)
+    gate: Gate = field(default_factory=Gate)
+    bars: Bars | None = None
+    readings: list[DriverReading] = field(default_factory=list)  # at the latest step
+
+
+class _Saved(Struct):
+    settings: str
+    ledger: Ledger
+    layout: bytes = b""
+    arrays: bytes = b""
+
+
+class Learned(NamedTuple):
+    """Consecutive steps of a stream."""
+
+    stream: "Stream"
+    first_step: int
+    batch: Batch
+    events: list[Event]
+
+
+class Stream:
+    """Ticks are admitted one by one, and the steps that they make are learned in batches.
+
+    A step's drivers are read when it is admitted, so batching cannot change what it sees.
+    """
+
+    def __init__(
+        self, ledger: Ledger, settings: StreamSettings, book_of: Callable[[str], DriverBook]
+    ) -> None:
+        self.ledger, self.settings = ledger, settings
+        self.symbol = ledger.symbol
+        self.pending_settings: list[str] = []
+        if settings.interval is not None and ledger.bars is None:
+            ledger.bars = Bars(parse_duration(settings.interval))
+        self.books = [book_of(driver) for driver in settings.drivers]
+        self._lowest = _SMALLEST_PRICE if settings.transform == "log" else -float("inf")
+        self._forecaster: Forecaster | None = None
+        self._packer: Packer | None = None
+        self._times: list[int] = []
+        self._values: list[float] = []
+        self._drivers: list[float] = []
+
+    def offer(self, tick: Tick, time: int, appended: int) -> str | None:
+        """Admit a tick and return None, or return the reason for refusing it."""
+        ledger = self.ledger
+        bars = ledger.bars
+        if tick.value < self._lowest:
+            return "not_positive"
+        if bars is not None and time < bars.closed_to:
+            return ledger.gate.why_old(time, tick.id)
+        if refusal := ledger.gate.admit(time, tick.id):
+            return refusal
+        ledger.accepted += 1
+        if bars is None:
+            self._add_step(time, tick.value)
+        else:
+            if bars.end is not None and time >= bars.end:
+                self._add_step(*bars.take())
+            bars.add(time, tick.value, appended)
+        return None
+
+    def bar_due(self) -> int | None:
+        """The log time from which a heartbeat would close the open bar, if there is one."""
+        bars = self.ledger.bars
+        return None if bars is None or bars.end is None else bars.due
+
+    def close_bar(self) -> None:
+        assert self.ledger.bars is not None
+        self._add_step(*self.ledger.bars.take())
+
+    def _add_step(self, time: int, value: float) -> None:
+        self._times.append(time)
+        self._values.append(value)
+        if self.books:
+            self._drivers += [book.value_at(time) for book in self.books]
+            self.ledger.readings = [book.reading_at(time) for book in self.books]
+
+    def learn(self) -> Learned | None:
+        """Learn the steps that are waiting."""
+        if not self._times:
+            return None
+        forecaster, ledger = self._models(), self.ledger
+        waiting = self._times, self._values, self._drivers
+        self._times, self._values, self._drivers = [], [], []
+        regime, first_step = int(forecaster.latest.steps["regime"][0]), ledger.step + 1
+        batch = forecaster.run(*waiting)
+        ledger.step += len(batch.steps)
+        return Learned(self, first_step, batch, find_events(batch.steps, first_step, regime))
+
+    def _models(self) -> Forecaster:
+        if self._forecaster is None:
+            transforms: list[Transform] = ["log" if b.log else "difference" for b in self.books]
+            self._forecaster = Forecaster(self.settings.options, transforms)
+        return self._forecaster
+
+    def adjust(self, wanted: StreamSettings) -> None:
+        """Take the settings that can change in place, and note the others as pending."""
+        if wanted is self.settings or wanted.text == self.settings.text:
+            self.pending_settings = []
+            return
+        self.settings = self.settings.adjusted(wanted)
+        self.pending_settings = self.settings.conflicts(wanted)
+        if self._forecaster is not None:
+            self._forecaster.set_level(self.settings.level)
+
+    def snapshot(self) -> Snapshot | None:
+        """The stream as of its latest learned step, if it has one."""
+        if self._forecaster is None:
+            return None
+        settings, ledger = self.settings, self.ledger
+        return Snapshot(
+            self.symbol,
+            ledger.generation,
+            settings.transform,
+            settings.antecedent,
+            settings.lags,
+            ledger.readings,
+            self._forecaster.outlook(),
+        )
+
+    def status(self) -> StreamStatus:
+        ledger = self.ledger
+        return StreamStatus(
+            ledger.generation,
+            ledger.step,
+            ledger.accepted,
+            ledger.rejected,
+            self.settings.drivers,
+            self.settings.history,
+            ledger.gate.time if ledger.gate.time >= EARLIEST else None,
+            self.pending_settings,
+        )
+
+    def save(self) -> bytes:
+        assert not self._times, "steps are waiting to be learned"
+        saved = _Saved(self.settings.text, self.ledger)
+        if self._forecaster is not None:
+            self._packer = self._packer or Packer(self._forecaster.arrays())
+            saved.layout, saved.arrays = self._packer.layout, self._packer.data()
+        return seal(saved)
+
+    @classmethod
+    def load(cls, data: bytes, book_of: Callable[[str], DriverBook]) -> Self:
+        saved = unseal(data, _Saved)
+        try:
+            stream = cls(saved.ledger, settings_from_text(saved.settings), book_of)
+            if saved.layout:
+                stream._models().restore(unpack(saved.layout, saved.arrays))
+        except (ValueError, TypeError) as error:
+            first_line = " ".join(str(error).split())[:200]
+            raise StateError(f"it does not fit its own settings: {first_line}") from None
+        return stream

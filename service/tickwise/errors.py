@@ -1,0 +1,41 @@
+"""Every error that Tickwise raises on purpose. Each message is one line that names the cause."""
+
+
+class TickwiseError(Exception):
+    """The base of them all."""
+
+
+class ConfigError(TickwiseError):
+    """A setting, from a file, a flag or the environment, cannot be used."""
+
+
+class FileError(TickwiseError):
+    """A file cannot be read as ticks."""
+
+
+class StateError(TickwiseError):
+    """Stored state is damaged, or comes from a newer release."""
+
+
+class Unavailable(TickwiseError):
+    """Redis or the log cannot be used just now. A write that raised this may still take effect."""
+
+    def __init__(self, dependency: str, cause: object) -> None:
+        super().__init__(f"{dependency} is unavailable: {str(cause) or type(cause).__name__}")
+        self.dependency = dependency
+
+
+class ServiceError(TickwiseError):
+    """A running service refused a request, or did not answer it (`status` is then None)."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class BadTick(TickwiseError):
+    """A message is not a valid tick. `field` is None if it is not a JSON object at all."""
+
+    def __init__(self, field: str | None, problem: str, symbol: str | None = None) -> None:
+        super().__init__(f"{field}: {problem}" if field else problem)
+        self.field, self.problem, self.symbol = field, problem, symbol

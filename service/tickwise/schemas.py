@@ -1,0 +1,229 @@
+"""The shapes of the API's answers. The client returns these too."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Error(BaseModel):
+    detail: str = Field(description="The cause, in one line.")
+    index: int | None = Field(None, description="Of the tick at fault, counting from 0.")
+    field: str | None = Field(None, description="The field or parameter at fault.")
+
+
+class Accepted(BaseModel):
+    accepted: int
+    positions: dict[str, int] = Field(
+        description="By partition: all is applied once `published` in /v1/status reaches these."
+    )
+
+
+class _OfStream(BaseModel):
+    symbol: str
+    generation: int = Field(description="Rises when the stream is reset or imported.")
+    step: int = Field(description="How many ticks, or bars, the stream has learned.")
+
+
+class ModelForecast(BaseModel):
+    forecast: float
+    weight: float
+
+
+class Driver(BaseModel):
+    status: Literal["ok", "missing", "stale"] = Field(description="Only `ok` contributes.")
+    value: float | None
+    time: datetime | None
+
+
+class Forecast(_OfStream):
+    """Made at `time`, for the next step."""
+
+    time: datetime
+    published_at: datetime
+    stale: bool = Field(description="The next forecast is overdue, going by the stream's pace.")
+    ready: bool = Field(description="Until then `forecast` is `last`, and the unknown is null.")
+    last: float
+    forecast: float
+    lower: float | None
+    upper: float | None
+    level: float = Field(description="The share of next values that the interval should hold.")
+    p_up: float | None = Field(description="P(next > last)")
+    p_down: float | None = Field(description="P(next < last)")
+    skill: float | None = Field(description='1 - RMSE / RMSE of "no change", on recent steps.')
+    has_skill: bool = Field(description="The skill is significant at 1%. A bot should test this.")
+    rule: int | None = Field(description="The most active fuzzy rule.")
+    regime: int | None = Field(description="The rule that the series has settled in.")
+    models: dict[str, ModelForecast]
+    drivers: dict[str, Driver]
+
+
+class Forecasts(BaseModel):
+    forecasts: list[Forecast]
+    missing: list[str] = Field(description="Symbols that were asked for, but have no forecast.")
+
+
+class Contribution(BaseModel):
+    feature: str
+    driver: bool
+    value: float = Field(description="A lag's or driver's change; otherwise, in volatilities.")
+    contribution: float = Field(description="In the unit of the series.")
+
+
+class _Breakdown(BaseModel):
+    change: float = Field(description="forecast - last")
+    contributions: list[Contribution] = Field(description="Largest first; they sum to `change`.")
+    text: str
+
+
+class ModelExplanation(_Breakdown):
+    weight: float
+
+
+class Explanation(_Breakdown, _OfStream):
+    models: dict[str, ModelExplanation]
+
+
+class Rule(BaseModel):
+    id: int
+    model: str
+    text: str
+    condition: str
+    activation: float
+    active: bool
+    regime: bool = Field(description="The series has settled in this rule.")
+    support: float = Field(description="Its activation, summed over the steps.")
+    since: datetime = Field(description="The first step that it describes.")
+    importance: dict[str, float] = Field(description="Each input's share, largest first.")
+    coefficients: dict[str, float]
+    mae: float | None = Field(description="Of the transformed change, while it was active.")
+    rmse: float | None
+    skill: float | None
+    centre: list[float] | None = Field(description="Of its ellipsoid, along `axes`.")
+    covariance: list[list[float]] | None
+
+
+class Rules(_OfStream):
+    axes: list[str]
+    point: list[float] | None = Field(description="Where the series is now, along `axes`.")
+    regime_since: datetime | None
+    rules: list[Rule]
+
+
+class Event(BaseModel):
+    """Each kind adds fields of its own."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: str = Field(examples=["regime", "outlier", "drift"])
+    step: int = Field(description="At which it was detected.")
+    time: datetime = Field(description="When it began.")
+    detected_time: datetime
+    text: str
+
+
+class Events(BaseModel):
+    symbol: str
+    events: list[Event] = Field(description="Oldest first.")
+
+
+class HistoryRow(BaseModel):
+    step: int
+    time: datetime
+    last: float
+    forecast: float = Field(description="Made at this step, for the next.")
+    lower: float | None
+    upper: float | None
+    regime: int | None
+
+
+class History(_OfStream):
+    history: list[HistoryRow] = Field(description="Oldest first.")
+
+
+class Score(BaseModel):
+    mae: float | None = Field(description="In the unit of the series, since warm-up.")
+    rmse: float | None
+    mape: float | None = Field(description="Per cent.")
+    smape: float | None = Field(description="Per cent, from 0 to 200.")
+    skill: float | None = Field(description="On recent transformed changes, with errors capped.")
+    lifetime_skill: float | None = Field(description="On all transformed changes, uncapped.")
+
+
+class Scores(_OfStream):
+    scored: int
+    window: int = Field(description="The mean age, in steps, of what counts as recent.")
+    scores: dict[str, Score]
+    has_skill: bool
+    evidence: float | None = Field(description="The recent Diebold-Mariano statistic.")
+    level: float
+    coverage: float | None
+    recent_coverage: float | None
+
+
+class StreamSummary(_OfStream):
+    time: datetime
+    published_at: datetime
+    stale: bool
+    ready: bool
+    last: float
+    forecast: float
+    lower: float | None
+    upper: float | None
+    skill: float | None
+    has_skill: bool
+    rule: int | None
+
+
+class Streams(BaseModel):
+    streams: list[StreamSummary] = Field(description="By symbol.")
+    next: str | None = Field(description="Pass it as `after` to get the next page.")
+
+
+class StreamStatus(_OfStream):
+    accepted: int = Field(description="Ticks. On a stream of bars, there are more than steps.")
+    rejected: dict[str, int] = Field(description="By reason.")
+    last_tick: datetime | None
+    drivers: list[str]
+    pending: list[str] = Field(description="Changed settings that take effect only on a reset.")
+
+
+class Reject(BaseModel):
+    reason: str
+    detail: str
+    symbol: str | None
+    message: str = Field(description="Its first 512 bytes.")
+    partition: int
+    offset: int
+    logged_at: datetime
+
+
+class Rejects(BaseModel):
+    counts: dict[str, int] = Field(description="By reason, since the log began.")
+    rejects: list[Reject] = Field(description="The latest, oldest first.")
+
+
+class Problem(BaseModel):
+    kind: str = Field(examples=["gap", "checkpoint", "record", "isolated", "split", "settings"])
+    detail: str
+    symbol: str | None
+    partition: int
+
+
+class PartitionStatus(BaseModel):
+    partition: int
+    published: int = Field(description="Every record before this offset has taken effect.")
+    checkpoint: int
+    lag: int
+    streams: int
+    worker: str | None = Field(description="Null if none has been heard from lately.")
+
+
+class Status(BaseModel):
+    partitions: list[PartitionStatus]
+    problems: list[Problem]
+
+
+class Readiness(BaseModel):
+    ready: bool
+    checks: dict[str, str] = Field(description="`ok`, or what is wrong.")

@@ -1,0 +1,1 @@
+"""Redis: checkpoints, and everything that is published for readers."""

@@ -1,0 +1,72 @@
+"""The connection to Redis, alone or in a cluster, with its failures as one kind of error."""
+
+import asyncio
+import hashlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from redis import asyncio as aioredis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+
+from ..environment import Environment
+from ..errors import ConfigError, Unavailable
+from .keys import PartitionKeys, SharedKeys
+
+_FAILURES = (RedisError, RedisClusterException, OSError)
+
+
+class Script:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+
+class Store:
+    """Nothing is retried here: only the caller knows whether a command is safe to repeat."""
+
+    def __init__(self, environment: Environment, timeout: float) -> None:
+        if environment.redis_url is None:
+            raise ConfigError("TICKWISE_REDIS_URL is not set; `tickwise serve` needs no servers")
+        url = environment.redis_url.get_secret_value()
+        self.keys = SharedKeys(environment.kafka_topic)
+        self._topic, self._timeout = environment.kafka_topic, timeout
+        options: dict[str, Any] = {
+            "socket_timeout": None,  # `call` has one deadline for connecting, sending and reading
+            "socket_connect_timeout": timeout,
+            "retry": Retry(NoBackoff(), 0),
+            "max_connections": 2**16,
+            "protocol": 2,
+        }
+        kind = aioredis.RedisCluster if environment.redis_cluster else aioredis.Redis
+        try:
+            self._client: Any = kind.from_url(url, **options)
+        except (ValueError, TypeError, RedisClusterException):
+            raise ConfigError("TICKWISE_REDIS_URL is not a URL that can be used") from None
+
+    def partition_keys(self, partition: int) -> PartitionKeys:
+        return _partition_keys(self._topic, partition)
+
+    async def call(self, method: str, *arguments: Any, **options: Any) -> Any:
+        """Run one of redis-py's commands, by name."""
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await getattr(self._client, method)(*arguments, **options)
+        except NoScriptError:
+            raise
+        except _FAILURES as error:
+            raise Unavailable("redis", error) from None
+
+    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
+        try:
+            return await self.call("evalsha", script.digest, len(keys), *keys, *arguments)
+        except NoScriptError:
+            return await self.call("eval", script.source, len(keys), *keys, *arguments)
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+
+_partition_keys = lru_cache(maxsize=None)(PartitionKeys)

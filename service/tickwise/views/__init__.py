@@ -1,0 +1,1 @@
+"""What readers are shown, made from what is published. The API and backtests share these."""

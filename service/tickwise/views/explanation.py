@@ -1,0 +1,131 @@
+"""Why a forecast is what it is: contributions that add up to its change, and a paragraph."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from tickwise_models.outlook import Member
+
+from ..published import Snapshot
+from .rules import describe_rules
+from .words import Input, extra_input, inputs_of, listed, percent, plain, signed
+
+_CAUSES_NAMED = 3
+
+
+def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
+    outlook = snapshot.outlook
+    inputs, values = inputs_of(snapshot), _input_values(snapshot)
+    blended: dict[Input, float] = defaultdict(float, dict.fromkeys(inputs, 0.0))
+    models = {}
+    for name, member in outlook.members.items():
+        terms = _terms(member, inputs)
+        models[name] = _breakdown(terms, member.scaled, member.forecast - outlook.last, values)
+        models[name]["weight"] = member.weight
+        models[name]["text"] = (
+            f"On its own, {name} expects {_movement(snapshot, member.forecast)}."
+            f"{_causes(models[name])} Its weight in the blend is {member.weight:.0%}."
+        )
+        for given, term in terms.items():
+            blended[given] += member.weight * term
+    scaled = sum(member.weight * member.scaled for member in outlook.members.values())
+    served = _breakdown(blended, scaled, outlook.forecast - outlook.last, values)
+    head = {"symbol": snapshot.symbol, "generation": snapshot.generation, "step": outlook.step}
+    return head | served | {"text": _paragraph(snapshot, served), "models": models}
+
+
+def _terms(member: Member, inputs: list[Input]) -> dict[Input, float]:
+    """A model's terms, shrunk alike if its forecast was clipped."""
+    names = inputs + [extra_input(name) for name in member.explanation.extras]
+    total = math.fsum(member.explanation.terms)
+    shrink = member.scaled / total if abs(total) > abs(member.scaled) + 1e-9 else 1.0
+    return {name: shrink * term for name, term in zip(names, member.explanation.terms, strict=True)}
+
+
+def _input_values(snapshot: Snapshot) -> dict[Input, float]:
+    """Lags and drivers as their transformed changes; the others as the models see them."""
+    outlook = snapshot.outlook
+    values = list(outlook.inputs)
+    values[: snapshot.lags] = [value * outlook.scale for value in values[: snapshot.lags]]
+    values[len(values) - len(snapshot.drivers) :] = outlook.driver_changes
+    return dict(zip(inputs_of(snapshot), values, strict=True))
+
+
+def _breakdown(
+    terms: dict[Input, float], scaled: float, change: float, values: dict[Input, float]
+) -> dict[str, Any]:
+    """Share out a change among scaled terms, largest first."""
+    ranked = sorted(terms, key=lambda given: -abs(terms[given]))
+    shares = [terms[given] * change / scaled if change else 0.0 for given in ranked]
+    shares[0] += change - math.fsum(shares)  # the largest absorbs the rounding
+    contributions = [
+        {
+            "feature": given.name,
+            "driver": given.is_driver,
+            "value": values.get(given, terms[given]),
+            "contribution": share,
+        }
+        for given, share in zip(ranked, shares, strict=True)
+    ]
+    return {"change": change, "contributions": contributions}
+
+
+def _movement(snapshot: Snapshot, forecast: float) -> str:
+    last = snapshot.outlook.last
+    change = forecast - last
+    if not change:
+        return f"no change from {plain(last, 7)}"
+    size = plain(abs(change), 3)
+    if snapshot.transform == "log":
+        size += f" ({percent(abs(change) / last)})"
+    return f"a {'rise' if change > 0 else 'fall'} of {size} from {plain(last, 7)}"
+
+
+def _causes(breakdown: dict[str, Any]) -> str:
+    largest = breakdown["contributions"][:_CAUSES_NAMED]
+    floor = 0.1 * abs(largest[0]["contribution"])
+    causes = [
+        f"{'the move in ' * part['driver']}{part['feature']} ({signed(part['contribution'])})"
+        for part in largest
+        if abs(part["contribution"]) > floor
+    ]
+    if not causes:
+        return ""
+    return f" The main {'cause is' if len(causes) == 1 else 'causes are'} {listed(causes)}."
+
+
+def _paragraph(snapshot: Snapshot, served: dict[str, Any]) -> str:
+    outlook = snapshot.outlook
+    if not outlook.ready:
+        return (
+            f"{snapshot.symbol} is still warming up, at step {outlook.step}, so it has no skill "
+            f"yet and the forecast is its last value, {plain(outlook.last, 7)}."
+        )
+    sentences = [
+        f"The forecast for {snapshot.symbol} is {_movement(snapshot, outlook.forecast)}, with a "
+        f"{percent(outlook.level, 3)} interval from {plain(outlook.lower, 7)} to "
+        f"{plain(outlook.upper, 7)}.{_causes(served)}",
+        _verdict(snapshot),
+    ]
+    for rule in describe_rules(snapshot)["rules"]:
+        if rule["model"] == "fuzzy" and rule["id"] == outlook.rule:
+            sentences.append(
+                f"Rule {rule['id']} is active ({rule['activation']:.0%}): "
+                f"{rule['condition'].replace(' AND ', ' and ')}."
+            )
+    for driver in snapshot.drivers:
+        if driver.status != "ok":
+            sentences.append(f"The driver {driver.symbol} is {driver.status}, and adds nothing.")
+    return " ".join(sentences)
+
+
+def _verdict(snapshot: Snapshot) -> str:
+    outlook = snapshot.outlook
+    if outlook.has_skill:
+        return (
+            f'Recent errors are {percent(outlook.skill)} smaller than those of "no change", '
+            "which is more than luck would give."
+        )
+    if outlook.forecast == outlook.last:
+        return 'The models have shown no skill over "no change", so that is what is served.'
+    return 'The models have shown no skill over "no change" beyond luck: do not rely on this move.'

@@ -1,0 +1,134 @@
+"""Fuzzy rules as sentences, with their shapes, coefficients and records."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tickwise_models.outlook import EllipsoidRules, Member
+
+from ..published import Snapshot
+from ..times import format_time
+from .words import Input, extra_input, inputs_of, percent, plain, signed
+
+ACTIVE = 0.1  # a rule with this much activation is active; so is the most active one
+_SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
+_TERMS_SHOWN = 3
+_VOLATILITY_WORDS = ((0.5, "very low"), (0.75, "low"), (1.33, "normal"), (2.0, "high"))
+
+
+def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
+    outlook = snapshot.outlook
+    rules: list[dict[str, Any]] = []
+    for model, member in outlook.members.items():
+        if isinstance(member.rules, EllipsoidRules):
+            rules += _Ellipsoids(snapshot, model, member, member.rules).describe()
+    point = np.array(outlook.place) * _units(snapshot)
+    return {
+        "symbol": snapshot.symbol,
+        "generation": snapshot.generation,
+        "step": outlook.step,
+        "axes": _axes(snapshot),
+        "point": point.tolist() if np.isfinite(point).all() else None,
+        "regime_since": format_time(outlook.regime_time) if outlook.regime else None,
+        "rules": rules,
+    }
+
+
+def _axes(snapshot: Snapshot) -> list[str]:
+    drivers = [driver.symbol for driver in snapshot.drivers]
+    if snapshot.antecedent == "levels":
+        return [snapshot.symbol, *drivers]
+    trends = [f"{driver} trend" for driver in drivers if snapshot.antecedent != "volatility"]
+    return ["log volatility", "trend", *trends]
+
+
+def _units(snapshot: Snapshot) -> list[float]:
+    """What turns the clustering's coordinates into those that `_axes` names."""
+    count = len(snapshot.outlook.place)
+    volatility, trend = snapshot.outlook.place_units
+    return (
+        [1.0] * count if snapshot.antecedent == "levels" else [volatility] + [trend] * (count - 1)
+    )
+
+
+class _Ellipsoids:
+    def __init__(self, snapshot: Snapshot, model: str, member: Member, rules: EllipsoidRules):
+        self._snapshot, self._model, self._rules = snapshot, model, rules
+        self._inputs = inputs_of(snapshot) + [extra_input(n) for n in member.explanation.extras]
+        self._units = np.array(_units(snapshot))
+
+    def describe(self) -> list[dict[str, Any]]:
+        rules = self._rules
+        if not rules.clusters:
+            return []
+        self._centres = np.array(rules.mean) * self._units
+        self._usual = np.average(self._centres, axis=0, weights=[c.support for c in rules.clusters])
+        return sorted(map(self._rule, range(len(rules.clusters))), key=lambda rule: rule["id"])
+
+    def _rule(self, k: int) -> dict[str, Any]:
+        rules = self._rules
+        cluster, activation, errors = rules.clusters[k], rules.activation[k], rules.errors[k]
+        axes = np.array(rules.axes[k]) * self._units
+        covariance = axes.T @ np.diag(rules.variances[k]) @ axes
+        condition = self._condition(self._centres[k], _SPREAD * np.sqrt(covariance.diagonal()))
+        sizes = np.abs(rules.coef[k]) * np.sqrt(rules.input_energy[k])
+        shares = (sizes / sizes.sum() if sizes.any() else sizes).tolist()
+        names = _unique_names(self._inputs)
+        seen = errors.weight > 0
+        return {
+            "id": cluster.id,
+            "model": self._model,
+            "text": f"IF {condition} THEN next change = {self._formula(rules.coef[k], shares)}",
+            "condition": condition,
+            "activation": activation,
+            "active": activation >= min(ACTIVE, max(rules.activation)),
+            "regime": k == rules.regime,
+            "support": cluster.support,
+            "since": format_time(cluster.since),
+            "importance": dict(sorted(zip(names, shares, strict=True), key=lambda p: -p[1])),
+            "coefficients": dict(zip(names, rules.coef[k], strict=True)),
+            "mae": errors.absolute / errors.weight if seen else None,
+            "rmse": math.sqrt(errors.square / errors.weight) if seen else None,
+            "skill": 1 - math.sqrt(errors.square / errors.naive_square)
+            if errors.naive_square
+            else None,
+            "centre": self._centres[k].tolist(),
+            "covariance": covariance.tolist(),
+        }
+
+    def _condition(self, centre: Any, reach: Any) -> str:
+        names = _axes(self._snapshot)
+        if self._snapshot.antecedent == "levels":
+            return " AND ".join(
+                f"{name} is about {plain(at, 4)} ({plain(at - by, 4)} to {plain(at + by, 4)})"
+                for name, at, by in zip(names, centre, reach, strict=True)
+            )
+        ratio = math.exp(min(centre[0] - self._usual[0], 10))
+        word = next((word for bound, word in _VOLATILITY_WORDS if ratio < bound), "very high")
+        show = percent if self._snapshot.transform == "log" else lambda size: plain(size, 2)
+        low, high = (show(math.exp(centre[0] + side * reach[0])) for side in (-1, 1))
+        parts = [f"volatility is {word} ({low} to {high} a step)"]
+        for name, trend in zip(names[1:], centre[1:], strict=True):
+            word = "flat" if abs(trend) < 0.12 else "rising" if trend > 0 else "falling"
+            parts.append(f"{name} is {word}")
+        return " AND ".join(parts)
+
+    def _formula(self, coef: list[float], shares: list[float]) -> str:
+        ranked = sorted((j for j in range(len(coef)) if shares[j]), key=lambda j: -shares[j])
+        if not ranked:
+            return "0 (nothing learned yet)"
+        terms = " ".join(_term(coef[j], self._inputs[j]) for j in ranked[:_TERMS_SHOWN])
+        rest = " + …" if len(ranked) > _TERMS_SHOWN else ""
+        return f"{terms[2:] if terms[0] == '+' else '-' + terms[2:]}{rest} (in volatilities)"
+
+
+def _term(coefficient: float, given: Input) -> str:
+    number = signed(coefficient, 2)
+    name = f"change in {given.name}" if given.is_driver else given.name
+    return f"{number[0]} {number[1:]} \N{MULTIPLICATION SIGN} {name}"
+
+
+def _unique_names(inputs: list[Input]) -> list[str]:
+    own = {given.name for given in inputs if not given.is_driver}
+    return [f"{i.name} (driver)" if i.is_driver and i.name in own else i.name for i in inputs]

@@ -1,0 +1,48 @@
+"""Each model's record against "no change"."""
+
+import math
+from typing import Any
+
+from tickwise_models.options import WINDOW
+from tickwise_models.outlook import Score
+
+from ..published import Snapshot
+from .words import known
+
+_MEASURES = ("mae", "rmse", "mape", "smape", "skill", "lifetime_skill")
+
+
+def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
+    outlook = snapshot.outlook
+    names, count = ["naive", *outlook.members, "blend"], outlook.scored
+    return {
+        "symbol": snapshot.symbol,
+        "generation": snapshot.generation,
+        "step": outlook.step,
+        "scored": count,
+        "window": WINDOW,
+        "scores": {
+            name: _measures(score, outlook.scores[0], count) if count else dict.fromkeys(_MEASURES)
+            for name, score in zip(names, outlook.scores, strict=True)
+        },
+        "has_skill": outlook.has_skill,
+        "evidence": outlook.evidence if count else None,
+        "level": outlook.level,
+        "coverage": outlook.hits / count if count else None,
+        "recent_coverage": known(outlook.recent_coverage),
+    }
+
+
+def _measures(score: Score, naive: Score, count: int) -> dict[str, float | None]:
+    return {
+        "mae": known(score.absolute / count),
+        "rmse": known(math.sqrt(score.square / count)),
+        "mape": known(100 * score.percent / count),
+        "smape": known(100 * score.symmetric / count),
+        "skill": _skill(score.recent_square, naive.recent_square),
+        "lifetime_skill": _skill(score.change_square, naive.change_square),
+    }
+
+
+def _skill(square: float, naive_square: float) -> float | None:
+    return known(1 - math.sqrt(square / naive_square)) if naive_square else None

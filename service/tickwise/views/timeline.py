@@ -1,0 +1,49 @@
+"""A stream's past: its events and its history."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..published import Event
+from ..times import format_time
+from .words import known, plain
+
+
+def describe_event(event: Event) -> dict[str, Any]:
+    return {
+        "kind": event.kind,
+        "step": event.step,
+        "time": format_time(event.time),
+        "detected_time": format_time(event.detected_time),
+        "text": _sentence(event),
+        **event.facts,
+    }
+
+
+def _sentence(event: Event) -> str:
+    facts = event.facts
+    match event.kind:
+        case "regime":
+            return f"The regime changed from rule {facts['previous_rule']} to rule {facts['rule']}."
+        case "outlier":
+            return f"The move to {plain(facts['value'], 7)} was far beyond the usual."
+        case "drift":
+            return "The forecasts' errors have grown, and stayed larger."
+    return event.kind
+
+
+def describe_history(rows: NDArray[Any], last_step: int) -> list[dict[str, Any]]:
+    return [
+        {
+            "step": step,
+            "time": format_time(time),
+            "last": last,
+            "forecast": forecast,
+            "lower": known(lower),
+            "upper": known(upper),
+            "regime": regime or None,
+        }
+        for step, (time, last, forecast, lower, upper, regime) in enumerate(
+            rows.tolist(), start=last_step - len(rows) + 1
+        )
+    ]

@@ -1,0 +1,60 @@
+"""Numbers and inputs as an analyst would say them."""
+
+import math
+from typing import NamedTuple
+
+from ..published import Snapshot
+
+_OWN_INPUTS = (
+    "recent changes",
+    "earlier changes",
+    "direction of last change",
+    "spike",
+    "calendar",
+    "drift",
+)
+_EXTRAS = {"reservoir": "reservoir memory", "error 1": "last error"}
+
+
+class Input(NamedTuple):
+    name: str
+    is_driver: bool = False
+
+
+def inputs_of(snapshot: Snapshot) -> list[Input]:
+    """The inputs that every model gets, in their order."""
+    lags = ["last change"] + [f"change {lag} steps ago" for lag in range(2, snapshot.lags + 1)]
+    own = [Input(name) for name in (*lags, *_OWN_INPUTS)]
+    return own + [Input(driver.symbol, is_driver=True) for driver in snapshot.drivers]
+
+
+def extra_input(name: str) -> Input:
+    """An input that only one model has."""
+    return Input(_EXTRAS.get(name, f"{name} steps ago"))
+
+
+def known(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def plain(number: float, digits: int = 6) -> str:
+    """A number to so many significant digits, with no exponent unless it is extreme."""
+    if number == 0:
+        return "0"
+    if not 1e-9 <= abs(number) < 1e15:
+        return f"{number:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def signed(number: float, digits: int = 3) -> str:
+    return ("+" if number > 0 else "") + plain(number, digits)
+
+
+def percent(share: float, digits: int = 2) -> str:
+    return f"{plain(100 * share, digits)}%"
+
+
+def listed(phrases: list[str]) -> str:
+    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"

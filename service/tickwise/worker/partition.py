@@ -1,0 +1,262 @@
+"""One partition in a worker's hands: resuming it, applying its records, and saving it.
+
+Two positions make it exactly-once. All before `published` has been shown to readers, and all
+before `checkpointed` is in the saved state. A restart learns the records between the two again,
+but shows nothing until it is past `published`.
+"""
+
+import asyncio
+import logging
+import os
+import socket
+import time
+from bisect import bisect_left
+from dataclasses import dataclass
+from operator import itemgetter
+from zlib import crc32
+
+import msgspec
+
+from ..config import Config
+from ..engine import Engine
+from ..engine.engine import ENGINE_FIELD, Outcome
+from ..errors import StateError
+from ..log.base import Consumer, Message
+from ..log.sender import Sender
+from ..published import PartitionStatus, Problem, StreamStatus
+from ..records import Heartbeat
+from ..store.connection import Store
+from ..store.directory import Directory
+from ..store.reader import Reader
+from ..store.writer import FORMAT, Head, Write, Writer
+from .patience import patiently
+from .publication import add_outcome
+from .registry import Registry
+
+_INLINE_RECORDS = 200  # a larger batch is learned on a thread, so that the event loop stays alive
+_KEPT_PROBLEMS = 100
+_WAY_OUT = "Restore what is missing, or start a worker with --accept-loss to go on without it"
+
+_logger = logging.getLogger("tickwise")
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the partitions of a worker share."""
+
+    store: Store
+    consumer: Consumer
+    sender: Sender
+    log_kind: str
+    config: Config | None  # None keeps the configuration that is stored
+    accept_loss: bool
+
+
+class Partition:
+    def __init__(self, number: int, around: Surroundings) -> None:
+        self.number, self._around = number, around
+        self._writer = Writer(around.store, number)
+        self._directory = Directory(around.store)
+        self._registry = Registry(self._directory, number)
+        self._engine = Engine(around.config or Config())
+        self._status = PartitionStatus()
+        self.halted: Problem | None = None
+        self.position = self.published = self.checkpointed = 0
+        self._fingerprint: int | None = None  # still to be checked against the log
+        self._loaded = False
+
+    async def open(self) -> None:
+        """Take the partition from its last owner, and resume from its checkpoint."""
+        head = await patiently(self._writer.claim)
+        name = f"{socket.gethostname()}:{os.getpid()}"
+        self._status = (await patiently(Reader(self._around.store).partition, self.number)).status
+        self._status.worker, self._status.problems = name, []
+        await patiently(self._directory.add_partition, self.number)
+        if head is None:
+            # The first checkpoint fixes the configuration that the first records are learned with.
+            self._loaded = True
+            await self._start_from(await patiently(self._around.consumer.start_of, self.number))
+        else:
+            try:
+                await self._resume(head)
+            except StateError as error:
+                self.halt("checkpoint", f"its checkpoint cannot be used, and is kept: {error}")
+        await patiently(self._directory.add_drivers, list(self._engine.books))
+        if self.position == self.published:
+            await self._list_symbols()
+        await self.report()
+
+    async def _list_symbols(self) -> None:
+        await self._registry.register(self._engine.streams)
+        await self._registry.release(self._engine.shared.generations)
+
+    async def _resume(self, head: Head) -> None:
+        self.position = self.checkpointed = head.checkpoint
+        self.published, self._fingerprint = head.published, head.fingerprint
+        if head.format > FORMAT:
+            raise StateError(f"it has format {head.format}, from a newer release")
+        fields = await patiently(self._writer.read_hash, self._writer.keys.checkpoint)
+        self._engine = await self._load(fields)
+        self._loaded = True
+        start = await patiently(self._around.consumer.start_of, self.number)
+        if head.log != self._around.log_kind:
+            await self.lose(f"its checkpoint is for a {head.log} log, not {self._around.log_kind}")
+        elif start > self.position:
+            await self.lose(f"its checkpoint is at {self.position}, but the log starts at {start}")
+        elif start == self.published:
+            self._fingerprint = None
+
+    async def _load(self, fields: dict[str, bytes]) -> Engine:
+        try:
+            return await asyncio.to_thread(Engine.load, fields)
+        except StateError as error:
+            if not self._around.accept_loss:
+                raise StateError(f"{error}. {_WAY_OUT}") from None
+        write = Write(self._writer.keys)
+        write.command("HSET", write.keys.checkpoint, "unreadable", fields.get(ENGINE_FIELD, b""))
+        await patiently(self._writer.commit, write)
+        return Engine.load(fields | {ENGINE_FIELD: self._engine.save()[ENGINE_FIELD]})
+
+    def read_from(self) -> int:
+        """Where to read on. That is one record back if that record has yet to be recognised."""
+        unchecked = self._fingerprint is not None and self.position == self.published
+        return self.position - unchecked
+
+    def halt(self, kind: str, detail: str) -> None:
+        self.halted = Problem(kind, f"partition {self.number} is halted: {detail}")
+        self._around.consumer.pause(self.number)
+        _logger.error(self.halted.detail, extra={"partition": self.number})
+
+    async def lose(self, what: str) -> None:
+        """The log does not continue from the checkpoint: halt, or go on if that was allowed."""
+        if not self._around.accept_loss:
+            self.halt("gap", f"{what}. {_WAY_OUT}")
+            return
+        start = await patiently(self._around.consumer.start_of, self.number)
+        _logger.warning(f"{what}; going on from {start}", extra={"partition": self.number})
+        stored = await patiently(self._writer.read_hash, self._writer.keys.statuses)
+        self._engine.disown(
+            {symbol: msgspec.msgpack.decode(s, type=StreamStatus) for symbol, s in stored.items()}
+        )
+        await self._start_from(start)
+        await self._list_symbols()
+        self._around.consumer.seek(self.number, start)
+
+    async def _start_from(self, offset: int) -> None:
+        self.position = self.published = offset
+        self._fingerprint = None
+        write = self._publication(self._engine.flush())
+        head = {"format": FORMAT, "log": self._around.log_kind, "fingerprint": ""}
+        write.set_fields(write.keys.head, head | {"config": self._engine.shared.config})
+        await self._save(write)
+
+    async def process(self, messages: list[Message]) -> None:
+        if self.halted:
+            return
+        try:
+            fresh = bisect_left(messages, self.published, key=itemgetter(0))
+            if fresh and not await self._replay(messages[:fresh]):
+                return
+            if fresh < len(messages):
+                await self._advance(messages[fresh:])
+        except StateError as error:
+            self._loaded = False  # the engine is part-way through a batch, and must not be saved
+            self.halt("record", f"{error}. Upgrade this worker")
+
+    async def _replay(self, messages: list[Message]) -> bool:
+        """Learn again what was published before a restart. False if the log is another one."""
+        offset, _, record = messages[-1]
+        if offset == self.published - 1 and self._fingerprint not in (None, crc32(record)):
+            await self.lose(f"record {offset} of the log is not the one that was learned")
+            return False
+        if again := messages[bisect_left(messages, self.position, key=itemgetter(0)) :]:
+            await self._learn(again)
+            self.position = offset + 1
+        if self.position == self.published:
+            self._fingerprint = None
+            await self._list_symbols()
+        return True
+
+    async def _advance(self, messages: list[Message]) -> None:
+        outcome = await self._learn(messages)
+        # 1. Copies go first. If the worker dies now they are sent again, and repeats are ignored.
+        if outcome.reconfigured:
+            await patiently(self._directory.add_drivers, list(self._engine.books))
+        if outcome.to_copy:
+            await patiently(self._around.sender.copy, self.number, outcome.to_copy)
+        # 2. New symbols are listed before they are published, so that none is ever unfindable.
+        await self._registry.register(stream.symbol for stream in outcome.touched)
+        # 3. The forecasts and the position that they reflect are one atomic write.
+        offset, _, record = messages[-1]
+        self.position = self.published = offset + 1
+        self._fingerprint = None
+        write = self._publication(outcome)
+        write.command("HSET", write.keys.head, "fingerprint", crc32(record))
+        await patiently(self._writer.commit, write)
+        # 4. A symbol that was reset is unlisted only once its forecast is gone.
+        await self._registry.release(outcome.restarted.keys() - self._engine.streams.keys())
+
+    async def _learn(self, messages: list[Message]) -> Outcome:
+        def learn() -> Outcome:
+            self._engine.apply(messages)
+            return self._engine.flush()
+
+        return learn() if len(messages) <= _INLINE_RECORDS else await asyncio.to_thread(learn)
+
+    def _publication(self, outcome: Outcome) -> Write:
+        write = Write(self._writer.keys)
+        add_outcome(write, outcome, time.time_ns())
+        head: dict[str, int | str | bytes] = {"published": self.published}
+        head["status"] = self._current_status()
+        if outcome.reconfigured:
+            head["config"] = self._engine.shared.config
+        write.set_fields(write.keys.head, head)
+        return write
+
+    async def checkpoint(self) -> None:
+        if self._loaded and self.checkpointed < self.position == self.published:
+            await self._save(Write(self._writer.keys))
+
+    async def _save(self, write: Write) -> None:
+        began = time.perf_counter()
+        fields = self._engine.save()
+        for name in [name for name, data in fields.items() if not data]:
+            write.command("HDEL", write.keys.checkpoint, name)
+            del fields[name]
+        write.set_fields(write.keys.checkpoint, fields)
+        write.command("HSET", write.keys.head, "checkpoint", self.position)
+        await patiently(self._writer.commit, write)
+        self.checkpointed = self.position
+        self._status.checkpointed_at = time.time_ns()
+        self._status.checkpoint_seconds = time.perf_counter() - began
+
+    async def report(self) -> None:
+        """Tell readers that the partition is looked after, and find out if it is still ours."""
+        await self._registry.ask_again()
+        halted = [self.halted] if self.halted else []
+        problems = (halted + self._engine.problems() + self._registry.problems())[:_KEPT_PROBLEMS]
+        for problem in problems[len(halted) :]:
+            if problem not in self._status.problems:
+                _logger.warning(problem.detail, extra={"symbol": problem.symbol})
+        self._status.problems = problems
+        if self._loaded and self.checkpointed == self.position:
+            self._status.checkpointed_at = time.time_ns()
+        write = Write(self._writer.keys)
+        write.command("HSET", write.keys.head, "status", self._current_status())
+        await patiently(self._writer.commit, write)
+
+    def _current_status(self) -> bytes:
+        status, shared = self._status, self._engine.shared
+        if self._loaded and self.position == self.published:  # a replay must not rewind the totals
+            status.accepted, status.steps = shared.accepted, shared.steps
+            status.rejected, status.streams = dict(shared.rejected), len(self._engine.streams)
+            status.max_streams = self._engine.config.max_streams
+        status.end = max(self._around.consumer.end(self.number) or 0, self.published)
+        status.seen_at = time.time_ns()
+        return msgspec.msgpack.encode(status)
+
+    async def close_due_bars(self) -> None:
+        """Write a heartbeat if a bar is due."""
+        due = self._engine.next_bar_due()
+        if not self.halted and due is not None and due <= time.time_ns():
+            await patiently(self._around.sender.control, Heartbeat(), self.number)

@@ -1,0 +1,181 @@
+"""The worker's loop: follow the group's assignment, read, and do the periodic chores."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from tickwise_models.forecaster import is_compiled, warm_up
+
+from ..config import Config
+from ..environment import Environment
+from ..errors import Unavailable
+from ..log import open_log
+from ..log.base import OutOfRange
+from ..log.sender import Sender
+from ..records import Settings
+from ..store.connection import Store
+from ..store.directory import Directory
+from ..store.writer import Fenced
+from .partition import Partition, Surroundings
+from .patience import patiently
+
+_POLL_SECONDS = 0.2
+_CHORE_SECONDS = 0.5
+_STOP_SECONDS = 5.0
+_REDIS_SECONDS = 10.0
+
+_logger = logging.getLogger("tickwise")
+
+
+class Worker:
+    """Without a `config`, partitions keep the configuration that they have."""
+
+    def __init__(
+        self,
+        environment: Environment,
+        config: Config | None,
+        *,
+        accept_loss: bool = False,
+        alone: bool = False,
+    ) -> None:
+        self._config, self._accept_loss, self._alone = config, accept_loss, alone
+        self._checkpoint_seconds = environment.checkpoint_seconds
+        self._store = Store(environment, _REDIS_SECONDS)
+        self._log = open_log(environment, self._store)
+        self._partitions: dict[int, Partition] = {}
+        self._unconfirmed: dict[int, int] = {}  # partitions that were fenced: their checkpoint
+        self._rebalances = 0
+        self._chores_at = self._checkpoint_at = 0.0
+        self.ready = False  # it has joined the group and opened its partitions
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Work until `stop` is set, then checkpoint and leave the group."""
+        working = asyncio.create_task(self._work(stop))
+        stopping = asyncio.create_task(stop.wait())
+        try:
+            await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait_for(working, _STOP_SECONDS if self.ready else 0.1)
+        except TimeoutError:
+            if self._partitions:
+                _logger.warning("stopped without a checkpoint; the next start replays the log")
+        finally:
+            stopping.cancel()
+            await self._log.close()
+            await self._store.close()
+
+    async def _work(self, stop: asyncio.Event) -> None:
+        if not is_compiled():
+            _logger.info("compiling the models: this takes about half a minute, and happens once")
+        await asyncio.to_thread(warm_up)
+        consumer = await patiently(self._log.join, self._alone)
+        sender = Sender(self._log, Directory(self._store))
+        self._around = Surroundings(
+            self._store, consumer, sender, self._log.kind, self._config, self._accept_loss
+        )
+        try:
+            while not stop.is_set():
+                await self._turn()
+            await self._checkpoint()
+        finally:
+            await consumer.close()
+
+    async def _turn(self) -> None:
+        consumer = self._around.consumer
+        try:
+            batches = await patiently(consumer.poll, _POLL_SECONDS)
+        except OutOfRange as error:
+            await self._out_of_range(error)
+            return
+        if consumer.assignment[0] != self._rebalances:
+            await self._follow_assignment()  # which seeks, so these batches will come again
+            return
+        for number, messages in batches.items():
+            if partition := self._partitions.get(number):
+                async with self._unless_fenced(partition):
+                    await partition.process(messages)
+        if time.monotonic() >= self._chores_at:
+            await self._do_chores()
+
+    async def _out_of_range(self, error: OutOfRange) -> None:
+        for number, partition in list(self._partitions.items()):
+            if number in error.partitions and not partition.halted:
+                async with self._unless_fenced(partition):
+                    await partition.report()  # a Redis that went back in time explains it too
+                    await partition.lose(f"the log does not hold offset {partition.read_from()}")
+            self._read_on(partition)
+
+    async def _follow_assignment(self) -> None:
+        self._rebalances, assigned = self._around.consumer.assignment
+        self._unconfirmed.clear()
+        for number, partition in list(self._partitions.items()):
+            async with self._unless_fenced(partition):
+                if number in assigned:
+                    await partition.report()  # another worker may have had it in between
+                else:
+                    await partition.checkpoint()  # spares the next owner a replay
+                    del self._partitions[number]
+        for number in sorted(assigned):
+            if number in self._partitions:
+                self._read_on(self._partitions[number])
+            elif number not in self._unconfirmed:
+                await self._open(number)
+        _logger.info("partitions assigned", extra={"partitions": sorted(assigned)})
+        self.ready = True
+
+    async def _open(self, number: int) -> None:
+        partition = self._partitions[number] = Partition(number, self._around)
+        async with self._unless_fenced(partition):
+            await partition.open()
+            if self._config is not None and not partition.halted:
+                record = Settings(self._config.model_dump(mode="json"))
+                await patiently(self._around.sender.control, record, number)
+            self._read_on(partition)
+
+    def _read_on(self, partition: Partition) -> None:
+        if not partition.halted and partition.number in self._partitions:
+            self._around.consumer.seek(partition.number, partition.read_from())
+
+    @asynccontextmanager
+    async def _unless_fenced(self, partition: Partition) -> AsyncIterator[None]:
+        """Drop a partition whose write was refused. What it held in memory can be replayed."""
+        try:
+            yield
+        except Fenced as error:
+            _logger.warning(f"fenced: {error}", extra={"partition": partition.number})
+            self._around.consumer.pause(partition.number)
+            self._partitions.pop(partition.number, None)
+            self._unconfirmed[partition.number] = partition.checkpointed
+
+    async def _do_chores(self) -> None:
+        if time.monotonic() >= self._checkpoint_at:
+            await self._checkpoint()
+        for partition in list(self._partitions.values()):
+            async with self._unless_fenced(partition):
+                await partition.report()
+                await partition.close_due_bars()
+        await self._reclaim()
+        self._chores_at = time.monotonic() + min(_CHORE_SECONDS, self._checkpoint_seconds)
+
+    async def _reclaim(self) -> None:
+        """Take a fenced partition again only if the log confirms that it is still this worker's."""
+        consumer = self._around.consumer
+        for number in list(self._unconfirmed):
+            with suppress(Unavailable):
+                if await consumer.confirm(number, self._unconfirmed[number]):
+                    del self._unconfirmed[number]
+                    await self._open(number)
+
+    async def _checkpoint(self) -> None:
+        moved = {}
+        for number, partition in list(self._partitions.items()):
+            async with self._unless_fenced(partition):
+                before = partition.checkpointed
+                await partition.checkpoint()
+                if partition.checkpointed != before:
+                    moved[number] = partition.checkpointed
+        if moved:
+            with suppress(Unavailable):  # only lag tools and trimming depend on it
+                await self._around.consumer.commit(moved)
+        self._checkpoint_at = time.monotonic() + self._checkpoint_seconds
