@@ -13,7 +13,7 @@ from ..times import DAY
 def read(path: Path | str, symbol: str | None = None) -> Series:
     """Read a CSV file with a header, ISO times and a column of values."""
     try:
-        frame = pd.read_csv(path, float_precision="round_trip").rename(columns=str.lower)
+        frame = pd.read_csv(path).rename(columns=str.lower)
         time = next(name for name in ("time", "date") if name in frame)
         value = next(name for name in ("value", "price", "close") if name in frame)
         frame = frame.dropna(subset=[value])

@@ -1,0 +1,1 @@
+"""Measurements of Tickwise, each beside a peer in the same run."""

@@ -1,0 +1,37 @@
+import itertools
+
+import pytest
+from hypothesis import settings
+
+from support.servers import Broker, Redis
+from support.service import serve
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+_topics = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    with Broker(tmp_path_factory.mktemp("broker")) as server:
+        yield server
+
+
+@pytest.fixture
+def kafka(broker):
+    """Settings for a topic of the test's own."""
+    return {"kafka_servers": broker.address, "kafka_topic": f"ticks-{next(_topics)}"}
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    with Redis(tmp_path / "redis") as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """One `serve` for the tests that only need symbols of their own."""
+    with serve(tmp_path_factory.mktemp("service")) as running:
+        yield running

@@ -1,0 +1,60 @@
+"""An engine fed as a worker feeds it."""
+
+import json
+
+import numpy as np
+
+from tickwise.config import make_config
+from tickwise.engine import Engine
+from tickwise.records import encode_control
+from tickwise.times import SECOND
+from tickwise.views.forecast import describe_forecast
+
+NOW = 1_700_000_000  # seconds: the log's clock
+
+
+class Bench:
+    def __init__(self, **tables):
+        self.engine = Engine(make_config(tables))
+        self.offset, self.checkpoint = 0, {}
+        self.rejects, self.learned, self.to_copy = [], [], []
+
+    def send(self, *records, now=NOW):
+        """Each record is a tick as a dict, bytes, or a control record."""
+        messages = []
+        for record in records:
+            if isinstance(record, dict):
+                record = json.dumps(record).encode()
+            elif not isinstance(record, bytes):
+                record = encode_control(record)
+            messages.append((self.offset, int(now * SECOND), record))
+            self.offset += 1
+        self.engine.apply(messages)
+        outcome = self.engine.flush()
+        self.rejects += outcome.rejects
+        self.learned += outcome.learned
+        self.to_copy += outcome.to_copy
+        return self
+
+    def save(self):
+        merged = self.checkpoint | self.engine.save()
+        self.checkpoint = {name: data for name, data in merged.items() if data}
+        return self.checkpoint
+
+    def restart(self):
+        self.engine = Engine.load(self.save())
+
+    def steps(self, symbol):
+        return np.concatenate([p.batch.steps for p in self.learned if p.stream.symbol == symbol])
+
+    def events(self, symbol):
+        return [e for part in self.learned if part.stream.symbol == symbol for e in part.events]
+
+    def reasons(self):
+        return [reject.reason for reject in self.rejects]
+
+    def snapshot(self, symbol):
+        return self.engine.streams[symbol].snapshot()
+
+    def forecast(self, symbol):
+        return describe_forecast(self.snapshot(symbol), 0)
