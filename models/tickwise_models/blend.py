@@ -33,7 +33,7 @@ def new_blend(models: int) -> Blend:
     experts = models + 1
     weights = np.zeros(experts)
     weights[0] = 1.0
-    settings = record(_SETTINGS, memory=0.9995, distrust=1.0, trust=2.0)
+    settings = record(_SETTINGS, memory=0.9995, distrust=1.5, trust=2.5)
     zeros = [np.zeros(experts) for _ in range(3)]
     return Blend(settings, new_evidence(), *zeros, weights.copy(), weights)  # type: ignore[call-arg]
 

@@ -17,37 +17,41 @@ from .ellipsoids import Ellipsoids, new_ellipsoids
 from .jit import Floats, Record, Records, kernel, layout, record
 
 _YOUNG = 20  # a cluster learns every point until it has seen this many
-_TRACKER_MEMORY = 0.9
 _USAGE_MEMORY = 0.9995
 _NEGLIGIBLE = 1e-4  # an activation below this moves no ellipsoid
 
 _STATUS = layout(
-    floats="boundary guard separation margin",
+    floats="boundary guard separation tracker_memory margin patience challenge",
     ints="""
         count created nearest anomalies anomalies_since
-        regime regime_since challenger challenger_steps challenger_since patience
+        regime regime_since challenge_since
     """,
 )
 _CLUSTER = layout(floats="distance usage support", ints="id age since")
 
 
 class Clustering(NamedTuple):
-    status: Record  # `nearest`, `regime` and `challenger` are indices of clusters
+    status: Record  # `nearest` and `regime` are indices of clusters
     clusters: Records  # (capacity,)
     activation: Floats  # (capacity,): of the latest point; sums to 1
     shapes: Ellipsoids  # the clusters, then the run of anomalies, then the tracker
 
 
 def new_clustering(
-    capacity: int, dimensions: int, separation: float, bounds: tuple[float, float]
+    capacity: int,
+    dimensions: int,
+    separation: float,
+    bounds: tuple[float, float],
+    tracker_memory: float = 0.9,
 ) -> Clustering:
     status = record(
         _STATUS,
         boundary=chdtri(dimensions, 0.01),
         guard=chdtri(dimensions, 0.001),
         separation=separation,
-        margin=6.0,
-        patience=20,
+        tracker_memory=tracker_memory,
+        margin=5.0,
+        patience=40.0,
     )
     return Clustering(
         status,
@@ -81,7 +85,7 @@ def learn(state: Clustering, point: Floats, time: int) -> tuple[int, int]:
     """Learn a point. If it starts a cluster, return its index and its nearest elder's; else -1."""
     status, shapes = state.status, state.shapes
     run, tracker = len(state.clusters), len(state.clusters) + 1
-    ellipsoids.learn(shapes, tracker, point, 1.0, _TRACKER_MEMORY)
+    ellipsoids.learn(shapes, tracker, point, 1.0, status.tracker_memory)
     activate(state, point)
 
     if status.count > 0 and _absorb(state, point):
@@ -146,21 +150,21 @@ def _start_cluster(state: Clustering, run: int) -> int:
     cluster.id, cluster.since = status.created, status.anomalies_since
     cluster.age = cluster.support = cluster.usage = status.anomalies
     status.regime, status.regime_since = k, status.anomalies_since
-    status.anomalies = status.challenger_steps = 0
+    status.anomalies, status.challenge = 0, 0.0
     return k
 
 
 @kernel
 def _follow_regime(state: Clustering, time: int) -> None:
-    """Hand the regime to another cluster once it has fitted clearly better for long enough."""
+    """Hand the regime to another cluster once it has fitted clearly better for long enough.
+
+    This is a CUSUM: a narrow lead must last, and a wide one need not.
+    """
     status, clusters = state.status, state.clusters
     lead = clusters[status.regime].distance - clusters[status.nearest].distance
-    if lead <= 0.0:
-        status.challenger_steps = 0
-        return
-    if status.challenger_steps == 0:
-        status.challenger_since = time
-    status.challenger_steps += 1
-    if status.challenger_steps >= status.patience and lead > status.margin:
-        status.regime, status.regime_since = status.nearest, status.challenger_since
-        status.challenger_steps = 0
+    if status.challenge == 0.0:
+        status.challenge_since = time
+    status.challenge = max(status.challenge + min(lead - status.margin, status.patience / 3), 0.0)
+    if status.challenge > status.patience:
+        status.regime, status.regime_since = status.nearest, status.challenge_since
+        status.challenge = 0.0

@@ -15,7 +15,7 @@ from .jit import Floats, Record, Records, entry, kernel, layout, record
 from .options import WINDOW, Options
 from .scores import SCORE
 from .steps import DRIFT, MAX_SCALED, Batch
-from .vectors import clip
+from .vectors import clip, finite
 
 _SIGNIFICANT = 2.33  # one-sided, at 1%
 
@@ -87,8 +87,7 @@ def _learn(state: Ensemble, step: Record) -> None:
     error = abs(step.change / latest.scale - latest.scaled)
     blend.learn(state.blend, step.target)
     evidence.learn(state.evidence, step.target, latest.scaled)
-    if step.change != 0.0 or step.volatility != latest.volatility:  # a halted series says nothing
-        intervals.learn(state.interval, error > state.interval.width)
+    intervals.learn(state.interval, error > state.interval.width, step.change != 0.0)
     if drift.learn(state.drift, min(error, 3.0), step.time):
         step.flags |= DRIFT
         step.drift_time = state.drift.since
@@ -99,7 +98,7 @@ def _forecast(state: Ensemble, step: Record, scaled: Floats) -> None:
     latest, experts = state.latest, state.blend.forecasts
     ready = latest.steps >= latest.warmup
     for k in range(len(scaled)):
-        experts[k + 1] = clip(scaled[k], MAX_SCALED) if math.isfinite(scaled[k]) else 0.0
+        experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility = step.scale, step.volatility
     latest.scaled = blend.predict(state.blend) if ready else 0.0
     direction.predict(state.direction, latest.scaled)
@@ -116,7 +115,8 @@ def _forecast(state: Ensemble, step: Record, scaled: Floats) -> None:
     step.evidence = evidence.statistic(state.evidence)
     naive, served = state.scores[0].recent_square, state.scores[-1].recent_square
     step.skill = 1.0 - math.sqrt(served / naive) if naive > 0.0 else np.nan
-    step.has_skill = step.evidence > _SIGNIFICANT and step.skill > 0.0
+    trusted = state.blend.weights[0] < 1.0
+    step.has_skill = step.evidence > _SIGNIFICANT and step.skill > 0.0 and trusted
 
 
 @kernel

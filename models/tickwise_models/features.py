@@ -15,19 +15,21 @@ from .jit import Floats, Record, Records, entry, kernel, layout, record
 from .options import Options, Transform
 from .seasons import Seasons, new_seasons
 from .steps import MAX_SCALED, OUTLIER, Batch
-from .vectors import clip, fill, median, push
+from .vectors import clip, fill, finite, median, push
 from .volatility import Volatility, new_volatility
 
-_MEDIAN_OF = 7  # a spike is measured from the median of this many values
+_MEDIAN_OF = 9  # a spike is measured from the median of this many values
 _SPIKE = 4.0  # ... and starts this many volatilities from it
-_OUTLIER = 8.0
+_OUTLIER = 8.0  # volatilities
+_WILD = 25.0
 _FAST, _SLOW = 0.3, 0.1  # rates of the two averages of the changes before the lags
 _FAST_NOISE, _SLOW_NOISE = math.sqrt(_FAST / (2 - _FAST)), math.sqrt(_SLOW / (2 - _SLOW))
-_CALENDAR_GAIN = 3.0  # a slot's mean is small; this keeps the ridge penalty from erasing it
+# Spikes are rare and a slot's mean is small: without a gain the ridge penalty would erase them.
+_SPIKE_GAIN, _CALENDAR_GAIN = 6.0, 3.0
 
 _SERIES = layout(
     floats="""
-        value scale volatility fast slow
+        value scale volatility fast slow outlier
         regime_variance regime_trend regime_rate regime_clip volatility_noise trend_noise
     """,
     ints="steps log levels regime_steps",
@@ -45,14 +47,14 @@ class Features(NamedTuple):
 
 
 def new_features(options: Options, drivers: Sequence[Transform]) -> Features:
-    rate = 0.06
+    rate = 0.05
     noise = math.sqrt(rate / (2 - rate))  # of a moving average of independent unit samples
     series = record(
         _SERIES,
         log=options.transform == "log",
         levels=options.antecedent == "levels",
         regime_rate=rate,
-        regime_clip=3.0,
+        regime_clip=4.0,
         volatility_noise=noise / math.sqrt(2),
         trend_noise=noise,
     )
@@ -119,11 +121,9 @@ def _measure(features: Features, step: Record) -> None:
         step.target = clip(change / series.scale, MAX_SCALED)
         clipped = clip(change, MAX_SCALED * series.volatility)
         seasons.learn(features.seasons, clipped / series.volatility)
-        usual = max(series.volatility, math.sqrt(features.volatility.averages.move))
-        if abs(change) > _OUTLIER * usual and features.volatility.averages.steps > 20:
-            step.flags |= OUTLIER
-    _follow_regime(features, change / season)
-    volatility.learn(features.volatility, change / season)
+    lasting = _screen(features, step) / season
+    _follow_regime(features, lasting)
+    volatility.learn(features.volatility, lasting)
     seasons.advance(features.seasons, step.time)
 
     oldest = push(features.changes, clipped)
@@ -134,6 +134,26 @@ def _measure(features: Features, step: Record) -> None:
     series.steps += 1
     season = math.sqrt(features.seasons.variance[clock.slot])
     step.volatility = season * volatility.current(features.volatility)
+
+
+@kernel
+def _screen(features: Features, step: Record) -> float:
+    """Flag an outlier, and return what its change should teach about volatility.
+
+    A wild print is held for a step. If the next one undoes it, only their net change counts.
+    """
+    series, averages = features.series, features.volatility.averages
+    change: float = step.change
+    held, series.outlier = series.outlier, 0.0
+    usual = max(series.volatility, math.sqrt(averages.move))
+    if abs(change + held) < 0.25 * abs(held):
+        return float(change + held)
+    if averages.moves > 5 and abs(change) > _OUTLIER * usual:
+        step.flags |= OUTLIER
+        series.outlier = change
+        if held == 0.0 and abs(change) > _WILD * usual:
+            return float(math.copysign(usual, change))
+    return change
 
 
 @kernel
@@ -156,7 +176,7 @@ def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
     inputs[lags] = clip(series.fast * per_scale / _FAST_NOISE, MAX_SCALED)
     inputs[lags + 1] = clip(series.slow * per_scale / _SLOW_NOISE, MAX_SCALED)
     inputs[lags + 2] = np.sign(step.change) * calm
-    inputs[lags + 3] = spike * per_scale
+    inputs[lags + 3] = _SPIKE_GAIN * spike * per_scale
     inputs[lags + 4] = _CALENDAR_GAIN * features.seasons.drift[features.seasons.clock.slot] * calm
     inputs[lags + 5] = calm
 
@@ -164,7 +184,7 @@ def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
 @kernel
 def _driver_input(driver: Record, value: float) -> float:
     """The driver's change since the previous step, over the usual size of its moves."""
-    present = math.isfinite(value) and (value > 0.0 or not driver.log)
+    present = finite(value) and (value > 0.0 or not driver.log)
     driver.change = 0.0
     if present:
         if driver.present:
@@ -183,7 +203,7 @@ def _driver_input(driver: Record, value: float) -> float:
 
 @kernel
 def _follow_regime(features: Features, change: float) -> None:
-    """Average the changes and their squares, clipped hard: a fat tail is not a new regime."""
+    """Average the changes and their squares, clipped: a fat tail is not a new regime."""
     series, averages = features.series, features.volatility.averages
     if averages.steps < 20:
         series.regime_variance = averages.slow

@@ -34,12 +34,16 @@ class Rules(NamedTuple):
 
 
 def new_rules(
-    options: FuzzyOptions, inputs: int, dimensions: int, bounds: tuple[float, float]
+    options: FuzzyOptions,
+    inputs: int,
+    dimensions: int,
+    bounds: tuple[float, float],
+    tracker_memory: float = 0.9,
 ) -> Rules:
     width, count = inputs + options.error_lags, options.max_rules
     return Rules(
         record(_LATEST),
-        new_clustering(count, dimensions, options.separation, bounds),
+        new_clustering(count, dimensions, options.separation, bounds, tracker_memory),
         new_ridge(options, width, count),
         np.zeros(width),
         np.zeros((count, width)),
@@ -112,10 +116,13 @@ class Fuzzy:
     """The rules as a member of the blend."""
 
     def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
-        # In units of sampling noise, a rule narrower than this would split pure noise into
-        # regimes, and a wider one would grow to cover them all.
-        bounds = (0.0, math.inf) if options.antecedent == "levels" else (2.0, 3.0)
-        self.state = new_rules(options.fuzzy, inputs, dimensions, bounds)
+        if options.antecedent == "levels":
+            self.state = new_rules(options.fuzzy, inputs, dimensions, (0.0, math.inf))
+        else:
+            # In units of sampling noise, a narrower rule would split pure noise into regimes, and
+            # a wider one would grow to cover them all. The coordinates are averages already, so
+            # the tracker needs little memory.
+            self.state = new_rules(options.fuzzy, inputs, dimensions, (2.0, 2.5), 0.7)
         self._extras = [f"error {lag + 1}" for lag in range(options.fuzzy.error_lags)]
 
     def run(self, batch: Batch, out: Floats) -> None:

@@ -11,11 +11,13 @@ from scipy.special import ndtri
 
 from .jit import Record, kernel, layout, record
 
-_INTERVAL = layout(floats="level width rate", ints="steps")
+_HALTED = 200  # steps with no change
+
+_INTERVAL = layout(floats="level width rate", ints="steps still")
 
 
 def new_interval(level: float) -> Record:
-    return record(_INTERVAL, level=level, width=ndtri(0.5 + level / 2), rate=0.02)
+    return record(_INTERVAL, level=level, width=ndtri(0.5 + level / 2), rate=0.015)
 
 
 def set_level(interval: Record, level: float) -> None:
@@ -26,8 +28,12 @@ def set_level(interval: Record, level: float) -> None:
 
 
 @kernel
-def learn(interval: Record, missed: bool) -> None:
+def learn(interval: Record, missed: bool, moved: bool) -> None:
+    interval.still = 0 if moved else interval.still + 1
+    if interval.still > _HALTED:  # or a halt would shrink the interval to nothing
+        return
     interval.steps += 1
-    rate = max(interval.rate, 1.0 / math.sqrt(interval.steps + 50.0))
-    interval.width += rate * (missed - (1.0 - interval.level))
-    interval.width = min(max(interval.width, 0.0), 100.0)
+    rarity = max(0.05 / (1.0 - interval.level), 1.0)  # rarer misses must each count for more
+    rate = max(interval.rate, 0.5 / math.sqrt(interval.steps + 50.0)) * math.sqrt(rarity)
+    interval.width *= math.exp(min(rate, 0.5) * (missed - (1.0 - interval.level)))
+    interval.width = min(max(interval.width, 0.01), 100.0)

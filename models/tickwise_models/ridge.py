@@ -13,7 +13,7 @@ import numpy as np
 
 from .jit import Floats, Record, Records, exact_kernel, kernel, layout, record
 from .options import RidgeOptions
-from .vectors import copy, dot, fill
+from .vectors import copy, dot, fill, finite
 
 _SETTINGS = layout(floats="penalty forgetting")
 _CURSOR = layout(ints="next")
@@ -74,7 +74,7 @@ def _correct(
     coef: Floats, inverse: Floats, gain: Floats, error: float, variance: float, kept: float
 ) -> bool:
     """The Sherman-Morrison step. It refuses, and changes nothing, if it would not be finite."""
-    if not (variance > 0.0 and math.isfinite(variance + error * error)):
+    if not (variance > 0.0 and finite(variance + error * error)):
         return False
     step, root, growth = error / variance, 1.0 / math.sqrt(variance), 1.0 / kept
     for i in range(len(coef)):

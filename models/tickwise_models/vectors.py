@@ -1,6 +1,14 @@
 """The few vector operations that the kernels share, written so that LLVM vectorises them."""
 
+import math
+
 from .jit import Floats, kernel
+
+
+@kernel
+def finite(value: float) -> bool:
+    """Numba's `isfinite` subtracts a value from itself, which reordering can turn into zero."""
+    return abs(value) < math.inf
 
 
 @kernel

@@ -1,1 +1,33 @@
-"""Streaming, explained, exactly-once forecasts for live market ticks."""
+"""Streaming, explained, exactly-once forecasts for live market ticks.
+
+The names here, and the answers in `tickwise.schemas`, are the whole public Python interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import ConfigError, FileError, ServiceError, TickwiseError
+
+if TYPE_CHECKING:
+    from .backtesting import Backtest
+    from .client import Client
+    from .library import backtest
+
+__all__ = [
+    "Backtest",
+    "Client",
+    "ConfigError",
+    "FileError",
+    "ServiceError",
+    "TickwiseError",
+    "backtest",
+]
+
+# Imported on first use: a bot that wants the client should not wait for numba.
+_HOMES = {"Backtest": "backtesting", "Client": "client", "backtest": "library"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,6 +1,6 @@
 """A backtest: every forecast that the service would have made on a history, and their record."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.outlook import Score
+
 from .config import Config
+from .errors import ConfigError
+from .peers import Peer
 from .published import Event, Snapshot
 from .replay import Replay
 from .series import Series, driver_notices
 from .views.explanation import describe_explanation
 from .views.rules import describe_rules
-from .views.scores import describe_scores
+from .views.scores import describe_scores, measures
 from .views.timeline import describe_event
 
 if TYPE_CHECKING:
@@ -32,11 +36,15 @@ class Backtest:
     _snapshot: Snapshot
     _events: list[Event]
     _refused: dict[str, int]
+    _peer_scores: dict[str, Score]
 
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
         scores = describe_scores(self._snapshot)
         del scores["generation"]
+        outlook = self._snapshot.outlook
+        for name, score in self._peer_scores.items():
+            scores["scores"][name] = measures(score, outlook.scores[0], outlook.scored)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
@@ -68,15 +76,30 @@ def run_backtest(
     drivers: Sequence[Series],
     config: Config,
     progress: Callable[[int], None] = lambda _: None,
+    peers: Mapping[str, Any] | None = None,
 ) -> Backtest:
     import pandas as pd
 
     replay = Replay(series, drivers, config)
+    settings = config.settings(series.symbol, tuple(driver.symbol for driver in drivers))
+    rivals = {name: Peer(model, settings) for name, model in (peers or {}).items()}
+    if taken := rivals.keys() & {
+        "step",
+        "time",
+        "last",
+        "naive",
+        "blend",
+        *_COLUMNS,
+        *settings.models,
+    }:
+        raise ConfigError(f"a peer cannot be named {min(taken)!r}: a column has that name")
     steps, forecasts, events = [], [], []
     for learned in replay.run(progress):
         steps.append(learned.batch.steps)
         forecasts.append(learned.batch.forecasts)
         events += learned.events
+        for rival in rivals.values():
+            rival.run(learned.batch)
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
     rows = np.concatenate(steps)
@@ -88,10 +111,13 @@ def run_backtest(
             **{name: rows[name] for name in _COLUMNS},
             "naive": rows["value"],
             **dict(zip(snapshot.outlook.members, np.hstack(forecasts), strict=True)),
+            **{name: rival.forecasts(rows) for name, rival in rivals.items()},
         }
     )
     table["has_skill"] = table["has_skill"].astype(bool)
     for name in ("rule", "regime"):
         table[name] = table[name].astype("Int64").mask(table[name] == 0)
     notices = driver_notices(drivers, config) + replay.notices()
-    return Backtest(table, notices, snapshot, events, dict(replay.refused[series.symbol]))
+    refused = dict(replay.refused[series.symbol])
+    peer_scores = {name: rival.score(rows) for name, rival in rivals.items()}
+    return Backtest(table, notices, snapshot, events, refused, peer_scores)

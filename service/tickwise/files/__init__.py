@@ -10,8 +10,11 @@ from ..series import Rows, Series
 from ..times import DAY
 
 
-def read(path: Path | str, symbol: str | None = None) -> Series:
+def read(path: Path | str | pd.Series, symbol: str | None = None) -> Series:
     """Read a CSV file with a header, ISO times and a column of values."""
+    if isinstance(path, pd.Series):
+        given = Rows(path.index.as_unit("ns").asi8, path.to_numpy(float))
+        return Series(symbol or str(path.name), len(path), lambda: [given])
     try:
         frame = pd.read_csv(path).rename(columns=str.lower)
         time = next(name for name in ("time", "date") if name in frame)

@@ -9,7 +9,7 @@ from tickwise_models.outlook import EllipsoidRules, Member
 
 from ..published import Snapshot
 from ..times import format_time
-from .words import Input, extra_input, inputs_of, percent, plain, signed
+from .words import Input, extra_input, inputs_of, percent, plain, signed, unique_names
 
 ACTIVE = 0.1  # a rule with this much activation is active; so is the most active one
 _SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
@@ -74,7 +74,7 @@ class _Ellipsoids:
         condition = self._condition(self._centres[k], _SPREAD * np.sqrt(covariance.diagonal()))
         sizes = np.abs(rules.coef[k]) * np.sqrt(rules.input_energy[k])
         shares = (sizes / sizes.sum() if sizes.any() else sizes).tolist()
-        names = _unique_names(self._inputs)
+        names = unique_names(self._inputs)
         seen = errors.weight > 0
         return {
             "id": cluster.id,
@@ -127,8 +127,3 @@ def _term(coefficient: float, given: Input) -> str:
     number = signed(coefficient, 2)
     name = f"change in {given.name}" if given.is_driver else given.name
     return f"{number[0]} {number[1:]} \N{MULTIPLICATION SIGN} {name}"
-
-
-def _unique_names(inputs: list[Input]) -> list[str]:
-    own = {given.name for given in inputs if not given.is_driver}
-    return [f"{i.name} (driver)" if i.is_driver and i.name in own else i.name for i in inputs]

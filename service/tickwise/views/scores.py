@@ -22,7 +22,7 @@ def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
         "scored": count,
         "window": WINDOW,
         "scores": {
-            name: _measures(score, outlook.scores[0], count) if count else dict.fromkeys(_MEASURES)
+            name: measures(score, outlook.scores[0], count)
             for name, score in zip(names, outlook.scores, strict=True)
         },
         "has_skill": outlook.has_skill,
@@ -33,7 +33,9 @@ def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def _measures(score: Score, naive: Score, count: int) -> dict[str, float | None]:
+def measures(score: Score, naive: Score, count: int) -> dict[str, float | None]:
+    if not count:
+        return dict.fromkeys(_MEASURES)
     return {
         "mae": known(score.absolute / count),
         "rmse": known(math.sqrt(score.square / count)),

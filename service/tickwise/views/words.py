@@ -1,6 +1,7 @@
 """Numbers and inputs as an analyst would say them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..published import Snapshot
@@ -22,10 +23,19 @@ class Input(NamedTuple):
 
 
 def inputs_of(snapshot: Snapshot) -> list[Input]:
+    return name_inputs(snapshot.lags, [driver.symbol for driver in snapshot.drivers])
+
+
+def name_inputs(lags: int, drivers: Sequence[str]) -> list[Input]:
     """The inputs that every model gets, in their order."""
-    lags = ["last change"] + [f"change {lag} steps ago" for lag in range(2, snapshot.lags + 1)]
-    own = [Input(name) for name in (*lags, *_OWN_INPUTS)]
-    return own + [Input(driver.symbol, is_driver=True) for driver in snapshot.drivers]
+    changes = ["last change"] + [f"change {lag} steps ago" for lag in range(2, lags + 1)]
+    own = [Input(name) for name in (*changes, *_OWN_INPUTS)]
+    return own + [Input(driver, is_driver=True) for driver in drivers]
+
+
+def unique_names(inputs: list[Input]) -> list[str]:
+    own = {given.name for given in inputs if not given.is_driver}
+    return [f"{i.name} (driver)" if i.is_driver and i.name in own else i.name for i in inputs]
 
 
 def extra_input(name: str) -> Input:

@@ -1,0 +1,44 @@
+"""Backtests from Python."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .backtesting import Backtest, run_backtest
+from .config import Config, load_config, make_config
+from .files import read
+
+
+def backtest(
+    source: Any,
+    *,
+    symbol: str | None = None,
+    drivers: Mapping[str, Any] | None = None,
+    models: Sequence[str] | None = None,
+    config: Path | str | Mapping[str, Any] | None = None,
+    peers: Mapping[str, Any] | None = None,
+) -> Backtest:
+    """Run the service's own engine on a history.
+
+    `source` and each of `drivers` is a file or a pandas Series. `config` is a TOML file, or a
+    mapping of the same shape. `peers` are river regressors or forecasters, which learn from the
+    same inputs as our models and are scored beside them, but stay out of the blend.
+
+    >>> import numpy as np, pandas as pd
+    >>> from river import linear_model
+    >>> bouncing = 100 + np.random.default_rng(0).normal(size=600)
+    >>> prices = pd.Series(bouncing, pd.date_range("2020-01-01", periods=600), name="X")
+    >>> result = backtest(prices, peers={"linear": linear_model.LinearRegression()})
+    >>> scores = result.summary()["scores"]
+    >>> list(scores), scores["blend"]["rmse"] < scores["naive"]["rmse"]
+    (['naive', 'fuzzy', 'esn', 'blend', 'linear'], True)
+    """
+    series = read(source, symbol)
+    if isinstance(config, Mapping):
+        settings = make_config(dict(config))
+    else:
+        settings = Config() if config is None else load_config(config)
+    if models is not None:
+        settings = settings.with_stream(series.symbol, models=list(models))
+    driving = [read(given, name) for name, given in (drivers or {}).items()]
+    return run_backtest(series, driving, settings, peers=peers)
