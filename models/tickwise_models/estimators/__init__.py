@@ -1,0 +1,1 @@
+"""The models as river estimators, one a file. Import them from `tickwise_models`."""
