@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark requirements
+.PHONY: demo test lint faults benchmark requirements
 
 demo: .venv/run
 	$(BIN)/tickwise demo $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+faults: .venv/dev
+	FAULTS=$(or $(FAULTS),104) $(BIN)/pytest -s tests/faults/test_harness.py
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

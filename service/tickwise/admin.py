@@ -10,20 +10,21 @@ from .config import Config, make_config
 from .errors import ServiceError
 from .records import encode_tick
 from .ticks import Tick
+from .transfer import Parcel
 
 _Result = TypeVar("_Result")
 _PATIENCE_SECONDS = 90  # long enough for a worker's first start, which compiles
 
 
 class Admin(Client):
-    def patiently(self, call: Callable[[], _Result]) -> _Result:
+    def patiently(self, call: Callable[[], _Result], *, also: int = 503) -> _Result:
         """Repeat a call while the service is busy or a dependency is down."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while True:
             try:
                 return call()
             except ServiceError as error:
-                if error.status not in (429, 503) or time.monotonic() > deadline:
+                if error.status not in (429, 503, also) or time.monotonic() > deadline:
                     raise
             time.sleep(0.25)
 
@@ -60,3 +61,37 @@ class Admin(Client):
                 raise
         half = len(ticks) // 2
         return self.send_ticks(ticks[:half]) | self.send_ticks(ticks[half:])
+
+    def await_checkpoint(self) -> None:
+        """Return once all that is published is checkpointed, where a worker is at work."""
+        wanted = {p.partition: p.published for p in self.patiently(self.status).partitions}
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            status = self.patiently(self.status)
+            halted = {problem.partition for problem in status.problems if problem.symbol is None}
+            working = [p for p in status.partitions if p.worker and p.partition not in halted]
+            if all(p.checkpoint >= wanted.get(p.partition, 0) for p in working):
+                return
+            time.sleep(0.1)
+
+    def export_parcel(self, symbol: str) -> bytes:
+        path = symbol_path("state", symbol)
+        return self.patiently(lambda: self._request("GET", path), also=409).content
+
+    def import_parcel(self, parcel: Parcel) -> int:
+        """Return the stream's new generation, or 0 if the parcel holds only a driver's values."""
+        before = self.stream_status(parcel.symbol)
+        path = symbol_path("state", parcel.symbol)
+        self.settle(self._read(schemas.Accepted, "PUT", path, content=parcel.pack()))
+        if not parcel.stream:
+            return 0
+        after = self.stream_status(parcel.symbol)
+        if after is None or (before and after.generation == before.generation):
+            query = {"reason": "invalid", "limit": 1}
+            rejects = self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects
+            why = rejects[0].detail if rejects else "see /v1/status"
+            raise ServiceError(f"the worker refused the state of {parcel.symbol}: {why}")
+        return after.generation
+
+    def reset(self, symbol: str) -> None:
+        self.settle(self._read(schemas.Accepted, "DELETE", symbol_path("state", symbol)))

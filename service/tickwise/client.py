@@ -87,6 +87,19 @@ class Client:
         query = {"symbol": list(symbols)}
         return self._read(schemas.Forecasts, "GET", "/v1/forecasts", params=query).forecasts
 
+    def live(self, symbols: Iterable[str]) -> Iterator[schemas.Forecast]:
+        """Each symbol's forecast, then its new ones. It ends only by raising ServiceError."""
+        timeout = httpx.Timeout(self._http.timeout.connect, read=30)  # it speaks every 10 s
+        query = {"symbol": list(symbols)}
+        try:
+            with self._http.stream("GET", "/v1/live", params=query, timeout=timeout) as response:
+                for line in _checked(response).iter_lines():
+                    if line.startswith("data:"):
+                        yield schemas.Forecast.model_validate_json(line.removeprefix("data:"))
+        except httpx.HTTPError as error:
+            raise self._unreachable(error) from None
+        raise ServiceError(f"{self._shown_url} ended the live stream")
+
     def explanation(self, symbol: str) -> schemas.Explanation:
         return self._read(schemas.Explanation, "GET", symbol_path("explanations", symbol))
 

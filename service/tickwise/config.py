@@ -30,6 +30,7 @@ from .ticks import check_symbol
 from .times import parse_duration
 
 MAX_DRIVERS = 32
+DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 
 # These can change under a stream that has already learned. The rest shape what it learns.
 IN_PLACE = frozenset({"level", "history", "stale_after", "delay", "max_age"})

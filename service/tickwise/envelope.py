@@ -10,6 +10,9 @@ from .errors import StateError
 
 VERSION = 1
 
+# The fields of a checkpoint. A symbol follows each of the last two.
+ENGINE_FIELD, STREAM_FIELD, DRIVER_FIELD = "engine", "stream:", "driver:"
+
 _MARK = b"TKWS"
 _HEADER = struct.Struct("<4sHI")
 _Content = TypeVar("_Content")

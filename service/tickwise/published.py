@@ -65,6 +65,7 @@ class Past(Struct):
     first_step: int = 1
     history: bytes = b""  # rows, from that step on
     events: tuple[Event, ...] = ()
+    behind: bool = False  # it ends before the generation that it replaces did
 
 
 class Reject(Struct, gc=False):

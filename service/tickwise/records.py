@@ -42,6 +42,14 @@ class Reset(_Control, tag="reset"):
 
     symbol: str
     generation: int = 0
+    keep_driver: bool = False  # whether its values stay, for the streams that it drives
+
+
+class Import(_Control, tag="import"):
+    """Take a parcel: its stream replaces the symbol's, and its driver's values join those here."""
+
+    parcel: bytes
+    generation: int = 0
 
 
 class Copied(_Control, tag="copied"):
@@ -58,7 +66,7 @@ class Copy(_Control, tag="copy"):
     offset: int | None = None
 
 
-Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Copied | Copy
+Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Import | Copied | Copy
 
 
 class _Envelope(Struct):

@@ -7,38 +7,41 @@ from collections.abc import Callable, Iterator, Sequence
 from .config import Config
 from .engine import Engine, Learned, Stream
 from .engine.refusals import describe_refusal
-from .errors import ConfigError, FileError
+from .errors import FileError
 from .records import Feed
-from .series import Series, batched, merge
+from .series import Series, batched, driver_names, merge
 from .times import LATEST
 
 _BATCH = 10_000
 
 
 class Replay:
-    """One stream and its drivers, given to an engine just as `feed` gives them to a worker."""
+    """One stream and its drivers, given to an engine just as `feed` gives them to a worker.
 
-    def __init__(self, series: Series, drivers: Sequence[Series], config: Config) -> None:
-        names = tuple(driver.symbol for driver in drivers)
-        if len({series.symbol, *names}) <= len(names):
-            raise ConfigError("the stream and each of its drivers need different names")
-        self._series, self._drivers, self._config = series, drivers, config
+    A `live` stream is to go on in a service, so it keeps its rows' ids and its open bar.
+    """
+
+    def __init__(
+        self, series: Series, drivers: Sequence[Series], config: Config, *, live: bool = False
+    ) -> None:
+        names = driver_names(series, drivers)
+        self._series, self._drivers, self._config, self._live = series, drivers, config, live
         self.engine = Engine(config)
         self.engine.control(Feed(series.symbol, names), 0)
         self.refused: dict[str, Counter[str]] = {s: Counter() for s in (series.symbol, *names)}
 
-    def run(
-        self, progress: Callable[[int], None] = lambda _: None, *, close: bool = True
-    ) -> Iterator[Learned]:
-        """Yield the stream's steps. With `close`, its last bar is closed too."""
+    def run(self, progress: Callable[[int], None]) -> Iterator[Learned]:
+        """Yield the stream's steps."""
         engine, symbol, now = self.engine, self._series.symbol, time.time_ns()
-        for ticks in batched(merge(self._drivers, [self._series], self._config), _BATCH):
+        for ticks in batched(
+            merge(self._drivers, [self._series], self._config, ids=self._live), _BATCH
+        ):
             for tick in ticks:
                 if refusal := engine.take(tick, now):
                     self.refused[tick.symbol][refusal] += 1
             yield from (part for part in engine.flush().learned if part.stream.symbol == symbol)
             progress(len(ticks))
-        if close:
+        if not self._live:
             engine.close_bars(LATEST)
             yield from (part for part in engine.flush().learned if part.stream.symbol == symbol)
 

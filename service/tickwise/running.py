@@ -100,7 +100,12 @@ def api_job(
 ) -> Job:
     loopback_only = is_loopback(listener.getsockname()[0])
     app = create_app(environment, loopback_only=loopback_only, worker_ready=worker_ready)
-    return http_job(app, listener)
+
+    async def job(stop: asyncio.Event) -> None:
+        app.state.backend.is_stopping = stop.is_set  # so that live streams end by themselves
+        await http_job(app, listener)(stop)
+
+    return job
 
 
 def serve(

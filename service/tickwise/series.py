@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .config import Config
+from .config import MAX_DRIVERS, Config
+from .errors import ConfigError
 from .ticks import FILE_ID, Tick
 from .times import DAY
 
@@ -91,6 +92,15 @@ def batched(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:
     remaining = iter(items)
     while batch := list(islice(remaining, size)):
         yield batch
+
+
+def driver_names(series: Series, drivers: Sequence[Series]) -> tuple[str, ...]:
+    names = tuple(driver.symbol for driver in drivers)
+    if len({series.symbol, *names}) <= len(names):
+        raise ConfigError("the stream and each of its drivers need different names")
+    if len(names) > MAX_DRIVERS:
+        raise ConfigError(f"a stream can have {MAX_DRIVERS} drivers at most")
+    return names
 
 
 def driver_notices(drivers: Sequence[Series], config: Config) -> list[str]:

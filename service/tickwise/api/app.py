@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from prometheus_client import CollectorRegistry
 
 from ..environment import Environment
-from . import analysis, forecasts, ingest, metrics, operations
+from . import analysis, forecasts, ingest, live, metrics, operations, state
 from .backend import Backend
 from .guard import Guard
 from .http_metrics import HttpMetrics
@@ -47,7 +47,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.backend, app.state.registry = backend, CollectorRegistry()
-    for module in (forecasts, ingest, analysis, operations, metrics):
+    for module in (forecasts, live, ingest, analysis, operations, state, metrics):
         app.include_router(module.router)
     handle_refusals(app)
     app.add_middleware(Guard, environment=environment, loopback_only=loopback_only)

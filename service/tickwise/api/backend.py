@@ -24,6 +24,8 @@ class Backend:
         self.reader = Reader(self.store)
         self.log = open_log(environment, self.store)
         self.sender = Sender(self.log, self.reader.directory)
+        self.live_connections = 0
+        self.is_stopping: Callable[[], bool] = lambda: False
 
     async def close(self) -> None:
         await self.log.close()

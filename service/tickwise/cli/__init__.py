@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TickwiseError
-from . import backtest, demo, feed, servers
+from . import backtest, demo, feed, servers, state
 
 app = typer.Typer(
     help="Streaming, explained forecasts for live market ticks.",
@@ -25,6 +25,7 @@ for command in (
     backtest.backtest,
 ):
     app.command()(command)
+app.add_typer(state.app, name="state")
 
 
 def _print_version(asked: bool) -> None:

@@ -6,13 +6,17 @@ import typer
 
 from ..errors import ServiceError
 from .options import DEFAULT_URL, Drivers, File, Key, Url, read_drivers, read_series, write_key
-from .terminal import notice, progress_bar
+from .terminal import notice, notice_compiling, progress_bar
 
 
 def feed(
     file: File,
     symbol: Annotated[str, typer.Option(help="The stream that the file is the history of.")],
     driver: Drivers = None,
+    replace: Annotated[
+        bool,
+        typer.Option("--replace", help="Learn the stream afresh from these files, and swap it in."),
+    ] = False,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
@@ -27,6 +31,19 @@ def feed(
         config = admin.config()
         for line in driver_notices(drivers, config):
             notice(line)
+        if replace:
+            from .. import replacing
+
+            notice_compiling()
+            with progress_bar("Learning", total) as advance:
+                done = replacing.replace(admin, series, drivers, config, advance)
+            for line in done.notices:
+                notice(line)
+            print(
+                f"{symbol}: {done.learned:,} learned, {series.count - done.learned:,} refused; "
+                f"now at step {done.step:,} of generation {done.generation}"
+            )
+            return
         with progress_bar("Feeding", total) as advance:
             tallies = feeding.feed(admin, series, drivers, config, advance)
 

@@ -5,12 +5,11 @@ from bisect import bisect_right
 
 from msgspec import Struct, field
 
+from ..config import DRIVER_CAPACITY as CAPACITY
 from ..config import StreamSettings
 from ..published import DriverReading
 from ..times import parse_duration
 from .gate import Gate
-
-CAPACITY = 8192
 
 
 class DriverBook(Struct):
@@ -50,6 +49,19 @@ class DriverBook(Struct):
         if len(self.known) > CAPACITY:
             self._make_room(time)
         return True
+
+    def absorb(self, other: "DriverBook") -> None:
+        """Take those of another book's values that come before all of these, or after."""
+        theirs = list(zip(other.known, other.times, other.values, strict=True))
+        ours = list(zip(self.known, self.times, self.values, strict=True))
+        earlier = [e for e in theirs if ours and e[0] < ours[0][0] and e[1] <= ours[0][1]]
+        later = [e for e in theirs if e[1] > self.gate.time]
+        if later:
+            self.gate = other.gate
+        merged = ([e for e in earlier + ours if not later or e[0] < later[0][0]] + later)[
+            -CAPACITY:
+        ]
+        self.known, self.times, self.values = ([e[i] for e in merged] for i in range(3))  # type: ignore[assignment]
 
     def value_at(self, time: int) -> float:
         """The latest value known by `time`: NaN if there is none, or if it is too old."""

@@ -9,20 +9,18 @@ from msgspec import Struct, field
 
 from .. import records
 from ..config import Config, StreamSettings, make_config
-from ..envelope import seal, unseal
+from ..envelope import DRIVER_FIELD, ENGINE_FIELD, STREAM_FIELD, seal, unseal
 from ..errors import BadTick, ConfigError, StateError
 from ..published import Past, Problem, Reject, StreamStatus
 from ..ticks import Tick, check_symbol, parse_tick
 from ..times import parse_duration
+from ..transfer import Parcel, open_parcel
 from .drivers import DriverBook
 from .refusals import describe_refusal
 from .stream import Learned, Ledger, Stream
 
 KEPT_REJECTS = 1000
 _KEPT_MESSAGE = 512  # bytes of a refused message
-
-# The fields of a checkpoint. A symbol follows each of the last two.
-ENGINE_FIELD, STREAM_FIELD, DRIVER_FIELD = "engine", "stream:", "driver:"
 
 _logger = logging.getLogger("tickwise")
 
@@ -150,8 +148,10 @@ class Engine:
                 case records.Feed():
                     self._begin_feed(check_symbol(record.symbol), record.drivers)
                 case records.Reset():
-                    self._reset(check_symbol(record.symbol), record.generation)
-        except (ConfigError, ValueError) as error:
+                    self._reset(record)
+                case records.Import():
+                    self._import(open_parcel(record.parcel), record.generation)
+        except (ConfigError, StateError, ValueError) as error:
             raise BadTick(None, f"it is not a valid control record: {error}") from None
 
     def _take_copy(self, copy: records.Copy, appended: int) -> None:
@@ -237,16 +237,37 @@ class Engine:
     def _attach(self, symbol: str, drivers: tuple[str, ...]) -> None:
         for driver in self.config.settings(symbol, drivers).drivers:
             self.book(driver)
-        self.shared.attached[symbol] = drivers
+        self.shared.attached.pop(symbol, None)
+        if more := tuple(d for d in drivers if d not in self.config.settings(symbol).drivers):
+            self.shared.attached[symbol] = more
 
-    def _reset(self, symbol: str, generation: int) -> None:
+    def _reset(self, record: records.Reset) -> None:
+        symbol = record.symbol
         self._learn_waiting()
         self.shared.attached.pop(symbol, None)
-        if symbol in self.books:
+        if symbol in self.books and not record.keep_driver:
             self.books[symbol].clear()
             self._unsaved_books.add(symbol)
         if symbol in self.streams or symbol in self.shared.isolated:
-            self.shared.generations[symbol] = self._take_down(symbol, generation)
+            self.shared.generations[symbol] = self._take_down(symbol, record.generation)
+
+    def _import(self, parcel: Parcel, generation: int) -> None:
+        symbol = check_symbol(parcel.symbol)
+        self._learn_waiting()
+        if not parcel.stream:
+            values = unseal(parcel.driver, DriverBook) if parcel.driver else DriverBook(symbol)
+            self.book(symbol).absorb(values)
+            self._unsaved_books.add(symbol)
+            return
+        old, stream = self.streams.get(symbol), Stream.load(parcel.stream, self.book)
+        if stream.symbol != symbol:
+            raise StateError(f"it holds {stream.symbol!r}, not {symbol!r}")
+        if old is None and len(self.streams) >= self.config.max_streams:
+            raise StateError("the partition has max_streams streams already")
+        parcel.past.behind = old is not None and old.ledger.gate.time > stream.ledger.gate.time
+        self._put_up(stream, self._take_down(symbol, generation), parcel.past)
+        self._attach(symbol, stream.settings.drivers)
+        stream.adjust(self._wanted(symbol))
 
     def _take_down(self, symbol: str, at_least: int) -> int:
         """End a symbol's generation, and return the number of its next."""

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from ..envelope import DRIVER_FIELD, STREAM_FIELD
 from ..published import HISTORY_ROW, Event, PartitionStatus, Reject, Snapshot, StreamStatus
 from .connection import Script, Store
 from .directory import Directory
@@ -117,6 +118,14 @@ class Reader:
             return None
         key = self._store.partition_keys(home).events(symbol)
         return [_event(data) for data in await self._store.call("lrange", key, 0, -1)]
+
+    async def checkpointed(self, symbol: str) -> tuple[bytes, bytes] | None:
+        """A symbol's saved state as a stream, and as a driver. Either may be empty."""
+        if (home := await self.home(symbol)) is None:
+            return None
+        key, fields = self._store.partition_keys(home).checkpoint, (STREAM_FIELD, DRIVER_FIELD)
+        stream, driver = await self._store.call("hmget", key, [field + symbol for field in fields])
+        return stream or b"", driver or b""
 
     async def rejects(self) -> list[tuple[int, Reject]]:
         """The kept rejects of every partition, oldest first."""

@@ -19,7 +19,8 @@ import msgspec
 
 from ..config import Config
 from ..engine import Engine
-from ..engine.engine import ENGINE_FIELD, Outcome
+from ..engine.engine import Outcome
+from ..envelope import ENGINE_FIELD
 from ..errors import StateError
 from ..log.base import Consumer, Message
 from ..log.sender import Sender

@@ -23,11 +23,15 @@ def add_outcome(write: Write, outcome: Outcome, now: int) -> None:
     for learned in outcome.learned:
         _add_steps(write, learned)
 
-    advanced = outcome.restarted.keys() | {learned.stream.symbol for learned in outcome.learned}
+    stepped = {learned.stream.symbol for learned in outcome.learned}
+    behind = {symbol for symbol, past in outcome.restarted.items() if past.behind} - stepped
+    advanced = stepped | outcome.restarted.keys()
     forecasts, snapshots = {}, {}
     for stream in outcome.touched:
         if stream.symbol in advanced and (snapshot := stream.snapshot()):
-            stale_at = now + stale_after(snapshot, stream.settings)
+            stale_at = (
+                0 if stream.symbol in behind else now + stale_after(snapshot, stream.settings)
+            )
             forecast = describe_forecast(snapshot, now)
             forecasts[stream.symbol] = StoredForecast.pack(forecast, stale_at)
             snapshots[stream.symbol] = _encode(snapshot)

@@ -1,0 +1,49 @@
+"""A polling bot that acts only on forecasts that have earned it."""
+
+import argparse
+import itertools
+import time
+
+from tickwise import Client, ServiceError
+from tickwise.schemas import Forecast
+
+COST = 0.0005  # of a round trip, as a share of the price
+
+
+def decide(forecast: Forecast) -> str:
+    if forecast.stale:
+        return "flat: the forecast is stale"
+    if not forecast.ready:
+        return "flat: the models are warming up"
+    if not forecast.has_skill:
+        return 'flat: the models are not beating "no change"'
+    change = forecast.forecast - forecast.last
+    if abs(change) <= COST * abs(forecast.last):
+        return "flat: the expected move would not pay for the trade"
+    return f"{'long' if change > 0 else 'short'}: expecting {forecast.forecast:.6g}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("symbols", nargs="+")
+    parser.add_argument("--url", default="http://127.0.0.1:8000")
+    parser.add_argument("--polls", type=int, help="stop after this many")
+    flags = parser.parse_args()
+    held: dict[str, str] = {}
+    with Client(flags.url, timeout=2) as client:
+        for poll in itertools.islice(itertools.count(), flags.polls):
+            time.sleep(1 if poll else 0)
+            # Whatever is not known to be good, an outage included, means no position.
+            wanted = dict.fromkeys(flags.symbols, "flat: there is no forecast")
+            try:
+                wanted |= {f.symbol: decide(f) for f in client.forecasts(flags.symbols)}
+            except ServiceError as error:
+                wanted = dict.fromkeys(flags.symbols, f"flat: {error}")
+            for symbol, decision in wanted.items():
+                if held.get(symbol) != decision:
+                    print(symbol, decision, flush=True)
+            held = wanted
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""The routes behind `tickwise state` and `feed --replace`. All need a write key."""
+
+from collections import defaultdict
+
+from fastapi import APIRouter, Request, Response
+
+from .. import schemas
+from ..errors import StateError
+from ..log.base import Entry
+from ..published import Past
+from ..records import Control, Import, Reset, encode_control
+from ..store.reader import Reader
+from ..ticks import check_symbol
+from ..transfer import MAX_ROWS, Parcel, open_parcel, read_label
+from .backend import backend_of
+from .ingest import accepted
+from .refusals import Refusal, refusals, unknown_symbol
+
+router = APIRouter(tags=["state"])
+
+_PATH = "/v1/state/{symbol:path}"
+_BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+_MAX_RECORD = 1_000_000  # what a Kafka broker takes by default
+
+
+@router.get(
+    _PATH, response_class=Response, responses={200: {"content": _BINARY}, **refusals(404, 409)}
+)
+async def export_state(request: Request, symbol: str) -> Response:
+    """A symbol as of its last checkpoint, with its history and events up to there."""
+    reader = backend_of(request).reader
+    saved = await reader.checkpointed(symbol)
+    if saved is None:
+        raise unknown_symbol(symbol)
+    stream, driver = saved
+    if not stream:
+        raise Refusal(409, f"{symbol!r} has not been checkpointed yet; ask again in a few seconds")
+    parcel = Parcel(symbol, stream, await _past(reader, symbol, stream), driver)
+    return Response(parcel.pack(), media_type="application/octet-stream")
+
+
+async def _past(reader: Reader, symbol: str, stream: bytes) -> Past:
+    try:
+        label = read_label(stream)
+    except StateError:
+        return Past()  # damaged bytes are exported as they are, to be kept
+    history = await reader.history(symbol, 2 * MAX_ROWS)
+    if history is None or history.status.generation != label.generation:
+        raise Refusal(409, f"{symbol!r} has just been replaced; ask again in a few seconds")
+    ahead = history.status.step - label.step
+    rows = history.rows[: max(len(history.rows) - ahead, 0)][-MAX_ROWS:]
+    events = [event for event in await reader.events(symbol) or () if event.step <= label.step]
+    return Past(label.step - len(rows) + 1, rows.tobytes(), tuple(events))
+
+
+async def _next_generation(reader: Reader, symbol: str) -> int:
+    status = await reader.status(symbol)
+    return status.generation + 1 if status else 1
+
+
+@router.put(
+    _PATH,
+    status_code=202,
+    response_model=schemas.Accepted,
+    responses=refusals(413),
+    openapi_extra={"requestBody": {"required": True, "content": _BINARY}},
+)
+async def import_state(request: Request, symbol: str) -> Response:
+    """Swap an exported symbol in, through the log. A stream starts a new generation."""
+    backend = backend_of(request)
+    try:
+        parcel = open_parcel(await request.body())
+        label = read_label(parcel.stream) if parcel.stream else None
+        drivers = [check_symbol(driver) for driver in label.drivers] if label else []
+        if {parcel.symbol, label.symbol if label else symbol} != {check_symbol(symbol)}:
+            raise StateError(f"it is the state of {parcel.symbol!r}")
+    except (StateError, ValueError) as error:
+        raise Refusal(422, f"body: {error}", field="body") from None
+
+    home = (await backend.sender.homes([symbol]))[symbol]
+    generation = await _next_generation(backend.reader, symbol)
+    everywhere: list[Control] = [Import(Parcel(driver).pack()) for driver in drivers]
+    if parcel.driver:
+        everywhere.append(Import(Parcel(symbol, driver=parcel.driver).pack()))
+        drivers.append(symbol)
+    entries: dict[int, list[Entry]] = defaultdict(list)
+    for partition in range(await backend.log.partitions()):
+        records = list(everywhere)
+        if label and partition == home:
+            records.append(Import(Parcel(symbol, parcel.stream, parcel.past).pack(), generation))
+        elif label:
+            records.append(Reset(symbol, generation, keep_driver=True))
+        entries[partition] += [(symbol, encode_control(record)) for record in records]
+    if any(len(record) > _MAX_RECORD for _, record in entries[home]):
+        raise Refusal(413, f"this state does not fit in a log record of {_MAX_RECORD} bytes")
+    await backend.reader.directory.add_drivers(drivers)
+    return accepted(1, await backend.log.append({p: some for p, some in entries.items() if some}))
+
+
+@router.delete(_PATH, status_code=202, response_model=schemas.Accepted, responses=refusals(404))
+async def reset_state(request: Request, symbol: str) -> Response:
+    """Forget a symbol, through the log. Its next tick starts a new generation."""
+    backend = backend_of(request)
+    if await backend.reader.home(symbol) is None:
+        raise unknown_symbol(symbol)
+    record = Reset(symbol, await _next_generation(backend.reader, symbol))
+    return accepted(1, await backend.sender.control(record))

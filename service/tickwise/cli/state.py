@@ -1,0 +1,90 @@
+"""`state export`, `state import` and `state reset`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import ServiceError, StateError
+from .options import DEFAULT_URL, Key, Url, write_key
+from .terminal import notice, progress_bar
+
+app = typer.Typer(help="Back up, restore or forget streams.", no_args_is_help=True)
+
+Backup = Annotated[Path, typer.Argument(metavar="FILE", help="The backup.")]
+Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="Only this one. Repeatable.")]
+
+
+@app.command("export")
+def export(file: Backup, symbols: Symbols = None, url: Url = DEFAULT_URL, key: Key = None) -> None:
+    """Save what a running service has learned, with its history and events."""
+    from ..admin import Admin
+    from ..backup import write_backup
+
+    with Admin(url, write_key(key)) as admin:
+        chosen = symbols or [stream.symbol for stream in admin.streams()]
+        admin.await_checkpoint()
+        with progress_bar("Exporting", len(chosen)) as advance:
+
+            def parcels() -> Iterator[tuple[str, bytes]]:
+                for symbol in chosen:
+                    yield symbol, admin.export_parcel(symbol)
+                    advance(1)
+
+            count = write_backup(file, parcels(), admin.config().model_dump(mode="json"))
+    print(f"exported {count:,} stream{'s' * (count != 1)} to {file}")
+
+
+@app.command("import")
+def restore(
+    file: Backup,
+    symbols: Symbols = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace streams that the service already has.")
+    ] = False,
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Put a backup's streams into a running service, each as a new generation."""
+    from ..admin import Admin
+    from ..backup import read_backup
+    from ..transfer import read_label
+
+    # The whole file is checked before anything is changed.
+    held = []
+    for parcel in read_backup(file):
+        try:
+            held.append(read_label(parcel.stream).symbol)
+        except StateError as error:
+            notice(f"{parcel.symbol} was already unreadable when it was exported: {error}")
+    chosen = set(symbols or held)
+    if absent := chosen.difference(held):
+        raise StateError(f"{file} holds no readable state of {min(absent)}")
+    with Admin(url, write_key(key)) as admin:
+        admin.config()
+        if not replace and (taken := chosen.intersection(s.symbol for s in admin.streams())):
+            raise ServiceError(
+                f"the service already has {min(taken)}, so nothing was imported; "
+                "pass --replace to discard what it has learned"
+            )
+        with progress_bar("Importing", len(chosen)) as advance:
+            for parcel in read_backup(file):
+                if parcel.symbol in chosen:
+                    admin.import_parcel(parcel)
+                    advance(1)
+    print(f"imported {len(chosen):,} stream{'s' * (len(chosen) != 1)} from {file}")
+
+
+@app.command()
+def reset(
+    symbol: Annotated[str, typer.Argument(help="The stream to forget.")],
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Forget one stream. Its next tick starts a new generation, with the current settings."""
+    from ..admin import Admin
+
+    with Admin(url, write_key(key)) as admin:
+        admin.reset(symbol)
+    print(f"{symbol} is forgotten")
