@@ -171,8 +171,15 @@ def make_config(tables: dict[str, Any]) -> Config:
 
 
 def load_config(path: Path | str) -> Config:
+    return load_config_and_routes(path)[0]
+
+
+def load_config_and_routes(path: Path | str) -> tuple[Config, Any]:
+    """`routes` comes apart, unchecked: only `tickwise route` reads it, and it is never logged."""
     try:
-        return make_config(tomllib.loads(Path(path).read_text("utf-8-sig")))
+        tables = tomllib.loads(Path(path).read_text("utf-8-sig"))
+        routes = tables.pop("routes", [])
+        return make_config(tables), routes
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -4,7 +4,7 @@ Tickwise's records are JSON objects that start with `{"tickwise":` and the forma
 outlives a release, so a field may be added here, with a default, but never renamed or dropped.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import msgspec
 from msgspec import Struct
@@ -66,7 +66,16 @@ class Copy(_Control, tag="copy"):
     offset: int | None = None
 
 
-Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Import | Copied | Copy
+class Unrouted(_Control, tag="unrouted"):
+    """What `route` could not copy from a source topic, to be listed among the rejects."""
+
+    reason: Literal["invalid", "source_gap"]
+    detail: str
+    symbol: str | None = None
+    message: str = ""
+
+
+Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Import | Copied | Copy | Unrouted
 
 
 class _Envelope(Struct):

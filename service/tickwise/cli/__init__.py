@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TickwiseError
-from . import backtest, demo, feed, servers, state
+from . import backtest, demo, feed, route, servers, state
 
 app = typer.Typer(
     help="Streaming, explained forecasts for live market ticks.",
@@ -21,6 +21,7 @@ for command in (
     servers.serve,
     servers.api,
     servers.worker,
+    route.route,
     feed.feed,
     backtest.backtest,
 ):

@@ -81,6 +81,10 @@ class Engine:
                 elif isinstance(record, records.Copied):
                     tick = parse_tick(bytes(record.tick))
                     refusal = take(tick, appended)
+                elif isinstance(record, records.Unrouted):
+                    source = (offset, appended, record.message.encode())
+                    self._reject(record.reason, record.detail, record.symbol, source)
+                    continue
                 else:
                     self.control(record, appended)
                     continue

@@ -1,0 +1,53 @@
+"""`route`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import ConfigError
+from .options import ConfigFile
+
+
+def route(
+    config: ConfigFile = None,
+    topic: Annotated[
+        str | None, typer.Option(help="One topic to copy, in place of [[routes]] in --config.")
+    ] = None,
+    field: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=PATH", help="Where a tick's field is, as value=px. Repeatable."),
+    ] = None,
+    symbol: Annotated[str | None, typer.Option(help="The symbol of every tick.")] = None,
+    symbol_from_key: Annotated[
+        bool, typer.Option("--symbol-from-key", help="The record's key is the symbol.")
+    ] = False,
+    zone: Annotated[
+        str | None, typer.Option(help="The zone of times that have none, as America/Sao_Paulo.")
+    ] = None,
+) -> None:
+    """Copy your own Kafka topics, with their own field names, into the log."""
+    from .. import running
+    from ..config import Config, load_config_and_routes
+    from ..route.router import Router
+    from ..route.routes import make_route, make_routes
+
+    settings, tables = load_config_and_routes(config) if config else (Config(), [])
+    if topic is not None:
+        if tables:
+            raise ConfigError(f"give either --topic or [[routes]] in {config}, not both")
+        table = {"topic": topic, "fields": _fields(field or []), "zone": zone}
+        routes = [make_route(table | {"symbol": symbol, "symbol_from_key": symbol_from_key})]
+    elif field or symbol or symbol_from_key or zone:
+        raise ConfigError("--field, --symbol, --symbol-from-key and --zone need --topic")
+    elif not tables:
+        raise ConfigError("there is nothing to route: give --topic, or [[routes]] in --config")
+    else:
+        routes = make_routes(tables, str(config))
+    running.run_jobs(Router(running.prepare(), routes, settings.all_drivers()).run)
+
+
+def _fields(pairs: list[str]) -> dict[str, Any]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise ConfigError(f"--field takes NAME=PATH, not {pair!r}")
+    return dict(pair.split("=", 1) for pair in pairs)
