@@ -19,7 +19,6 @@ class Environment(BaseSettings):
     kafka_topic: str = Field("ticks", pattern=r"^[A-Za-z0-9._-]{1,200}$")
     kafka_partitions: int = Field(1, ge=1, le=10_000)  # of a topic that has to be created
     kafka_group: str | None = None
-    kafka_idempotence: bool = True
     kafka_session_seconds: float = Field(10, ge=1)
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"

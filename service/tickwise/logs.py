@@ -21,12 +21,18 @@ class _Formatter(logging.Formatter):
         long_enough = sorted((s for s in secrets if len(s) >= _SHORTEST_SECRET), key=len)
         self._secrets = re.compile("|".join(map(re.escape, reversed(long_enough))) or "(?!)")
 
+    def _masked(self, fact: object) -> object:
+        """A fact with no secret keeps its type, so that numbers and lists stay so in JSON."""
+        text, found = self._secrets.subn("***", str(fact))
+        return text if found else fact
+
     def format(self, record: logging.LogRecord) -> str:
         facts = {k: v for k, v in vars(record).items() if k not in _STANDARD and v is not None}
         if record.exc_info:
-            facts["exception"] = self._secrets.sub("***", self.formatException(record.exc_info))
+            facts["exception"] = self.formatException(record.exc_info)
+        facts = {name: self._masked(fact) for name, fact in facts.items()}
         time = format_time(int(record.created * 1000) * MILLISECOND)
-        level, message = record.levelname.lower(), self._secrets.sub("***", record.getMessage())
+        level, message = record.levelname.lower(), self._masked(record.getMessage())
         if self._as_json:
             entry = {"time": time, "level": level, "logger": record.name, "message": message}
             return json.dumps(entry | facts, default=str)
@@ -40,9 +46,10 @@ def _secrets(environment: Environment) -> list[str]:
     if environment.kafka_password:
         found.append(environment.kafka_password.get_secret_value())
     if environment.redis_url:
-        authority = environment.redis_url.get_secret_value().partition("://")[2].rpartition("@")[0]
-        password = authority.partition(":")[2]
-        found += [password, unquote(password)]
+        url = environment.redis_url.get_secret_value()
+        authority = url.partition("://")[2].rpartition("@")[0]
+        for password in [authority.partition(":")[2], *re.findall(r"password=([^&]*)", url)]:
+            found += [password, unquote(password)]
     return found
 
 

@@ -75,6 +75,8 @@ async def _answer(request: Request, error: Exception) -> Response:
             field = next(part for part in reversed(first["loc"]) if isinstance(part, str))
             problem = first["msg"].removeprefix("Value error, ")
             return Refusal(422, f"{field}: {problem}", field=field).response()
+        case HTTPException(__cause__=Refusal() as refusal):
+            return refusal.response()  # FastAPI makes a 400 of whatever stops it reading a body
         case HTTPException():
             response = Refusal(error.status_code, str(error.detail)).response()
             response.headers.update(error.headers or {})

@@ -3,22 +3,40 @@
 import asyncio
 import logging
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    IncompatibleBrokerVersion,
+    TopicAlreadyExistsError,
+    UnknownError,
+    UnsupportedVersionError,
+    for_code,
+)
 
 from ..environment import Environment
 from ..errors import Unavailable
 from .base import Entry
-from .kafka_client import client_options, started, stop, within
+from .kafka_client import client_options, start_admin, started, stop, within
 from .kafka_consumer import KafkaConsumer
 
 _SECONDS = 4.0
 _BATCH_BYTES = 256 * 1024
+# How brokers decline to give a producer an id. An outage is a timeout or a lost connection.
+_NO_IDEMPOTENCE = (IncompatibleBrokerVersion, UnsupportedVersionError, UnknownError)
 
 _logger = logging.getLogger("tickwise")
+
+
+@cache  # once a process, though its API and its worker each have a producer
+def _warn_of_repeats(servers: str | None) -> None:
+    _logger.warning(
+        "the broker offers no idempotent producer, so a retried write may be logged twice: "
+        "give ticks a time and an id",
+        extra={"servers": servers},
+    )
 
 
 class KafkaLog:
@@ -36,14 +54,25 @@ class KafkaLog:
             async with within(_SECONDS), self._connecting:
                 if self._producer is None:
                     await self._create_topic()
-                    self._producer = await started(self._new_producer(), _SECONDS)
+                    self._producer = await self._start_producer()
         return self._producer
 
-    def _new_producer(self) -> Any:
+    async def _start_producer(self) -> Any:
+        """Each new producer asks for idempotence again, in case the refusal was a passing one."""
+        try:
+            return await started(self._new_producer(idempotent=True), _SECONDS)
+        except Unavailable as error:
+            if not isinstance(error.__context__, _NO_IDEMPOTENCE):
+                raise
+        producer = await started(self._new_producer(idempotent=False), _SECONDS)
+        _warn_of_repeats(self._environment.kafka_servers)
+        return producer
+
+    def _new_producer(self, idempotent: bool) -> Any:
         return AIOKafkaProducer(
             **self._options,
             acks="all",
-            enable_idempotence=self._environment.kafka_idempotence,
+            enable_idempotence=idempotent,
             compression_type="lz4",
             max_batch_size=_BATCH_BYTES,
             max_request_size=16 * 2**20,
@@ -52,7 +81,7 @@ class KafkaLog:
     async def _create_topic(self) -> None:
         admin = AIOKafkaAdminClient(**self._options)
         try:
-            await admin.start()
+            await start_admin(admin, self._options)
             if self._topic in await admin.list_topics():
                 return
             # The broker's clock, not a sender's, must decide retention and what is in the future.

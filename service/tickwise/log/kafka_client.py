@@ -6,12 +6,23 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
 
-from aiokafka.errors import KafkaError
+from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaConnectionError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
 
 from ..environment import Environment
 from ..errors import ConfigError, Unavailable
 
 _Client = TypeVar("_Client", bound=Any)
+_LOGIN_REFUSED = (
+    "the login was refused: check TICKWISE_KAFKA_USERNAME, TICKWISE_KAFKA_PASSWORD and "
+    "TICKWISE_KAFKA_SASL_MECHANISM"
+)
 
 
 def client_options(environment: Environment) -> dict[str, Any]:
@@ -62,6 +73,32 @@ async def within(seconds: float) -> AsyncIterator[None]:
         raise Unavailable("kafka", f"no answer in {seconds:g} s") from None
     except (KafkaError, OSError) as error:
         raise Unavailable("kafka", error) from None
+
+
+async def start_admin(admin: Any, options: dict[str, Any]) -> None:
+    """Make the first contact with the brokers, and name the cause if that fails."""
+    try:
+        await admin.start()
+    except KafkaConnectionError as error:
+        raise Unavailable("kafka", await _why_not_connected(options) or error) from None
+    except (KeyError, ValueError):
+        # aiokafka raises these on a SCRAM reply that holds an error, or a wrong signature.
+        if not options.get("sasl_mechanism", "").startswith("SCRAM"):
+            raise
+        raise Unavailable("kafka", _LOGIN_REFUSED) from None
+
+
+async def _why_not_connected(options: dict[str, Any]) -> str | None:
+    """aiokafka says "unable to bootstrap" whatever went wrong; a bare connection shows what did."""
+    host, port, _ = collect_hosts(options["bootstrap_servers"], randomize=False)[0]
+    security = {k: v for k, v in options.items() if k.startswith(("security_", "ssl_", "sasl_"))}
+    try:
+        (await create_conn(host, port, **security)).close()
+    except (SaslAuthenticationFailed, UnsupportedSaslMechanismError, IllegalSaslStateError):
+        return _LOGIN_REFUSED
+    except (KafkaError, OSError) as error:
+        return f"cannot connect to {host}:{port} by {options['security_protocol']}: {error}"
+    return None
 
 
 async def started(client: _Client, seconds: float) -> _Client:

@@ -9,7 +9,13 @@ from typing import Any
 from redis import asyncio as aioredis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    NoScriptError,
+    RedisClusterException,
+    RedisError,
+)
 
 from ..environment import Environment
 from ..errors import ConfigError, Unavailable
@@ -33,6 +39,7 @@ class Store:
         url = environment.redis_url.get_secret_value()
         self.keys = SharedKeys(environment.kafka_topic)
         self._topic, self._timeout = environment.kafka_topic, timeout
+        self._cluster = environment.redis_cluster
         options: dict[str, Any] = {
             "socket_timeout": None,  # `call` has one deadline for connecting, sending and reading
             "socket_connect_timeout": timeout,
@@ -40,7 +47,7 @@ class Store:
             "max_connections": 2**16,
             "protocol": 2,
         }
-        kind = aioredis.RedisCluster if environment.redis_cluster else aioredis.Redis
+        kind = aioredis.RedisCluster if self._cluster else aioredis.Redis
         try:
             self._client: Any = kind.from_url(url, **options)
         except (ValueError, TypeError, RedisClusterException):
@@ -57,7 +64,15 @@ class Store:
         except NoScriptError:
             raise
         except _FAILURES as error:
-            raise Unavailable("redis", error) from None
+            raise Unavailable("redis", self._explained(error)) from None
+
+    def _explained(self, error: Exception) -> object:
+        """The cause, with the setting to change where the fault is in one."""
+        if any(isinstance(cause, AuthenticationError) for cause in (error, error.__cause__)):
+            return "the login was refused: check the user and the password in TICKWISE_REDIS_URL"
+        if isinstance(error, AskError) and not self._cluster:  # MOVED is one too
+            return "the server is a node of a cluster: set TICKWISE_REDIS_CLUSTER=true"
+        return error
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
         try:
