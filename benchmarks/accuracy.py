@@ -42,13 +42,14 @@ class ReservoirpyEsn:
 
 
 def peers() -> dict[str, Any]:
-    """They get our scaled inputs, and a learning rate that suits so faint a signal."""
+    """They get our inputs, which are scaled already, and a rate that suits so faint a signal."""
 
     def linear() -> Any:
-        regression = linear_model.LinearRegression(optim.SGD(0.0005), intercept_lr=0.0005)
-        return preprocessing.StandardScaler() | regression
+        return linear_model.LinearRegression(optim.SGD(0.0005), intercept_lr=0.0005)
 
-    snarimax = time_series.SNARIMAX(p=7, d=0, q=1, regressor=linear())
+    snarimax = time_series.SNARIMAX(
+        p=7, d=0, q=1, regressor=preprocessing.StandardScaler() | linear()
+    )
     return {"SNARIMAX": snarimax, "river linear": linear(), "reservoirpy": ReservoirpyEsn()}
 
 

@@ -6,9 +6,10 @@ import struct
 
 import pytest
 
+from support.deployments import Tansu
 from support.processes import error_line, eventually, tickwise
 from support.series import as_ticks, predictable
-from support.servers import Broker, Redis, Tansu
+from support.servers import Broker, Redis
 from support.service import Api, config_file, serve, worker
 
 TICKS = as_ticks("A", predictable(300), ids=True)

@@ -114,6 +114,12 @@ async def started(client: _Client, seconds: float) -> _Client:
 
 async def stop(client: Any, seconds: float = 2) -> None:
     """Stop a producer or a consumer. With the broker down, it would wait for ever."""
-    with suppress(Unavailable):
-        async with within(seconds):
-            await client.stop()
+
+    async def stopping() -> None:
+        with suppress(Unavailable):
+            async with within(seconds):
+                await client.stop()
+
+    # aiokafka can leak the CancelledError of a fetch that it interrupts. In a task of its own,
+    # that cannot be mistaken for the caller's cancellation.
+    await asyncio.wait([asyncio.create_task(stopping())])

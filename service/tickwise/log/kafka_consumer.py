@@ -1,5 +1,7 @@
 """The log as a Kafka topic: the reading side."""
 
+import asyncio
+import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
@@ -31,43 +33,59 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self._topic = environment.kafka_topic
         self._session = environment.kafka_session_seconds
         session_ms = int(self._session * 1000)
-        self._client = AIOKafkaConsumer(
-            **options,
-            group_id=environment.kafka_group or f"tickwise-{self._topic}",
-            enable_auto_commit=False,
-            auto_offset_reset="none",
-            isolation_level="read_committed",
-            session_timeout_ms=session_ms,
-            heartbeat_interval_ms=min(session_ms // 4, 1000),
-            fetch_max_wait_ms=200,
-        )
+        self._options = options | {
+            "group_id": environment.kafka_group or f"tickwise-{self._topic}",
+            "enable_auto_commit": False,
+            "auto_offset_reset": "none",
+            "isolation_level": "read_committed",
+            "session_timeout_ms": session_ms,
+            "heartbeat_interval_ms": min(session_ms // 4, 1000),
+            "fetch_max_wait_ms": 200,
+        }
+        self._client: Any = None
+        self._broken = False
+        self._joining_since: float | None = None
         self.assignment: tuple[int, frozenset[int]] = (0, frozenset())
 
     async def start(self) -> None:
-        await started(self._client, self._session)
+        self._client = await started(AIOKafkaConsumer(**self._options), self._session)
         self._client.subscribe([self._topic], listener=self)
+        self._broken, self._joining_since = False, time.monotonic()
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Work in hand may finish: the store refuses it once another worker has taken over."""
+        self._joining_since = self._joining_since or time.monotonic()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._client.pause(*assigned)
         for place in assigned:
             self._client.seek(place, 0)  # or aiokafka would look for a committed offset
         self.assignment = (self.assignment[0] + 1, frozenset(p.partition for p in assigned))
+        self._joining_since = None
 
     def _place(self, partition: int) -> TopicPartition:
         return TopicPartition(self._topic, partition)
 
     async def poll(self, seconds: float) -> dict[int, list[Message]]:
+        """aiokafka never recovers if its group task dies, so a failed client is replaced."""
+        if self._broken:
+            await stop(self._client)
+            await self.start()
         try:
-            found = await self._client.getmany(timeout_ms=seconds * 1000, max_records=_POLL_RECORDS)
+            async with asyncio.timeout(seconds + 1):  # in a rebalance it would wait for ever
+                found = await self._client.getmany(
+                    timeout_ms=seconds * 1000, max_records=_POLL_RECORDS
+                )
+        except TimeoutError:
+            found = {}
         except OffsetOutOfRangeError as error:
             raise OutOfRange([place.partition for place in error.args[0]]) from None
         except KafkaError as error:
-            # Records of other partitions may have been dropped with it: have them all sought again.
-            self.assignment = (self.assignment[0] + 1, self.assignment[1])
+            self._broken = True
             raise Unavailable("kafka", error) from None
+        if self._joining_since and time.monotonic() - self._joining_since > 3 * self._session:
+            self._broken = True
+            raise Unavailable("kafka", "the consumer group is not forming")
         return {
             place.partition: [
                 (r.offset, (r.timestamp or 0) * MILLISECOND, r.value or b"") for r in records

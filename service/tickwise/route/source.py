@@ -163,9 +163,7 @@ class Source:
     async def _stop_consumer(self) -> None:
         consumer, self._consumer = self._consumer, None
         if consumer is not None:
-            # aiokafka's `stop` can leak the CancelledError of a fetch that it interrupts. In a task
-            # of its own, that cannot be mistaken for this one's cancellation.
-            await asyncio.wait([asyncio.create_task(stop(consumer, seconds=0.5))])
+            await stop(consumer, seconds=0.5)
 
     async def close(self) -> None:
         admin, self._admin, self._survey_at = self._admin, None, 0.0

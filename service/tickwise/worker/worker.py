@@ -74,6 +74,7 @@ class Worker:
         self._around = Surroundings(
             self._store, consumer, sender, self._log.kind, self._config, self._accept_loss
         )
+        self._checkpoint_at = time.monotonic() + self._checkpoint_seconds
         try:
             while not stop.is_set():
                 await self._turn()
