@@ -36,6 +36,7 @@ class Desk(ExitStack):
         self.seen = {}  # (symbol, step): the forecast that a reader was served
         self.rewinds, self.restores = [], 0
         self.workers, self.all_workers = [], []
+        self._sending = threading.Lock()
         self._quiet, self._copy = threading.Event(), None
 
     def open(self):
@@ -119,7 +120,7 @@ class Desk(ExitStack):
     def _retry(self, send):
         deadline = time.monotonic() + 120
         while time.monotonic() < deadline:
-            with suppress(ServiceError, KafkaError, TimeoutError):
+            with self._sending, suppress(ServiceError, KafkaError, TimeoutError):
                 return send()
             time.sleep(0.1)
         raise AssertionError("the producer could not get through")
@@ -200,9 +201,17 @@ class Desk(ExitStack):
         self.redis.call("CONFIG", "RESETSTAT")
 
     def restart_broker(self):
-        self.broker.stop()
+        with self._sending:  # noida-db drops what it acknowledges while it is stopping
+            eventually(self._is_idle)
+            self.broker.stop()
         self._pause(5)
         self.broker.start()
+
+    def _is_idle(self):
+        before = self.partitions()
+        time.sleep(0.5)
+        now = self.partitions()
+        return [(p.published, 0) for p in before] == [(p.published, p.lag) for p in now]
 
     def checkpoint(self, partition):
         with redis.Redis("127.0.0.1", self.redis.port) as client:

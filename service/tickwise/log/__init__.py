@@ -10,7 +10,7 @@ def open_log(environment: Environment, store: Store) -> Log:
     if environment.kafka_servers:
         from .kafka import KafkaLog
 
-        return KafkaLog(environment)
+        return KafkaLog(environment, store)
     from .redis_stream import RedisLog
 
     return RedisLog(store, lease_seconds=environment.kafka_session_seconds)

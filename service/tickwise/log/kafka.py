@@ -18,7 +18,9 @@ from aiokafka.errors import (
 
 from ..environment import Environment
 from ..errors import Unavailable
+from ..store.connection import Store
 from .base import Entry
+from .group_name import GroupName
 from .kafka_client import client_options, start_admin, started, stop, within
 from .kafka_consumer import KafkaConsumer
 
@@ -42,7 +44,9 @@ def _warn_of_repeats(servers: str | None) -> None:
 class KafkaLog:
     kind = "kafka"
 
-    def __init__(self, environment: Environment) -> None:
+    def __init__(self, environment: Environment, store: Store | None = None) -> None:
+        """Only a worker, which joins the group, needs the store."""
+        self._store = store
         self._environment, self._topic = environment, environment.kafka_topic
         self._options = client_options(environment)
         self._producer: Any = None
@@ -145,7 +149,9 @@ class KafkaLog:
 
     async def join(self, alone: bool) -> KafkaConsumer:
         await self._connected()
-        consumer = KafkaConsumer(self._environment, self._options)
+        assert self._store is not None
+        names = GroupName(self._environment, self._store)
+        consumer = KafkaConsumer(self._environment, self._options, names)
         await consumer.start()
         return consumer
 

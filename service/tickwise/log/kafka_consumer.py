@@ -1,26 +1,24 @@
 """The log as a Kafka topic: the reading side."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import (
-    CommitFailedError,
-    IllegalStateError,
-    KafkaError,
-    OffsetOutOfRangeError,
-)
+from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from ..environment import Environment
 from ..errors import Unavailable
 from ..times import MILLISECOND
 from .base import Message, OutOfRange
+from .group_name import GroupName
 from .kafka_client import started, stop, within
 
 _POLL_RECORDS = 20_000
+
+_logger = logging.getLogger("tickwise")
 
 
 class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -29,28 +27,32 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
     So they do nothing here but pause and count. The worker notices the count, and acts itself.
     """
 
-    def __init__(self, environment: Environment, options: dict[str, Any]) -> None:
+    def __init__(self, environment: Environment, options: dict[str, Any], names: GroupName) -> None:
         self._topic = environment.kafka_topic
         self._session = environment.kafka_session_seconds
         session_ms = int(self._session * 1000)
         self._options = options | {
-            "group_id": environment.kafka_group or f"tickwise-{self._topic}",
             "enable_auto_commit": False,
             "auto_offset_reset": "none",
             "isolation_level": "read_committed",
             "session_timeout_ms": session_ms,
+            "rebalance_timeout_ms": session_ms // 2,  # the callbacks take no time
             "heartbeat_interval_ms": min(session_ms // 4, 1000),
             "fetch_max_wait_ms": 200,
         }
         self._client: Any = None
         self._broken = False
+        self._committing: asyncio.Task[bool] | None = None
+        self._names, self._group, self._checked_at = names, "", 0.0
         self._joining_since: float | None = None
         self.assignment: tuple[int, frozenset[int]] = (0, frozenset())
 
     async def start(self) -> None:
-        self._client = await started(AIOKafkaConsumer(**self._options), self._session)
+        self._group = await self._names.current()
+        client = AIOKafkaConsumer(**self._options, group_id=self._group)
+        self._client = await started(client, self._session)
         self._client.subscribe([self._topic], listener=self)
-        self._broken, self._joining_since = False, time.monotonic()
+        self._broken, self._joining_since, self._committing = False, time.monotonic(), None
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Work in hand may finish: the store refuses it once another worker has taken over."""
@@ -63,14 +65,30 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self.assignment = (self.assignment[0] + 1, frozenset(p.partition for p in assigned))
         self._joining_since = None
 
+    async def _keep_membership(self) -> None:
+        """aiokafka never recovers if its group task dies, so a failed client is replaced."""
+        now = time.monotonic()
+        if now - self._checked_at > 0.5:
+            if self._joining_since and now - self._joining_since > self._session / 2 + 2.5:
+                await self._give_up_on_group()
+            self._broken |= await self._names.current() != self._group
+            self._checked_at = now
+        if self._broken:
+            await stop(self._client, 0.5)
+            await self.start()
+
+    async def _give_up_on_group(self) -> None:
+        self._broken, self._joining_since = True, None
+        async with within(2):
+            await self._client.topics()  # raises if it is the broker that is down
+        _logger.warning("the consumer group is not forming", extra={"group": self._group})
+        await self._names.move_on()
+
     def _place(self, partition: int) -> TopicPartition:
         return TopicPartition(self._topic, partition)
 
     async def poll(self, seconds: float) -> dict[int, list[Message]]:
-        """aiokafka never recovers if its group task dies, so a failed client is replaced."""
-        if self._broken:
-            await stop(self._client)
-            await self.start()
+        await self._keep_membership()
         try:
             async with asyncio.timeout(seconds + 1):  # in a rebalance it would wait for ever
                 found = await self._client.getmany(
@@ -83,9 +101,6 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         except KafkaError as error:
             self._broken = True
             raise Unavailable("kafka", error) from None
-        if self._joining_since and time.monotonic() - self._joining_since > 3 * self._session:
-            self._broken = True
-            raise Unavailable("kafka", "the consumer group is not forming")
         return {
             place.partition: [
                 (r.offset, (r.timestamp or 0) * MILLISECOND, r.value or b"") for r in records
@@ -93,18 +108,21 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             for place, records in found.items()
         }
 
+    def _holds(self, partition: int) -> bool:
+        """A rebalance may have taken it away since the worker last looked."""
+        return self._place(partition) in self._client.assignment()
+
     def seek(self, partition: int, offset: int) -> None:
-        with suppress(IllegalStateError):  # a rebalance has just taken it away
+        if self._holds(partition):
             self._client.seek(self._place(partition), offset)
             self._client.resume(self._place(partition))
 
     def pause(self, partition: int) -> None:
-        with suppress(IllegalStateError):
+        if self._holds(partition):
             self._client.pause(self._place(partition))
 
     def end(self, partition: int) -> int | None:
-        place = self._place(partition)
-        return self._client.highwater(place) if place in self._client.assignment() else None
+        return self._client.highwater(self._place(partition)) if self._holds(partition) else None
 
     async def start_of(self, partition: int) -> int:
         place = self._place(partition)
@@ -112,17 +130,26 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             return int((await self._client.beginning_offsets([place]))[place])
 
     async def commit(self, positions: Mapping[int, int]) -> bool:
-        offsets = {self._place(partition): offset for partition, offset in positions.items()}
-        async with within(2):
-            try:
-                await self._client.commit(offsets)
-            except (CommitFailedError, IllegalStateError):
-                return False
+        """A commit can wait out a rebalance, and cancelling one orphans aiokafka's task."""
+        busy = self._committing is not None and not self._committing.done()
+        if busy or not all(map(self._holds, positions)):
+            return False
+        self._committing = asyncio.create_task(self._commit(positions))
+        await asyncio.wait([self._committing], timeout=0.5)
+        return self._committing.done() and self._committing.result()
+
+    async def _commit(self, positions: Mapping[int, int]) -> bool:
+        try:
+            await self._client.commit({self._place(p): offset for p, offset in positions.items()})
+        except KafkaError:
+            return False
         return True
 
     async def confirm(self, partition: int, checkpoint: int) -> bool:
         """The broker refuses a commit from a member that has missed a rebalance."""
-        return await self.commit({partition: checkpoint})
+        return await self._names.current() == self._group and await self.commit(
+            {partition: checkpoint}
+        )
 
     async def close(self) -> None:
         await stop(self._client)

@@ -11,6 +11,7 @@ class SharedKeys:
         self.symbols = prefix + "symbols"  # sorted set, for paging
         self.drivers = prefix + "drivers"  # set: whose ticks are copied to every partition
         self.partitions = prefix + "partitions"  # set
+        self.group_moves = prefix + "group-moves"  # how often the consumer group was replaced
         self.log = prefix + "log"  # stream: the log, where there is no Kafka
         self.log_end = prefix + "log-end"
         self.log_lease = prefix + "log-lease"

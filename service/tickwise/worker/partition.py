@@ -119,9 +119,8 @@ class Partition:
         return Engine.load(fields | {ENGINE_FIELD: self._engine.save()[ENGINE_FIELD]})
 
     def read_from(self) -> int:
-        """Where to read on. That is one record back if that record has yet to be recognised."""
-        unchecked = self._fingerprint is not None and self.position == self.published
-        return self.position - unchecked
+        """Where to read on: first of all, the last published record, to see that it is still it."""
+        return self.position if self._fingerprint is None else self.published - 1
 
     def halt(self, kind: str, detail: str) -> None:
         self.halted = Problem(kind, f"partition {self.number} is halted: {detail}")
@@ -154,29 +153,34 @@ class Partition:
     async def process(self, messages: list[Message]) -> None:
         if self.halted:
             return
+        if self._fingerprint is not None:
+            await self._recognise(messages[0])
+            return
         try:
             fresh = bisect_left(messages, self.published, key=itemgetter(0))
-            if fresh and not await self._replay(messages[:fresh]):
-                return
+            if fresh:
+                await self._replay(messages[:fresh])
             if fresh < len(messages):
                 await self._advance(messages[fresh:])
         except StateError as error:
             self._loaded = False  # the engine is part-way through a batch, and must not be saved
             self.halt("record", f"{error}. Upgrade this worker")
 
-    async def _replay(self, messages: list[Message]) -> bool:
-        """Learn again what was published before a restart. False if the log is another one."""
-        offset, _, record = messages[-1]
-        if offset == self.published - 1 and self._fingerprint not in (None, crc32(record)):
-            await self.lose(f"record {offset} of the log is not the one that was learned")
-            return False
-        if again := messages[bisect_left(messages, self.position, key=itemgetter(0)) :]:
-            await self._learn(again)
-            self.position = offset + 1
-        if self.position == self.published:
+    async def _recognise(self, message: Message) -> None:
+        if (message[0], crc32(message[2])) == (self.published - 1, self._fingerprint):
             self._fingerprint = None
+            self._around.consumer.seek(self.number, self.position)
+        else:
+            await self.lose(
+                f"record {self.published - 1} of the log is not the one that was learned"
+            )
+
+    async def _replay(self, messages: list[Message]) -> None:
+        """Learn again what was published before a restart."""
+        await self._learn(messages)
+        self.position = messages[-1][0] + 1
+        if self.position == self.published:
             await self._list_symbols()
-        return True
 
     async def _advance(self, messages: list[Message]) -> None:
         outcome = await self._learn(messages)
@@ -190,7 +194,6 @@ class Partition:
         # 3. The forecasts and the position that they reflect are one atomic write.
         offset, _, record = messages[-1]
         self.position = self.published = offset + 1
-        self._fingerprint = None
         write = self._publication(outcome)
         write.command("HSET", write.keys.head, "fingerprint", crc32(record))
         await patiently(self._writer.commit, write)
