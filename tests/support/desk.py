@@ -110,12 +110,13 @@ class Desk(ExitStack):
         return ticks
 
     def _produce(self):
-        while not self._quiet.wait(0.1):
+        while not self._quiet.wait(0.25):
             (plain,) = self._next_ticks([PLAIN_DRIVER])
             message = (PLAIN_DRIVER, json.dumps(plain).encode())
             self._retry(lambda: self.broker.produce("ticks", [message]))  # noqa: B023
             ticks = self._next_ticks([*POSTED_DRIVERS, *STREAMS])
-            self._retry(lambda: self.api.client.send(ticks))  # noqa: B023
+            for _ in range(1 + (self._noise.random() < 0.1)):  # as if an answer had been lost
+                self._retry(lambda: self.api.client.send(ticks))  # noqa: B023
 
     def _retry(self, send):
         deadline = time.monotonic() + 120
@@ -127,7 +128,7 @@ class Desk(ExitStack):
 
     def _watch(self):
         steps = {}
-        while not self._quiet.wait(0.1):
+        while not self._quiet.wait(0.25):
             restores = self.restores
             with suppress(ServiceError):
                 for forecast in self.api.client.forecasts(STREAMS[::10]):
