@@ -11,7 +11,7 @@ from .errors import ConfigError, FileError, ServiceError, TickwiseError
 if TYPE_CHECKING:
     from .backtesting import Backtest
     from .client import Client
-    from .library import backtest
+    from .library import backtest, read
 
 __all__ = [
     "Backtest",
@@ -21,10 +21,11 @@ __all__ = [
     "ServiceError",
     "TickwiseError",
     "backtest",
+    "read",
 ]
 
 # Imported on first use: a bot that wants the client should not wait for numba.
-_HOMES = {"Backtest": "backtesting", "Client": "client", "backtest": "library"}
+_HOMES = {"Backtest": "backtesting", "Client": "client", "backtest": "library", "read": "library"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,12 +1,29 @@
 """Backtests from Python."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .backtesting import Backtest, run_backtest
 from .config import Config, load_config, make_config
-from .files import read
+from .files import Hints
+from .files import read as read_series
+from .series import Series
+
+
+def read(source: Any, *, symbol: str | None = None, **hints: str) -> Series:
+    """Read a file or a pandas object as the commands do. `hints` are their flags, such as `column`.
+
+    The result has `symbol`, `count`, `notes` on how it was understood, and `to_pandas()`.
+    """
+    return read_series(source, symbol, Hints(**hints))
+
+
+def _as_series(source: Any, symbol: str | None) -> Series:
+    if isinstance(source, Series):
+        return dataclasses.replace(source, symbol=symbol or source.symbol)
+    return read_series(source, symbol)
 
 
 def backtest(
@@ -20,9 +37,10 @@ def backtest(
 ) -> Backtest:
     """Run the service's own engine on a history.
 
-    `source` and each of `drivers` is a file or a pandas Series. `config` is a TOML file, or a
-    mapping of the same shape. `peers` are river regressors or forecasters, which learn from the
-    same inputs as our models and are scored beside them, but stay out of the blend.
+    `source` and each of `drivers` is a file, a pandas Series or DataFrame, or what `read` gave.
+    `config` is a TOML file, or a mapping of the same shape. `peers` are river regressors or
+    forecasters, which learn from the same inputs as our models and are scored beside them, but
+    stay out of the blend.
 
     >>> import numpy as np, pandas as pd
     >>> from river import linear_model
@@ -33,12 +51,12 @@ def backtest(
     >>> list(scores), scores["blend"]["rmse"] < scores["naive"]["rmse"]
     (['naive', 'fuzzy', 'esn', 'blend', 'linear'], True)
     """
-    series = read(source, symbol)
+    series = _as_series(source, symbol)
     if isinstance(config, Mapping):
         settings = make_config(dict(config))
     else:
         settings = Config() if config is None else load_config(config)
     if models is not None:
         settings = settings.with_stream(series.symbol, models=list(models))
-    driving = [read(given, name) for name, given in (drivers or {}).items()]
+    driving = [_as_series(given, name) for name, given in (drivers or {}).items()]
     return run_backtest(series, driving, settings, peers=peers)

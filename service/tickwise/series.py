@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
 from operator import attrgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,21 @@ from numpy.typing import NDArray
 from .config import MAX_DRIVERS, Config
 from .errors import ConfigError
 from .ticks import FILE_ID, Tick
-from .times import DAY
+from .times import DAY, EARLIEST
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _Item = TypeVar("_Item")
 
 # A date does not say when in the day, or how long after the month, a value became known.
-KNOWN_AFTER = {"daily": DAY, "monthly": 45 * DAY}
+KNOWN_AFTER = {
+    "daily": DAY,
+    "weekly": 7 * DAY,
+    "monthly": 45 * DAY,
+    "quarterly": 135 * DAY,
+    "yearly": 410 * DAY,
+}
 
 
 class Rows(NamedTuple):
@@ -31,6 +40,8 @@ class Rows(NamedTuple):
     highs: NDArray[np.float64] | None = None
     lows: NDArray[np.float64] | None = None
     volumes: NDArray[np.float64] | None = None
+    knowns: NDArray[np.int64] | None = None  # before 1700 where there is none
+    symbols: NDArray[np.object_] | None = None  # only where a file of several is read whole
 
 
 @dataclass
@@ -48,11 +59,21 @@ class Series:
         wait = KNOWN_AFTER[self.period] if self.period and dated else None
         return chain.from_iterable(self._ticks(rows, wait) for rows in self.rows())
 
+    def to_pandas(self) -> "pd.Series":
+        """The values, by time in UTC."""
+        import pandas as pd
+
+        times, values = (np.concatenate([rows[i] for rows in self.rows()]) for i in (0, 1))
+        return pd.Series(values, pd.to_datetime(times, unit="ns", utc=True), name=self.symbol)
+
     def _ticks(self, rows: Rows, wait: int | None) -> Iterator[Tick]:
-        known = repeat(None) if wait is None else (rows.times + wait).tolist()
+        known: Iterable[Any] = repeat(None) if wait is None else (rows.times + wait).tolist()
+        if rows.knowns is not None:
+            known = [time if time >= EARLIEST else None for time in rows.knowns.tolist()]
+        symbols = repeat(self.symbol) if rows.symbols is None else rows.symbols.tolist()
         optional = map(_optional, (rows.highs, rows.lows, rows.volumes))
         times, values = rows.times.tolist(), rows.values.tolist()
-        return map(Tick, repeat(self.symbol), times, values, known, *optional)
+        return map(Tick, symbols, times, values, known, *optional)
 
 
 def _optional(column: NDArray[np.float64] | None) -> Iterable[Any]:

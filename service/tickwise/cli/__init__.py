@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TickwiseError
-from . import backtest, demo, feed, route, servers, state
+from . import backtest, demo, feed, read, route, servers, state
 
 app = typer.Typer(
     help="Streaming, explained forecasts for live market ticks.",
@@ -24,6 +24,7 @@ for command in (
     route.route,
     feed.feed,
     backtest.backtest,
+    read.read,
 ):
     app.command()(command)
 app.add_typer(state.app, name="state")
@@ -49,6 +50,8 @@ def main() -> None:
         app(prog_name="tickwise")
     except TickwiseError as error:
         sys.exit(f"error: {error}")
+    except BrokenPipeError:
+        sys.exit(1)
     except OSError as error:
         sys.exit(
             f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"

@@ -5,11 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import ConfigFile, Drivers, File, Json, read_drivers, read_series
+from .options import ConfigFile, Drivers, File, Json
+from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
 
 
+@reads_files
 def backtest(
+    files: Files,
     file: File,
     symbol: Annotated[
         str | None, typer.Option(help="The stream's name, as the configuration has it.")
@@ -27,7 +30,7 @@ def backtest(
     from ..config import Config, load_config
 
     settings = load_config(config) if config else Config()
-    series, drivers = read_series(file, symbol), read_drivers(driver)
+    series, drivers = files.series(file, symbol, driver), files.drivers(driver)
     if models is not None:
         settings = settings.with_stream(series.symbol, models=models.replace(" ", "").split(","))
     notice_compiling()

@@ -5,11 +5,14 @@ from typing import Annotated
 import typer
 
 from ..errors import ServiceError
-from .options import DEFAULT_URL, Drivers, File, Key, Url, read_drivers, read_series, write_key
+from .options import DEFAULT_URL, Drivers, File, Key, Url, write_key
+from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, progress_bar
 
 
+@reads_files
 def feed(
+    files: Files,
     file: File,
     symbol: Annotated[str, typer.Option(help="The stream that the file is the history of.")],
     driver: Drivers = None,
@@ -25,7 +28,7 @@ def feed(
     from ..admin import Admin
     from ..series import driver_notices
 
-    series, drivers = read_series(file, symbol), read_drivers(driver)
+    series, drivers = files.series(file, symbol, driver), files.drivers(driver)
     total = sum(each.count for each in (series, *drivers))
     with Admin(url, write_key(key)) as admin:
         config = admin.config()

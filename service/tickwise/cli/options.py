@@ -1,15 +1,11 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ..errors import ConfigError
-from .terminal import notice
-
-if TYPE_CHECKING:
-    from ..series import Series
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -43,24 +39,3 @@ def write_key(given: str | None) -> str | None:
     from ..environment import load_environment
 
     return given or load_environment().write_keys.get_secret_value().split(",")[0].strip() or None
-
-
-def read_series(path: Path, symbol: str | None) -> "Series":
-    from ..files import read
-
-    series = read(path, symbol and checked_symbol(symbol, "--symbol"))
-    for note in series.notes:
-        notice(f"{path.name}: {note}")
-    return series
-
-
-def read_drivers(given: list[str] | None) -> "list[Series]":
-    drivers = []
-    for pair in given or ():
-        # Both may hold "=", as in EURUSD=X=EURUSD=X.csv: split where the rest is a file.
-        splits = [(pair[:i], Path(pair[i + 1 :])) for i, c in enumerate(pair) if c == "=" and i]
-        if not splits:
-            raise ConfigError(f"--driver takes NAME=FILE, not {pair!r}")
-        name, path = next((split for split in splits if split[1].exists()), splits[0])
-        drivers.append(read_series(path, checked_symbol(name, "--driver")))
-    return drivers

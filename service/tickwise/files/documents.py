@@ -1,0 +1,184 @@
+"""JSON and JSON Lines."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, TextIO
+
+import msgspec
+
+from ..errors import FileError
+from .header import LOOKED_AT, find_layout
+from .stamps import counted_time, is_date
+from .table import Chunk, Table, cell_text, columns_of
+
+_CHUNK_LINES = 20_000
+REMARKS = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)  # no line of JSON starts so
+
+
+def read_json(open_text: Callable[[], TextIO], key: str | None) -> Table:
+    with open_text() as file:
+        head = [line for line in islice(file, LOOKED_AT) if REMARKS.sub("", line).strip()]
+    parsed = [_parse_line(line) for line in head] if len(head) > 1 else []
+    if (
+        parsed
+        and not head[0].lstrip().startswith(("[{", "[["))
+        and parsed[0] is not None
+        and sum(p is not None for p in parsed) > len(head) / 2
+    ):
+        return _from_lines(open_text)
+    with open_text() as file:
+        try:
+            document = json.loads(REMARKS.sub("", file.read()))
+        except (ValueError, RecursionError) as error:
+            raise FileError(f"it is not valid JSON: {error}") from None
+    return _from_records(_find_records(document, key))
+
+
+def _parse_line(line: str) -> Any:
+    for decode in (msgspec.json.decode, json.loads):  # the second reads NaN
+        try:
+            parsed = decode(line.rstrip().removesuffix(","))
+        except (ValueError, RecursionError):
+            continue
+        return parsed if isinstance(parsed, dict | list) else None
+    return None
+
+
+def _flat(record: Any, prefix: str = "") -> dict[str, str]:
+    if isinstance(record, list):
+        return {f"\0{index}": cell_text(cell) for index, cell in enumerate(record)}
+    flat = {}
+    for name, cell in record.items() if isinstance(record, dict) else ():
+        if isinstance(cell, dict) and prefix.count("\n") < 4:
+            flat.update(_flat(cell, f"{prefix}{name}\n"))
+        else:
+            flat[f"{prefix}{name}"] = cell_text(cell)
+    return flat
+
+
+def _labels(names: list[str]) -> list[list[str]]:
+    """A nested field has a label for each level, and a place in a list has none."""
+    return [[] if name.startswith("\0") else name.split("\n") for name in names]
+
+
+def _chunk(first_row: int, records: list[dict[str, str]], names: list[str]) -> Chunk:
+    rows = [[record.get(name, "") for name in names] for record in records]
+    return Chunk(first_row, columns_of(rows, len(names)))
+
+
+def _names(records: list[dict[str, str]]) -> list[str]:
+    return list(dict.fromkeys(name for record in records for name in record))
+
+
+def _from_lines(open_text: Callable[[], TextIO]) -> Table:
+    def record(line: str) -> dict[str, str]:
+        parsed = _parse_line(line)
+        # What does not parse goes in the first column, to be counted as a row with no time.
+        return _flat(parsed) if parsed is not None else dict.fromkeys(names[:1], line.strip()[:1])
+
+    def chunks() -> Iterator[Chunk]:
+        with open_text() as file:
+            row = 1
+            while lines := list(islice(file, _CHUNK_LINES)):
+                yield _chunk(row, list(map(record, lines)), names)
+                row += len(lines)
+
+    with open_text() as file:
+        names = _names([_flat(_parse_line(line)) for line in islice(file, _CHUNK_LINES)])
+    return Table(_labels(names), chunks)
+
+
+def _from_records(records: list[Any]) -> Table:
+    if all(isinstance(record, list) for record in records):  # the first rows may be a header
+        return from_grid([[cell_text(cell) for cell in record] for record in records])
+    flat = [_flat(record) for record in records]
+    chunk = _chunk(1, flat, _names(flat))
+    return Table(_labels(_names(flat)), lambda: [chunk])
+
+
+def from_grid(rows: list[list[str]]) -> Table:
+    layout = find_layout(rows[:LOOKED_AT])
+    chunk = Chunk(layout.start + 1, columns_of(rows[layout.start :], len(layout.labels)))
+    titles = [f"left out {layout.titles} row{'s' * (layout.titles > 1)} of titles"]
+    return Table(layout.labels, lambda: [chunk], None, titles if layout.titles else [])
+
+
+def _find_records(document: Any, key: str | None) -> list[Any]:
+    """The longest table in a document, wherever it is and however it is laid out."""
+    found = dict(_tables(document, "", 0))
+    if key is not None:
+        found = {path: rows for path, rows in found.items() if key in (path, *path.split("."))}
+    longest = max(map(len, found.values()), default=0)
+    paths = [path for path, rows in found.items() if len(rows) == longest]
+    if not longest:
+        raise FileError("it holds no list of records" + (f" under {key!r}" if key else ""))
+    paths = [path for path in paths if path.endswith("prices")] or paths
+    if len(paths) > 1:
+        raise FileError(f"it holds several tables ({', '.join(paths[:8])}); pass --sheet KEY")
+    return found[paths[0]]
+
+
+def _tables(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    if depth > 6:
+        return
+    if isinstance(node, list) and node and isinstance(node[0], dict | list):
+        yield path, node
+        if len(node) == 1:
+            yield from _tables(node[0], path, depth + 1)
+    elif isinstance(node, dict) and node:
+        if (rows := _keyed_table(node)) is not None:
+            yield path, rows
+            return
+        if not depth and any(is_date(cell_text(cell)) for cell in node.values()):
+            yield "the document", [node]  # JSON Lines of one line
+        for name, child in node.items():
+            yield from _tables(child, f"{path}.{name}".lstrip("."), depth + 1)
+
+
+def _is_time(key: str) -> bool:
+    return is_date(key) or (len(key) >= 8 and counted_time(key) is not None)
+
+
+def _keyed_table(node: dict[str, Any]) -> list[Any] | None:
+    """The rows of an object that is a table: by time, by column, or as pandas splits one."""
+    names = node.get("columns", node.get("column_names"))
+    if isinstance(names, list) and isinstance(node.get("data"), list):
+        index = node.get("index") or [None] * len(node["data"])
+        pairs = zip(index, node["data"], strict=False)
+        return [{"": key, **dict(zip(map(str, names), row, strict=False))} for key, row in pairs]
+    if all(map(_is_time, node)) or (len(node) > 1 and all(map(str.isdigit, node))):
+        return [
+            {"": key, **(cell if isinstance(cell, dict) else {"value": cell})}
+            for key, cell in node.items()
+        ]
+    inner = list(node.values())
+    if all(isinstance(c, dict) and c and _keyed_by_row(c) for c in inner):
+        keys = dict.fromkeys(key for column in inner for key in column)
+        return [{"": key, **{name: node[name].get(key) for name in node}} for key in keys]
+    if any(map(_is_column, inner)):
+        columns = dict(_columns(node, 0))
+        length = max(map(len, columns.values()))
+        columns = {name: cells for name, cells in columns.items() if len(cells) == length}
+        if len(columns) > 1:
+            return [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ]
+    return None
+
+
+def _keyed_by_row(column: dict[str, Any]) -> bool:
+    plain = not any(isinstance(cell, dict | list) for cell in column.values())
+    return plain and all(key.isdigit() or _is_time(key) for key in column)
+
+
+def _is_column(node: Any) -> bool:
+    return isinstance(node, list) and bool(node) and not isinstance(node[0], dict | list)
+
+
+def _columns(node: Any, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    if isinstance(node, list) and len(node) == 1:
+        node = node[0]
+    for name, child in node.items() if isinstance(node, dict) and depth < 4 else ():
+        yield from [(name, child)] if _is_column(child) else _columns(child, depth + 1)

@@ -1,0 +1,84 @@
+"""Decides how a table writes its numbers and dates, from the whole of their columns."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import FileError
+from .columns import Choice
+from .numbers import marks_shown
+from .stamps import joined
+from .table import Chunk, Column, Table
+
+_MARK_NAMES = {".": "dot", ",": "comma"}
+
+
+def time_column(chunk: Chunk, choice: Choice) -> Column:
+    columns = [chunk.columns[index] for index in choice.time]
+    if len(columns) == 1:
+        return joined(columns)
+    texts = [_text(column) for column in columns]
+    if choice.parts:
+        texts = [pc.replace_substring_regex(text, r"[.,]0+$", "") for text in texts]
+    if choice.clock_digits:
+        texts[-1] = pc.utf8_lpad(texts[-1], 6, "0")
+    if "quarter" in choice.parts:
+        texts[1] = pc.replace_substring_regex(texts[1], r"^\D*", "Q")
+    if "hour" in choice.parts:
+        first = choice.parts.index("hour")
+        clock = [pc.utf8_lpad(text, 2, "0") for text in texts[first:]] + ["00"]
+        texts[first:] = [pc.binary_join_element_wise(*clock[:3], ":")]
+    elif not choice.parts:  # a spreadsheet gives a date its own midnight
+        texts[0] = pc.replace_substring_regex(texts[0], r"[T ]00:00:00(\.0+)?$", "")
+    return joined(texts)
+
+
+def _text(column: Column) -> Column:
+    return pc.utf8_trim_whitespace(pc.fill_null(pc.cast(column, pa.string()), ""))
+
+
+def decide_decimal(table: Table, choice: Choice) -> tuple[str, str | None]:
+    """The decimal mark, and a note unless it is plainly a dot."""
+    doubt, elsewhere = None, dict[str, str]()
+    others = [index for index in choice.numeric if index not in choice.values]
+    for chunk in table.chunks():
+        # A row of totals, or a footnote, may be written in another way.
+        timed = pc.match_substring_regex(_text(chunk.columns[choice.time[-1]]), r"\d")
+        timed = pc.or_(timed, pc.match_substring_regex(_text(chunk.columns[choice.time[0]]), r"\d"))
+        cells = [chunk.columns[index].filter(timed) for index in choice.values]
+        own, unclear = marks_shown(cells)
+        if len(own) > 1:
+            raise FileError(
+                f"its values mix decimal marks, as in {own['.']!r} and {own[',']!r}; pass --decimal"
+            )
+        for mark, proof in own.items():
+            return mark, None if mark == "." else f"the decimal mark is a comma, as in {proof!r}"
+        doubt = doubt or unclear
+        if len(elsewhere) < 2:
+            elsewhere = marks_shown(chunk.columns[i].filter(timed) for i in others)[0] | elsewhere
+    if len(elsewhere) == 1:
+        ((mark, proof),) = elsewhere.items()
+        plain = mark == "." and "," not in (doubt or "")
+        return (
+            mark,
+            None if plain else f"the decimal mark is a {_MARK_NAMES[mark]}, as in {proof!r}",
+        )
+    if doubt is None or ("." in doubt and not elsewhere and not _may_group_by_dots(table, choice)):
+        return ".", None
+    raise FileError(
+        f"the mark in values such as {doubt!r} could be for decimals or for thousands; "
+        "pass --decimal '.' or --decimal ','"
+    )
+
+
+def _may_group_by_dots(table: Table, choice: Choice) -> bool:
+    """Whether anything suggests that "1.234" is not just a number with three decimals."""
+    labels = " ".join(label for labels in table.labels for label in labels).lower().split()
+    if table.delimiter == ";" or {"data", "fecha", "datum"}.intersection(labels):
+        return True
+    for chunk in table.chunks():
+        cells = chunk.columns[choice.values[0]]
+        dotless = pc.match_substring_regex(cells, r"^\D*[1-9]\d\d\D*$|R\$|€")
+        small = pc.match_substring_regex(cells, r"^\D*\d{1,2}\.\d{3}|R\$|€")
+        if pc.any(dotless).as_py() and pc.any(small).as_py():  # as in 998, then 1.002
+            return True
+    return False

@@ -1,0 +1,37 @@
+"""What a user can say about a file that does not speak for itself."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from ..errors import ConfigError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """Each is also a flag of the commands that read files."""
+
+    column: str | None = None  # of the values: its name, or its number from 1
+    time_column: str | None = None  # several, with commas between, if the time is in parts
+    date_order: str | None = None
+    decimal: str | None = None
+    zone: str | None = None  # of times that state none
+    sheet: str | None = None  # or the member of a zip, or the key of a JSON list
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise ConfigError(f"--date-order takes dmy, mdy or ymd, not {self.date_order!r}")
+        if self.decimal not in (None, ".", ","):
+            raise ConfigError(f"--decimal takes '.' or ',', not {self.decimal!r}")
+        try:
+            ZoneInfo(self.zone or "UTC")
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ConfigError(
+                f"--zone takes a name like Europe/London, not {self.zone!r}"
+            ) from None
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise ConfigError(f"--encoding: {self.encoding!r} is not a known encoding") from None

@@ -1,0 +1,54 @@
+"""What the label of a column says that it holds."""
+
+import re
+
+from .dates import folded
+
+# In each role, labels are separated by commas. The roles of values come best first.
+_ROLES = {
+    "close": "close, closing, close last, c, last, px last, last trade, settle, settlement, "
+    "fechamento, ultimo, cierre, schluss, schlusskurs, zuletzt, dernier, cloture, chiusura, "
+    "ultima, 收盘, 收盘价, 終値, 종가",
+    "adjusted": "adj close, adjclose, adjusted close, close adj",
+    "price": "price, p, px, preco, precio, prix, preis, kurs, cours, prezzo, cotacao, trade",
+    "mid": "mid, midpoint",
+    "bid": "bid, best bid, compra, cotacao compra",
+    "ask": "ask, offer, best ask, venda, cotacao venda",
+    "value": "value, valor, wert, valeur, obs value, rate, taxa, level, nav",
+    "open": "open, o, abertura, apertura, eroffnung, ouverture, 开盘, 开盘价",
+    "high": "high, h, max, maxima, maximo, hoch, 最高, 最高价",
+    "low": "low, l, min, minima, minimo, tief, 最低, 最低价",
+    "volume": "volume, vol, v, size, qty, q, quantity, quantidade, volumen, 成交量",
+    "aside": "change, chg, var, variacao, return, dividends, stock splits, spread, tickvol, count, "
+    "id, trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
+    "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "
+    "data hora, datahora, observation date, time period, period, periodo, open time, trade date, "
+    "epoch, unix, unix time, gmt time, local time, 日期, 时间, 日付",
+    "known": "known at, close time",
+    "year": "year, yr, yyyy, ano, annee, jahr",
+    "quarter": "quarter, trimestre",
+    "month": "month, mon, mm, mes, mois, monat",
+    "day": "day, dd, dia, jour, tag",
+    "hour": "hour, hh",
+    "minute": "minute, minuto",
+    "second": "second, sec, ss",
+    "symbol": "symbol, sym, s, ticker, instrument, pair, asset, series, series id, "
+    "simbolo, ativo, papel",
+}
+_BY_LABEL = {label: role for role, labels in _ROLES.items() for label in labels.split(", ")}
+
+
+def role_of(label: str) -> str | None:
+    """Units in brackets, numbering, and a ticker before a dot are ignored."""
+    if "%" in label and len(label.split()) <= 2 and re.search("(?i)var|cha|chg|ret|\\+", label):
+        return "aside"
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+    for text in (label, spaced, label.rpartition(".")[2]):
+        words = re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]|^\d+[a-z]?\. ", " ", folded(text)))
+        if len(words) > 1:
+            words = [w for w in words if w not in ("price", "preco", "de", "usd", "utc")] or [
+                "price"
+            ]
+        if role := _BY_LABEL.get(" ".join(words)):
+            return role
+    return None

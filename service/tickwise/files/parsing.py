@@ -1,0 +1,127 @@
+"""Turns a table's chunks into rows of times and values, and accounts for each row left out."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..errors import FileError
+from ..ticks import MAX_VALUE
+from .columns import Choice
+from .formats import time_column
+from .numbers import bare, is_gap, is_number, read_numbers
+from .spool import ROW, Spool
+from .stamps import MISSING, joined, read_stamps
+from .table import Chunk, Column, cell_text
+
+
+@dataclass
+class _Skipped:
+    count: int
+    row: int
+    cell: str
+
+
+class Parser:
+    def __init__(self, choice: Choice, order: str, decimal: str, zone: str | None) -> None:
+        self._choice, self._order, self._decimal, self._zone = choice, order, decimal, zone
+        self.spool = Spool()
+        self.symbols: dict[str, int] = {}
+        self.midnights, self.zoneless, self.carried = True, False, 0
+        self._sides = [np.nan, np.nan]  # the latest bid and ask
+        self._skipped: dict[str, _Skipped] = {}
+
+    def add(self, chunk: Chunk) -> None:
+        choice, times = self._choice, time_column(chunk, self._choice)
+        stamps = read_stamps(times, self._order, self._zone)
+        self.midnights &= stamps.midnights
+        self.zoneless |= stamps.zoneless
+        rows = np.zeros(len(times), ROW)
+        rows["time"], rows["value"], rows["known"] = stamps.times, self._values(chunk), MISSING
+        for role in ("high", "low", "volume"):
+            index = choice.optional.get(role)
+            rows[role] = (
+                np.nan if index is None else read_numbers(chunk.columns[index], self._decimal)
+            )
+        if "known" in choice.optional:
+            known = joined([chunk.columns[choice.optional["known"]]])
+            rows["known"] = read_stamps(known, self._order, self._zone).times
+        timed = stamps.times != MISSING
+        kept = timed & (np.abs(rows["value"]) <= MAX_VALUE)
+        if not kept.all():
+            self._account(chunk, times, timed, kept)
+        rows = rows[kept]
+        if "symbol" in choice.optional:
+            rows["symbol"] = self._codes(chunk.columns[choice.optional["symbol"]].filter(kept))
+        self.spool.add(rows)
+
+    def _values(self, chunk: Chunk) -> NDArray[np.float64]:
+        sides = [read_numbers(chunk.columns[index], self._decimal) for index in self._choice.values]
+        if len(sides) == 1:
+            return sides[0]
+        # MetaTrader leaves out the side of a quote that has not changed.
+        quoted = ~np.isnan(sides).all(axis=0)
+        if "symbol" not in self._choice.optional:
+            self.carried += int((quoted & np.isnan(sides).any(axis=0)).sum())
+            for index, side in enumerate(sides):
+                known = np.concatenate([[self._sides[index]], side])
+                latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))))
+                sides[index], self._sides[index] = known[latest][1:], known[latest][-1]
+        bid, ask = sides
+        return np.where(quoted & ((bid == 0) == (ask == 0)), (bid + ask) / 2, np.nan)
+
+    def _codes(self, column: Column) -> NDArray[np.int64]:
+        coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+        names = [normalize("NFC", name.strip()) for name in coded.dictionary.to_pylist()]
+        codes = [self.symbols.setdefault(name, len(self.symbols)) for name in names]
+        rows: NDArray[np.int64] = np.array(codes, np.int64)[coded.indices.to_numpy()]
+        return rows
+
+    def _account(
+        self, chunk: Chunk, times: Column, timed: NDArray[np.bool_], kept: NDArray[np.bool_]
+    ) -> None:
+        left_out = np.flatnonzero(~kept)
+        texts = [pc.fill_null(pc.cast(c.take(left_out), pa.string()), "") for c in chunk.columns]
+        filled = reduce(pc.or_, (pc.match_substring_regex(text, r"\S") for text in texts))
+        stamps = pc.fill_null(pc.cast(times.take(left_out), pa.string()), "").to_pylist()
+        values = texts[self._choice.values[0]].to_pylist()
+        for row, is_filled, stamp, value in zip(
+            left_out, filled.to_pylist(), stamps, values, strict=True
+        ):
+            if not is_filled:
+                continue
+            if not timed[row]:
+                is_note = not is_number(value)
+                why, cell = "with no time" if is_note else "with an unreadable time", stamp
+            elif is_gap(value) or len(self._choice.values) > 1:
+                why, cell = "with no value", value
+            else:
+                why, cell = "with an unreadable value", value
+            self._skip(why, chunk.first_row + int(row), cell)
+
+    def _skip(self, why: str, row: int, cell: Any) -> None:
+        skipped = self._skipped.setdefault(why, _Skipped(0, row, bare(cell_text(cell))[:40]))
+        skipped.count += 1
+
+    def notes(self) -> list[str]:
+        """Also refuses a file of which so much was unreadable that the rest cannot be trusted."""
+        notes = {
+            why: f"skipped {s.count:,} row{'s' * (s.count > 1)} {why} "
+            f"(first at row {s.row}: {s.cell!r})"
+            for why, s in self._skipped.items()
+        }
+        for why, flags in (
+            ("with an unreadable time", "--time-column and --date-order"),
+            ("with an unreadable value", "--column and --decimal"),
+        ):
+            count = self._skipped[why].count if why in self._skipped else 0
+            if count > max(3, 0.05 * self.spool.count) or (count and not self.spool.count):
+                raise FileError(f"it has{notes[why].removeprefix('skipped')}; see {flags}")
+        if not self.spool.count:
+            raise FileError("; ".join(["no row has a time and a value", *notes.values()]))
+        return list(notes.values())

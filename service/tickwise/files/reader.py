@@ -1,0 +1,145 @@
+"""Reads a source from end to end, and says how it was understood."""
+
+import csv
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import FileError
+from ..series import Rows, Series
+from ..ticks import MAX_SYMBOL, check_symbol
+from ..times import DAY
+from .columns import Choice, choose_columns
+from .formats import decide_decimal, time_column
+from .hints import Hints
+from .parsing import Parser
+from .sources import open_table
+from .spool import Spool
+from .stamps import decide_order
+from .table import Table
+from .typed import read_pandas
+
+_DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, csv.Error, pa.ArrowException)
+_NO_HINTS = Hints()
+_PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
+
+
+def read(
+    source: Any,
+    symbol: str | None = None,
+    hints: Hints = _NO_HINTS,
+    *,
+    mixed: bool = False,
+) -> Series:
+    """Read a path, or a pandas Series or DataFrame, or raise FileError.
+
+    `symbol` names the series, and picks it where the source has several. With `mixed`, a source
+    with several symbols is read whole instead.
+    """
+    is_path = isinstance(source, str | os.PathLike)
+    if not (is_path or hasattr(source, "iloc")):
+        raise FileError(f"a source is a path, a Series or a DataFrame, not {type(source).__name__}")
+    title = str(source) if is_path else "the pandas object"
+    try:
+        with ExitStack() as stack:
+            table = open_table(Path(source), hints, stack) if is_path else read_pandas(source)
+            name = _stem(Path(source)) if is_path else getattr(source, "name", None)
+            return _read_table(table, symbol, name if isinstance(name, str) else "", hints, mixed)
+    except FileError as error:
+        raise FileError(f"{title}: {error}") from None
+    except OSError as error:
+        raise FileError(f"{title}: {error.strerror or f'it is damaged: {error}'}") from None
+    except _DAMAGE as error:
+        raise FileError(
+            f"{title}: it is damaged or cut short: {' '.join(str(error).split())}"
+        ) from None
+
+
+def _stem(path: Path) -> str:
+    return (
+        Path(path.stem).stem if path.suffix.lower() in (".gz", ".zip", ".bz2", ".xz") else path.stem
+    )
+
+
+def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool) -> Series:
+    first = next(iter(table.chunks()), None)
+    if first is None or not first.columns:
+        raise FileError("it has no rows")
+    choice = choose_columns(table, first, hints, symbol)
+    columns = (time_column(chunk, choice) for chunk in table.chunks())
+    order, about_dates = (hints.date_order, None) if hints.date_order else decide_order(columns)
+    decimal, about_marks = (hints.decimal, None) if hints.decimal else decide_decimal(table, choice)
+    parser = Parser(choice, order, decimal, hints.zone)
+    for chunk in table.chunks():
+        parser.add(chunk)
+    notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *parser.notes()]
+    if parser.zoneless:
+        notes.append("its times have no zone, so they were taken as UTC (see --zone)")
+    if parser.carried:
+        notes.append(
+            f"{parser.carried:,} quotes have one side only, and keep the other from before"
+        )
+
+    spool, names = parser.spool, list(parser.symbols)
+    if len(names) > 1 and (symbol or not mixed):
+        if symbol not in names:
+            shown = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
+            raise FileError(f"it holds {len(names)} symbols ({shown}); pick one with --symbol")
+        spool = spool.only(parser.symbols[symbol])
+        notes.append(f"left out {parser.spool.count - spool.count:,} rows of other symbols")
+    several = np.array(names, object) if len(names) > 1 and not symbol else None
+    spool, about_order = spool.in_order()
+    notes.append(about_order)
+    period = None
+    if parser.midnights and "known" not in choice.optional:
+        period, repeats = _period(spool)
+        if repeats and several is None:
+            notes.append(f"{repeats:,} of its rows repeat a date, and each is a step")
+
+    def rows() -> Iterator[Rows]:
+        for part in spool.chunks():
+            optional = {
+                f"{r}s": part[r] for r in ("high", "low", "volume", "known") if r in choice.optional
+            }
+            symbols = None if several is None else several[part["symbol"]]
+            yield Rows(part["time"], part["value"], symbols=symbols, **optional)
+
+    chosen = symbol or (names[0] if len(names) == 1 else "") or name
+    return Series(_as_symbol(chosen), spool.count, rows, period, [n for n in notes if n])
+
+
+def _as_symbol(name: str) -> str:
+    try:
+        return check_symbol("".join(filter(str.isprintable, name))[:MAX_SYMBOL])
+    except ValueError:
+        return "series"
+
+
+def _describe(table: Table, choice: Choice) -> str:
+    def named(indices: list[int]) -> str:
+        names = [table.name(index) for index in indices]
+        return " and ".join(
+            f"{n!r}" if table.labels[i] else n for i, n in zip(indices, names, strict=True)
+        )
+
+    values = ("the mid of " if len(choice.values) > 1 else "") + named(choice.values)
+    more = {{"known": "known_at"}.get(role, role): index for role, index in choice.optional.items()}
+    rest = "".join(f", {role} from {named([index])}" for role, index in more.items())
+    return f"time from {named(choice.time)}, value from {values}{rest}"
+
+
+def _period(spool: Spool) -> tuple[str, int]:
+    """How far apart dated rows usually are, and how many repeat a date."""
+    days = np.unique(np.concatenate([np.unique(rows["time"]) for rows in spool.chunks()])) / DAY
+    gap = np.median(np.diff(days)) if len(days) > 1 else 1
+    return next((name for below, name in _PERIODS if gap < below), "yearly"), spool.count - len(
+        days
+    )

@@ -1,0 +1,115 @@
+"""Opens a file as a table, going by what is in it and not by its name."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any, TextIO
+
+from ..errors import FileError
+from .delimited import read_delimited
+from .documents import REMARKS, read_json
+from .hints import Hints
+from .table import Table
+from .typed import read_parquet, read_workbook
+
+Opener = Callable[[], IO[bytes]]
+
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zX": lzma}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+def open_table(path: Path, hints: Hints, stack: ExitStack) -> Table:
+    """The table can be read until `stack` closes."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe can be read only once
+        kept = Path(stack.enter_context(tempfile.TemporaryDirectory()), "piped")
+        with path.open("rb") as pipe, kept.open("wb") as copy:
+            shutil.copyfileobj(pipe, copy)
+        path = kept
+    return _open(lambda: path.open("rb"), hints, stack, hints.sheet)
+
+
+def _open(
+    opener: Opener, hints: Hints, stack: ExitStack, part: str | None, depth: int = 0
+) -> Table:
+    with opener() as file:
+        start = file.read(4096)
+    if not start.strip():
+        raise FileError("it is empty")
+    for magic, module in _COMPRESSED.items():
+        if start.startswith(magic) and depth < 3:
+            inner: Opener = lambda: module.open(stack.enter_context(opener()))  # noqa: B023, E731
+            return _open(inner, hints, stack, part, depth + 1)
+    if start.startswith(b"PK\x03\x04") and depth < 3:
+        archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(opener())))
+        if not _WORKBOOK_MEMBERS.intersection(archive.namelist()):
+            member = _choose_member(archive, part)
+            return _open(lambda: archive.open(member), hints, stack, None, depth + 1)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        with opener() as file:
+            return read_workbook(io.BytesIO(file.read()), part)
+    if start.startswith(b"PAR1"):
+        return read_parquet(opener)
+    return _open_text(opener, start, hints, part)
+
+
+def _choose_member(archive: zipfile.ZipFile, name: str | None) -> str:
+    paths = {member: Path(member) for member in archive.namelist() if not member.endswith("/")}
+    members = [m for m, path in paths.items() if not path.name.startswith(".")]
+    if name is not None:
+        members = [m for m in members if name in (m, paths[m].name)] or members
+    data = [m for m in members if not paths[m].name.lower().startswith(("readme", "licen"))]
+    if len(data) != 1:
+        raise FileError(f"it holds {len(data)} files ({', '.join(data[:8])}); pass --sheet NAME")
+    if archive.getinfo(data[0]).flag_bits & 1:
+        raise FileError("it needs a password; unzip it first")
+    return data[0]
+
+
+def _open_text(opener: Opener, start: bytes, hints: Hints, key: str | None) -> Table:
+    encoding = hints.encoding or _find_encoding(opener, start)
+    if codecs.lookup(encoding).name == "utf-8":
+        encoding = "utf-8-sig"
+
+    def open_text() -> TextIO:
+        return io.TextIOWrapper(opener(), encoding, errors="replace")
+
+    first = REMARKS.sub("", start.decode(encoding, errors="ignore")).lstrip().lower()
+    if first.startswith(("<!doctype", "<html", "<?xml", "<table")):
+        raise FileError("it is a web page or XML, not a table: the download may have failed")
+    is_json = first.startswith("{") or (first[:1] == "[" and first[1:].lstrip()[:1] in '[{]"')
+    table = read_json(open_text, key) if is_json else read_delimited(open_text)
+    if encoding == "cp1252" and not hints.encoding:
+        table.notes.insert(0, "it is not UTF-8, so it was read as Windows-1252 (see --encoding)")
+    return table
+
+
+def _find_encoding(opener: Opener, start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > len(start) / 3 and not start[1 - offset :: 2].count(0):
+            return encoding
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with opener() as file:
+        try:
+            while block := file.read(2**20):
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"

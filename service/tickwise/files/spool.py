@@ -1,0 +1,71 @@
+"""Parsed rows, kept in a temporary file so that memory does not grow with the input."""
+
+import tempfile
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+ROW = np.dtype(
+    [
+        ("time", "<i8"),
+        ("known", "<i8"),
+        ("value", "<f8"),
+        ("high", "<f8"),
+        ("low", "<f8"),
+        ("volume", "<f8"),
+        ("symbol", "<i8"),
+    ]
+)
+_CHUNK = 50_000
+
+
+class Spool:
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(4 * 2**20)  # noqa: SIM115 - closed with the spool
+        weakref.finalize(self, self._file.close)
+        self.count = self.rises = self.falls = 0
+        self._last: NDArray[np.int64] = np.empty(0, np.int64)
+
+    def add(self, rows: NDArray[Any]) -> None:
+        if len(rows):
+            times = np.concatenate([self._last, rows["time"]])
+            self.rises += int((times[1:] > times[:-1]).sum())
+            self.falls += int((times[1:] < times[:-1]).sum())
+            self._last, self.count = times[-1:], self.count + len(rows)
+            self._file.seek(0, 2)
+            self._file.write(rows.tobytes())
+
+    def chunks(self, *, backwards: bool = False) -> Iterator[NDArray[Any]]:
+        starts = range(0, self.count, _CHUNK)
+        for start in reversed(starts) if backwards else starts:
+            self._file.seek(start * ROW.itemsize)
+            rows = np.frombuffer(self._file.read(_CHUNK * ROW.itemsize), ROW)
+            yield rows[::-1] if backwards else rows
+
+    def only(self, symbol: int) -> "Spool":
+        chosen = Spool()
+        for rows in self.chunks():
+            chosen.add(rows[rows["symbol"] == symbol])
+        return chosen
+
+    def in_order(self) -> tuple["Spool", str | None]:
+        """The rows oldest first, and a note if they were not. Equal times keep their order."""
+        if not self.falls:
+            return self, None
+        ordered, backwards = Spool(), self.falls > self.rises
+        if not self.rises:
+            for rows in self.chunks(backwards=True):
+                ordered.add(rows)
+            return ordered, "it is newest first, so it was reversed"
+        # Only sorting needs memory for every row, and then just for its time and place.
+        times = np.concatenate([rows["time"].copy() for rows in self.chunks(backwards=backwards)])
+        order = np.argsort(times, kind="stable")
+        self._file.rollover()
+        self._file.flush()
+        stored = np.memmap(self._file, ROW, "r", shape=self.count)[:: -1 if backwards else 1]
+        for start in range(0, self.count, _CHUNK):
+            ordered.add(stored[order[start : start + _CHUNK]])
+        return ordered, "its rows were out of order, so they were sorted by time"
