@@ -1,6 +1,7 @@
 """One series, end to end: features, then each model, then the blend and its interval."""
 
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,21 @@ from .options import Options, Transform
 from .outlook import Outlook
 from .reading import read_outlook
 from .state import copy_arrays, named_arrays
-from .steps import STEP, Batch, Model
+from .steps import STEP, Batch, Finding, Model, Watcher
 from .vectors import copy
+
+
+def _on_demand(module: str, name: str) -> Callable[..., Any]:
+    """The slow learners need libraries that take seconds to import."""
+    return lambda *arguments: getattr(import_module(module, __package__), name)(*arguments)
+
 
 # A model is built from the options, the number of inputs, and the dimensions of the rule space.
 MODELS: dict[str, Callable[[Options, int, int], Model]] = {
     "fuzzy": Fuzzy,
     "esn": Esn,
+    "tree": _on_demand(".tree.model", "Tree"),
+    "tsk": _on_demand(".tsk.model", "Tsk"),
     "ridge": Linear,
 }
 
@@ -51,15 +60,21 @@ class Forecaster:
         self.models: dict[str, Model] = {
             name: MODELS[name](options, self._inputs, self._dimensions) for name in options.models
         }
+        self.watcher: Watcher | None = None
+        if options.multiscale:
+            self.watcher = _on_demand(".msed.live", "Multiscale")(options, len(drivers))
+        self.findings: list[Finding] = []  # in the last batch
         self.ensemble = ensemble.new_ensemble(options, len(self.models))
         self.latest = Latest(np.zeros(1, STEP), np.zeros(self._inputs), np.zeros(self._dimensions))
         self._arrays: dict[str, NDArray[Any]] | None = None
 
-    def run(self, times: ArrayLike, values: ArrayLike, drivers: ArrayLike = ()) -> Batch:
+    def run(
+        self, times: ArrayLike, values: ArrayLike, drivers: ArrayLike = (), spans: ArrayLike = 0.0
+    ) -> Batch:
         """Learn one or more steps.
 
         Times are nanoseconds since 1970. `drivers` holds each driver's value as of each step,
-        step by step, with NaN where it has none.
+        step by step, with NaN where it has none. `spans` are highs less lows.
         """
         count = len(values)  # type: ignore[arg-type]
         batch = Batch(
@@ -70,11 +85,14 @@ class Forecaster:
             np.empty((len(self.models), count)),
         )
         batch.steps["time"], batch.steps["value"] = times, values
+        batch.steps["span"] = spans
         known = np.array(drivers, np.float64, order="C").reshape(count, len(self.features.drivers))
         features.prepare(self.features, batch, known)
         for model, out in zip(self.models.values(), batch.scaled, strict=True):
             model.run(batch, out)
         ensemble.combine(self.ensemble, batch)
+        if self.watcher is not None:
+            self.findings = self.watcher.run(batch, known)
         _remember(self.latest, batch)
         return batch
 
@@ -95,6 +113,8 @@ class Forecaster:
             }
             for name, model in self.models.items():
                 self._arrays.update(named_arrays(model.state, name))
+            if self.watcher is not None:
+                self._arrays.update(named_arrays(self.watcher.state, "msed"))
         return self._arrays
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
@@ -104,8 +124,8 @@ class Forecaster:
 
 def is_compiled() -> bool:
     """Whether the kernels can be loaded from the cache."""
-    folder = cache_folder()
-    return bool(_remember.signatures or (folder and any(folder.glob("*/*._remember-*.nbc"))))  # type: ignore[attr-defined]
+    folder = cache_folder(Fuzzy.__module__)  # it takes most of the time
+    return bool(folder and any(folder.glob("*/*.nbc")))
 
 
 def warm_up() -> None:

@@ -2,10 +2,13 @@
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -36,24 +39,45 @@ def record(dtype: np.dtype[Any], **values: float) -> Record:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """Where compiled kernels are kept, or None if nowhere can be written.
+def cache_folder(module: str) -> Path | None:
+    """Where a module's compiled entries are kept, or None if nowhere can be written.
 
-    Numba notices a change to a kernel's own file but not to the kernels that it calls, so the
-    folder is named for the whole package's source.
+    Numba notices a change to an entry's own file, but not to the kernels that it calls or the
+    constants that they import. So the folder is named for all of those.
     """
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+    for _, reached in sorted(_modules_used(module, {}).items()):
+        constants = {k: v for k, v in vars(reached).items() if isinstance(v, int | float)}
+        digest.update(Path(str(reached.__file__)).read_bytes() + repr(constants).encode())
+    folder = _cache_root()
+    return folder and folder / f"{module.rpartition('.')[2]}-{digest.hexdigest()[:16]}"
+
+
+def _modules_used(name: str, found: dict[str, ModuleType]) -> dict[str, ModuleType]:
+    found[name] = sys.modules[name]
+    for value in list(vars(found[name]).values()):
+        if isinstance(value, ModuleType | FunctionType):
+            used = value.__name__ if isinstance(value, ModuleType) else value.__module__
+            if used.startswith(f"{__package__}.") and used not in found:
+                _modules_used(used, found)
+    return found
+
+
+@cache
+def _cache_root() -> Path | None:
+    """With a read-only home, as in many containers, a private temporary folder serves."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "tickwise"))
-    folder = root / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    chosen = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "tickwise"))
+    spare = Path(tempfile.gettempdir(), f"tickwise-kernels-{os.getuid()}")
+    for folder in (chosen, spare):
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            found = folder.lstat()
+            # The cache holds code, so in a shared folder it must be this user's alone.
+            if folder is chosen or (found.st_uid == os.getuid() and not found.st_mode & 0o077):
+                return folder
+    return None
 
 
 # Without numba's runtime (_nrt), passing tuples of arrays costs no reference counting, and an
@@ -78,7 +102,7 @@ def exact_kernel(function: _Function) -> _Function:
 
 def entry(function: _Function) -> _Function:
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
-    folder = cache_folder()
+    folder = cache_folder(function.__module__)
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:

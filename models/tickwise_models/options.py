@@ -3,18 +3,15 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from .bounds import check_range
+from .msed.options import MultiscaleOptions
+from .tree.options import TreeOptions
+from .tsk.options import TskOptions
+
 Transform: TypeAlias = Literal["log", "difference"]
-ModelName: TypeAlias = Literal["fuzzy", "esn", "ridge"]
+ModelName: TypeAlias = Literal["fuzzy", "esn", "tree", "tsk", "ridge"]
 
 WINDOW = 2000  # steps in "recent": an error's weight falls by 1/WINDOW at each one
-
-
-def check_range(owner: object, **ranges: tuple[float, float]) -> None:
-    """Raise ValueError if one of the named attributes lies outside its closed range."""
-    for name, (low, high) in ranges.items():
-        value = getattr(owner, name)
-        if not low <= value <= high:
-            raise ValueError(f"{name} must be between {low:g} and {high:g}, not {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +81,18 @@ class Options:
     antecedent: Literal["volatility", "volatility+drivers", "levels"] = "volatility"
     fuzzy: FuzzyOptions = FuzzyOptions()
     esn: EsnOptions = EsnOptions()
+    tree: TreeOptions = TreeOptions()
+    tsk: TskOptions = TskOptions()
     ridge: RidgeOptions = RidgeOptions()
+    multiscale: bool = False
+    msed: MultiscaleOptions = MultiscaleOptions()
 
     def __post_init__(self) -> None:
         check_range(self, level=(0.5, 0.999), warmup=(2, 1e6), lags=(1, 64))
         if len(set(self.models)) != len(self.models):
             raise ValueError("models names a model twice")
+
+    @property
+    def refits(self) -> bool:
+        """Whether a step may have to wait for a slow learner."""
+        return self.multiscale or not {"tree", "tsk"}.isdisjoint(self.models)

@@ -48,7 +48,36 @@ class EllipsoidRules(Struct, tag="ellipsoids", gc=False):
     errors: list[RuleErrors]
 
 
-RuleSet: TypeAlias = EllipsoidRules
+class Clause(Struct, array_like=True, gc=False):
+    """One condition of a rule, such as "last change is falling (-1.2% to -0.4%)"."""
+
+    input: int | str  # an index into the shared inputs, or the name of one of the model's own
+    word: str  # may be empty
+    low: float | None
+    high: float | None
+    scaled: bool  # the bounds are changes of the series in units of the step's scale
+
+
+class Sentence(Struct, gc=False):
+    """A rule whose forecast is `constant`, plus each coefficient times its input."""
+
+    id: int
+    clauses: list[Clause]
+    constant: float
+    coefficients: list[tuple[int | str, float]]
+    importance: list[tuple[int | str, float]]  # shares
+    activation: float
+    support: float
+    since: int
+
+
+class SentenceRules(Struct, tag="sentences", gc=False):
+    """The active rules of a model, and enough of the others to show what it has learned."""
+
+    rules: list[Sentence]
+
+
+RuleSet: TypeAlias = EllipsoidRules | SentenceRules
 
 
 class Score(NamedTuple):

@@ -13,7 +13,7 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value change target scale volatility forecast lower upper p_up p_down skill evidence",
+    floats="value span change target scale volatility forecast lower upper p_up p_down skill evidence",
     ints="time flags has_skill rule regime regime_time drift_time",
 )
 
@@ -21,7 +21,7 @@ STEP = layout(
 class Batch(NamedTuple):
     """Consecutive steps of one series.
 
-    In `steps`, `change` is the transformed change that led to `value`, and `target` is that
+    In `steps`, `span` is the high less the low, or 0. `change` is the transformed change that led to `value`, and `target` is that
     change over the previous step's `scale`, clipped; it is NaN if there was no scale. `scale` is
     the expected size of the next change, and `volatility` is the same but blind to spikes.
     """
@@ -48,3 +48,23 @@ class Model(Protocol):
 
     def rules(self) -> RuleSet | None:
         """Its rules, if it has any."""
+
+
+class Finding(NamedTuple):
+    """An event that a watcher has found."""
+
+    row: int  # in the batch, of the step that reports it
+    kind: str
+    time: int  # when it happened
+    scale: str
+    extreme_drivers: tuple[bool | None, ...]  # whether each driver was then extreme, if known
+
+
+class Watcher(Protocol):
+    """Looks for events in a series, and forecasts nothing."""
+
+    @property
+    def state(self) -> Any: ...
+
+    def run(self, batch: Batch, drivers: Floats) -> list[Finding]:
+        """`drivers` (steps, drivers) holds each driver's value as of each step, or NaN."""

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from tickwise_models.msed.options import MultiscaleOptions
 from tickwise_models.options import (
     EsnOptions,
     FuzzyOptions,
@@ -24,6 +25,8 @@ from tickwise_models.options import (
     RidgeOptions,
     Transform,
 )
+from tickwise_models.tree.options import TreeOptions
+from tickwise_models.tsk.options import TskOptions
 
 from .errors import ConfigError
 from .ticks import check_symbol
@@ -70,7 +73,11 @@ class StreamSettings(_Table):
     max_age: Duration | None = None
     fuzzy: FuzzyOptions = FuzzyOptions()
     esn: EsnOptions = EsnOptions()
+    tree: TreeOptions = TreeOptions()
+    tsk: TskOptions = TskOptions()
     ridge: RidgeOptions = RidgeOptions()
+    multiscale: bool = False
+    msed: MultiscaleOptions = MultiscaleOptions()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -93,6 +100,8 @@ class StreamSettings(_Table):
     def conflicts(self, wanted: "StreamSettings") -> list[str]:
         """The settings that differ and cannot change in place."""
         unused = set(get_args(ModelName)) - set(self.models)  # a model's options bear its name
+        if not self.multiscale:
+            unused.add("msed")
         names = [name for name in StreamSettings.model_fields if name not in IN_PLACE | unused]
         return [name for name in names if getattr(self, name) != getattr(wanted, name)]
 

@@ -1,5 +1,7 @@
 """The checks that every model inherits by being registered."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ CASES["drivers in the rules"] = {
     "antecedent": "volatility+drivers",
     "fuzzy": FuzzyOptions(error_lags=2),
 }
+CASES["multiscale"] = {"models": ("ridge",), "multiscale": True}
 MINUTE = 60 * 10**9
 
 
@@ -102,9 +105,15 @@ def test_its_terms_add_up_to_its_forecast(options):
         assert member.scaled != 0
 
 
+def unhurried(options):
+    """For long series: the same model, with few refits."""
+    rare = {name: replace(getattr(options, name), every=20_000) for name in ("tree", "tsk", "msed")}
+    return replace(options, **rare)
+
+
 @pytest.mark.parametrize("before", [[], VALUES[:500]], ids=["from the start", "after trading"])
 def test_a_move_after_80000_equal_prices_gets_a_sane_forecast(options, before):
-    run = Run(options).learn([*before, *[100.0] * 80_000, 101.0])
+    run = Run(unhurried(options)).learn([*before, *[100.0] * 80_000, 101.0])
     *forecasts, lower, upper = run.relative()[:, -1]
     assert np.abs(forecasts).max() < 0.02
     assert -0.1 < lower < -0.001 < 0.001 < upper < 0.1
@@ -141,7 +150,7 @@ def test_odd_drivers_cause_no_spike(options):
 def test_its_state_levels_off_through_500_regimes(options):
     sizes = np.repeat(10 ** np.random.default_rng(0).uniform(-7, -2, 500), 100)
     values = prices(changes(50_000, size=1) * sizes)
-    run = Run(options).learn(values[:10_000])
+    run = Run(unhurried(options)).learn(values[:10_000])
     size = len(run.saved()[1])
     run.learn(values[10_000:]).assert_finite()
     assert len(run.saved()[1]) == size

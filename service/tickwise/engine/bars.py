@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from ..ticks import Tick
 from ..times import EARLIEST, HOUR, SECOND
 
 _GRACE = 2 * SECOND  # for ticks that are still on their way when a bar ends
@@ -14,20 +15,26 @@ class Bars(Struct, gc=False):
     interval: int
     end: int | None = None
     close: float = 0.0
+    high: float = 0.0
+    low: float = 0.0
     due: int = 0  # the log time from which a heartbeat closes the bar
     closed_to: int = EARLIEST
 
-    def add(self, time: int, value: float, appended: int) -> None:
+    def add(self, tick: Tick, time: int, appended: int) -> None:
         """Put a tick in its bar. An earlier bar must have been taken first."""
+        high = tick.value if tick.high is None else tick.high
+        low = tick.value if tick.low is None else tick.low
+        if self.end is not None:
+            high, low = max(high, self.high), min(low, self.low)
+        self.close, self.high, self.low = tick.value, high, low
         self.end = end = time - time % self.interval + self.interval
-        self.close = value
         # A delayed feed's clock runs behind the log's, so its bar gets the time that it has left.
         # History comes in bursts, so its last bar is over once the ticks pause.
         left = end - time if appended - time < HOUR else _HISTORY_PAUSE
         self.due = max(end, appended + left) + _GRACE
 
-    def take(self) -> tuple[int, float]:
-        """Close the open bar, and return its end and its last value."""
+    def take(self) -> tuple[int, float, float]:
+        """Close the open bar, and return its end, its last value, and its high less its low."""
         assert self.end is not None
         self.closed_to, self.end = self.end, None
-        return self.closed_to, self.close
+        return self.closed_to, self.close, self.high - self.low

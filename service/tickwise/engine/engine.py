@@ -339,6 +339,10 @@ class Engine:
         self._start_outcome()
         return outcome
 
+    def may_wait(self) -> bool:
+        """Whether a flush could have to wait for a refit."""
+        return any(stream.settings.options.refits for stream in self.streams.values())
+
     def problems(self) -> list[Problem]:
         found = [
             Problem("isolated", f"{why}. Its stored state is kept; import or reset it", symbol)

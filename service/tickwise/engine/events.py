@@ -1,7 +1,9 @@
 """The events in a batch of learned steps."""
 
+from collections.abc import Sequence
+
 from tickwise_models.jit import Records
-from tickwise_models.steps import DRIFT, OUTLIER, REGIME
+from tickwise_models.steps import DRIFT, OUTLIER, REGIME, Finding
 
 from ..published import Event
 
@@ -21,4 +23,24 @@ def find_events(steps: Records, first_step: int, regime: int) -> list[Event]:
             events.append(Event("regime", step, int(row["regime_time"]), now, facts))
         if flags & DRIFT:
             events.append(Event("drift", step, int(row["drift_time"]), now, {}))
+    return events
+
+
+def name_findings(
+    findings: Sequence[Finding], steps: Records, first_step: int, drivers: Sequence[str]
+) -> list[Event]:
+    """Multi-scale events. A driver is taken for an uncertainty index if its name holds "EPU"."""
+    events = []
+    for finding in findings:
+        extreme = dict(zip(drivers, finding.extreme_drivers, strict=True))
+        of_epu = [
+            is_so for name, is_so in extreme.items() if "EPU" in name.upper() and is_so is not None
+        ]
+        facts = {
+            "scale": finding.scale,
+            "epu_extreme": any(of_epu) if of_epu else None,
+            "extreme_drivers": [name for name, is_so in extreme.items() if is_so],
+        }
+        now = int(steps["time"][finding.row])
+        events.append(Event(finding.kind, first_step + finding.row, finding.time, now, facts))
     return events

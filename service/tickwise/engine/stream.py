@@ -1,6 +1,7 @@
 """One symbol being forecast: what it admits, what waits to be learned, and its saved form."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 from msgspec import Struct, field
@@ -18,7 +19,7 @@ from ..times import EARLIEST, parse_duration
 from .arrays import Packer, unpack
 from .bars import Bars
 from .drivers import DriverBook
-from .events import find_events
+from .events import find_events, name_findings
 from .gate import Gate
 
 _SMALLEST_PRICE = 1e-100  # the ratio of two prices must stay finite
@@ -74,6 +75,7 @@ class Stream:
         self._times: list[int] = []
         self._values: list[float] = []
         self._drivers: list[float] = []
+        self._spans: list[float] = []
 
     def offer(self, tick: Tick, time: int, appended: int) -> str | None:
         """Admit a tick and return None, or return the reason for refusing it."""
@@ -87,11 +89,12 @@ class Stream:
             return refusal
         ledger.accepted += 1
         if bars is None:
-            self._add_step(time, tick.value)
+            span = 0.0 if tick.high is None or tick.low is None else tick.high - tick.low
+            self._add_step(time, tick.value, span)
         else:
             if bars.end is not None and time >= bars.end:
                 self._add_step(*bars.take())
-            bars.add(time, tick.value, appended)
+            bars.add(tick, time, appended)
         return None
 
     def bar_due(self) -> int | None:
@@ -103,9 +106,10 @@ class Stream:
         assert self.ledger.bars is not None
         self._add_step(*self.ledger.bars.take())
 
-    def _add_step(self, time: int, value: float) -> None:
+    def _add_step(self, time: int, value: float, span: float) -> None:
         self._times.append(time)
         self._values.append(value)
+        self._spans.append(span)
         if self.books:
             self._drivers += [book.value_at(time) for book in self.books]
             self.ledger.readings = [book.reading_at(time) for book in self.books]
@@ -115,12 +119,18 @@ class Stream:
         if not self._times:
             return None
         forecaster, ledger = self._models(), self.ledger
-        waiting = self._times, self._values, self._drivers
-        self._times, self._values, self._drivers = [], [], []
+        waiting = self._times, self._values, self._drivers, self._spans
+        self._times, self._values, self._drivers, self._spans = [], [], [], []
         regime, first_step = int(forecaster.latest.steps["regime"][0]), ledger.step + 1
         batch = forecaster.run(*waiting)
         ledger.step += len(batch.steps)
-        return Learned(self, first_step, batch, find_events(batch.steps, first_step, regime))
+        events = find_events(batch.steps, first_step, regime)
+        if forecaster.findings:
+            events += name_findings(
+                forecaster.findings, batch.steps, first_step, self.settings.drivers
+            )
+            events.sort(key=attrgetter("step"))
+        return Learned(self, first_step, batch, events)
 
     def _models(self) -> Forecaster:
         if self._forecaster is None:

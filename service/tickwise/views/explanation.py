@@ -11,13 +11,14 @@ from .rules import describe_rules
 from .words import Input, extra_input, inputs_of, listed, percent, plain, signed
 
 _CAUSES_NAMED = 3
+_WEIGHT_NAMED = 0.2
 
 
 def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
     outlook = snapshot.outlook
     inputs, values = inputs_of(snapshot), _input_values(snapshot)
     blended: dict[Input, float] = defaultdict(float, dict.fromkeys(inputs, 0.0))
-    models = {}
+    models, rules = {}, describe_rules(snapshot)["rules"]
     for name, member in outlook.members.items():
         terms = _terms(member, inputs)
         models[name] = _breakdown(terms, member.scaled, member.forecast - outlook.last, values)
@@ -25,13 +26,14 @@ def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
         models[name]["text"] = (
             f"On its own, {name} expects {_movement(snapshot, member.forecast)}."
             f"{_causes(models[name])} Its weight in the blend is {member.weight:.0%}."
+            + _leading_rule(rules, name)
         )
         for given, term in terms.items():
             blended[given] += member.weight * term
     scaled = sum(member.weight * member.scaled for member in outlook.members.values())
     served = _breakdown(blended, scaled, outlook.forecast - outlook.last, values)
     head = {"symbol": snapshot.symbol, "generation": snapshot.generation, "step": outlook.step}
-    return head | served | {"text": _paragraph(snapshot, served), "models": models}
+    return head | served | {"text": _paragraph(snapshot, served, rules), "models": models}
 
 
 def _terms(member: Member, inputs: list[Input]) -> dict[Input, float]:
@@ -94,7 +96,13 @@ def _causes(breakdown: dict[str, Any]) -> str:
     return f" The main {'cause is' if len(causes) == 1 else 'causes are'} {listed(causes)}."
 
 
-def _paragraph(snapshot: Snapshot, served: dict[str, Any]) -> str:
+def _leading_rule(rules: list[dict[str, Any]], model: str) -> str:
+    own = [rule for rule in rules if rule["model"] == model and rule["active"]]
+    leading = max(own, key=lambda rule: rule["activation"], default=None)
+    return f" Its most active rule: {leading['text']}." if leading else ""
+
+
+def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str, Any]]) -> str:
     outlook = snapshot.outlook
     if not outlook.ready:
         return (
@@ -107,12 +115,19 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any]) -> str:
         f"{plain(outlook.upper, 7)}.{_causes(served)}",
         _verdict(snapshot),
     ]
-    for rule in describe_rules(snapshot)["rules"]:
+    for rule in rules:
         if rule["model"] == "fuzzy" and rule["id"] == outlook.rule:
             sentences.append(
                 f"Rule {rule['id']} is active ({rule['activation']:.0%}): "
                 f"{rule['condition'].replace(' AND ', ' and ')}."
             )
+    for name, member in outlook.members.items():
+        if (
+            name != "fuzzy"
+            and member.weight >= _WEIGHT_NAMED
+            and (rule := _leading_rule(rules, name))
+        ):
+            sentences.append(f"{name} has {member.weight:.0%} of the weight.{rule}")
     for driver in snapshot.drivers:
         if driver.status != "ok":
             sentences.append(f"The driver {driver.symbol} is {driver.status}, and adds nothing.")

@@ -9,11 +9,10 @@ from tickwise_models.outlook import EllipsoidRules, Member
 
 from ..published import Snapshot
 from ..times import format_time
-from .words import Input, extra_input, inputs_of, percent, plain, signed, unique_names
+from .sentences import ACTIVE, describe_sentences, formula
+from .words import extra_input, inputs_of, percent, plain, unique_names
 
-ACTIVE = 0.1  # a rule with this much activation is active; so is the most active one
 _SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
-_TERMS_SHOWN = 3
 _VOLATILITY_WORDS = ((0.5, "very low"), (0.75, "low"), (1.33, "normal"), (2.0, "high"))
 
 
@@ -23,6 +22,8 @@ def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
     for model, member in outlook.members.items():
         if isinstance(member.rules, EllipsoidRules):
             rules += _Ellipsoids(snapshot, model, member, member.rules).describe()
+        elif member.rules is not None:
+            rules += describe_sentences(snapshot, model, member.rules)
     point = np.array(outlook.place) * _units(snapshot)
     return {
         "symbol": snapshot.symbol,
@@ -79,7 +80,7 @@ class _Ellipsoids:
         return {
             "id": cluster.id,
             "model": self._model,
-            "text": f"IF {condition} THEN next change = {self._formula(rules.coef[k], shares)}",
+            "text": f"IF {condition} THEN next change = {formula(self._inputs, rules.coef[k], shares)}",
             "condition": condition,
             "activation": activation,
             "active": activation >= min(ACTIVE, max(rules.activation)),
@@ -113,17 +114,3 @@ class _Ellipsoids:
             word = "flat" if abs(trend) < 0.12 else "rising" if trend > 0 else "falling"
             parts.append(f"{name} is {word}")
         return " AND ".join(parts)
-
-    def _formula(self, coef: list[float], shares: list[float]) -> str:
-        ranked = sorted((j for j in range(len(coef)) if shares[j]), key=lambda j: -shares[j])
-        if not ranked:
-            return "0 (nothing learned yet)"
-        terms = " ".join(_term(coef[j], self._inputs[j]) for j in ranked[:_TERMS_SHOWN])
-        rest = " + …" if len(ranked) > _TERMS_SHOWN else ""
-        return f"{terms[2:] if terms[0] == '+' else '-' + terms[2:]}{rest} (in volatilities)"
-
-
-def _term(coefficient: float, given: Input) -> str:
-    number = signed(coefficient, 2)
-    name = f"change in {given.name}" if given.is_driver else given.name
-    return f"{number[0]} {number[1:]} \N{MULTIPLICATION SIGN} {name}"

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ..published import Event
 from ..times import format_time
-from .words import known, plain
+from .words import known, listed, plain
 
 
 def describe_event(event: Event) -> dict[str, Any]:
@@ -22,6 +22,15 @@ def describe_event(event: Event) -> dict[str, Any]:
 
 def _sentence(event: Event) -> str:
     facts = event.facts
+    if "scale" in facts:
+        what = event.kind.replace("_", " ")
+        drivers = facts["extreme_drivers"]
+        when = (
+            f", while {listed(drivers)} {'were' if drivers[1:] else 'was'} extreme"
+            if drivers
+            else ""
+        )
+        return f"A {what} at the {facts['scale']} scale{when}."
     match event.kind:
         case "regime":
             return f"The regime changed from rule {facts['previous_rule']} to rule {facts['rule']}."

@@ -40,7 +40,7 @@ def unique_names(inputs: list[Input]) -> list[str]:
 
 def extra_input(name: str) -> Input:
     """An input that only one model has."""
-    return Input(_EXTRAS.get(name, f"{name} steps ago"))
+    return Input(_EXTRAS.get(name, f"{name} steps ago" if name.startswith("error ") else name))
 
 
 def known(number: float) -> float | None:

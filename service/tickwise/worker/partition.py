@@ -65,6 +65,7 @@ class Partition:
         self.position = self.published = self.checkpointed = 0
         self._fingerprint: int | None = None  # still to be checked against the log
         self._loaded = False
+        self._only_quick_models = False  # unknown until the first report
 
     async def open(self) -> None:
         """Take the partition from its last owner, and resume from its checkpoint."""
@@ -205,7 +206,8 @@ class Partition:
             self._engine.apply(messages)
             return self._engine.flush()
 
-        return learn() if len(messages) <= _INLINE_RECORDS else await asyncio.to_thread(learn)
+        quick = len(messages) <= _INLINE_RECORDS and self._only_quick_models
+        return learn() if quick else await asyncio.to_thread(learn)
 
     def _publication(self, outcome: Outcome) -> Write:
         write = Write(self._writer.keys)
@@ -237,6 +239,7 @@ class Partition:
     async def report(self) -> None:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
         await self._registry.ask_again()
+        self._only_quick_models = not self._engine.may_wait()
         halted = [self.halted] if self.halted else []
         problems = (halted + self._engine.problems() + self._registry.problems())[:_KEPT_PROBLEMS]
         for problem in problems[len(halted) :]:

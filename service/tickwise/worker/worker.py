@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from tickwise_models.forecaster import is_compiled, warm_up
+from tickwise_models.refits import drop_queued_refits
 
 from ..config import Config
 from ..environment import Environment
@@ -62,6 +63,7 @@ class Worker:
                 _logger.warning("stopped without a checkpoint; the next start replays the log")
         finally:
             stopping.cancel()
+            drop_queued_refits()
             await self._log.close()
             await self._store.close()
 

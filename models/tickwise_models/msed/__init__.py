@@ -1,0 +1,1 @@
+"""Multi-scale event detection (Salles 2023)."""

@@ -1,0 +1,1 @@
+"""Fuzzy decision trees (Silva 2021)."""

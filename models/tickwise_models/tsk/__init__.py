@@ -1,0 +1,1 @@
+"""A Takagi-Sugeno-Kang system whose sets are evolved."""
