@@ -13,7 +13,8 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value span change target scale volatility forecast lower upper p_up p_down skill evidence",
+    floats="value span change target scale volatility "
+    "forecast lower upper p_up p_down skill evidence",
     ints="time flags has_skill rule regime regime_time drift_time",
 )
 
@@ -21,9 +22,10 @@ STEP = layout(
 class Batch(NamedTuple):
     """Consecutive steps of one series.
 
-    In `steps`, `span` is the high less the low, or 0. `change` is the transformed change that led to `value`, and `target` is that
-    change over the previous step's `scale`, clipped; it is NaN if there was no scale. `scale` is
-    the expected size of the next change, and `volatility` is the same but blind to spikes.
+    In `steps`, `span` is the high less the low, or 0. `change` is the transformed change that led
+    to `value`, and `target` is that change over the previous step's `scale`, clipped; it is NaN if
+    there was no scale. `scale` is the expected size of the next change, and `volatility` is the
+    same but blind to spikes.
     """
 
     steps: Records  # (steps,)

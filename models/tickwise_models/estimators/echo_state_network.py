@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .. import esn, ridge
+from ..bounds import check_range
 from ..esn import Network, new_network
 from ..jit import Floats, Records, entry
-from ..options import EsnOptions, check_range
+from ..options import EsnOptions
 from ..vectors import copy, push
 from .base import LEARN, PREDICT, RowRegressor, copy_corners
 from .dispatch import Direct

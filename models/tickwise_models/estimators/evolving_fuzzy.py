@@ -7,9 +7,10 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from .. import clustering, fuzzy
+from ..bounds import check_range
 from ..fuzzy import Rules, new_rules
 from ..jit import Floats, Ints, Record, Records, entry, kernel, layout, record
-from ..options import FuzzyOptions, check_range
+from ..options import FuzzyOptions
 from .base import LEARN, RowRegressor, copy_corners
 from .dispatch import Direct
 from .scaling import calibrate, new_columns, observe, scale, unscale

@@ -125,9 +125,9 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
         if (
             name != "fuzzy"
             and member.weight >= _WEIGHT_NAMED
-            and (rule := _leading_rule(rules, name))
+            and (said := _leading_rule(rules, name))
         ):
-            sentences.append(f"{name} has {member.weight:.0%} of the weight.{rule}")
+            sentences.append(f"{name} has {member.weight:.0%} of the weight.{said}")
     for driver in snapshot.drivers:
         if driver.status != "ok":
             sentences.append(f"The driver {driver.symbol} is {driver.status}, and adds nothing.")

@@ -76,11 +76,12 @@ class _Ellipsoids:
         sizes = np.abs(rules.coef[k]) * np.sqrt(rules.input_energy[k])
         shares = (sizes / sizes.sum() if sizes.any() else sizes).tolist()
         names = unique_names(self._inputs)
+        outcome = formula(self._inputs, rules.coef[k], shares)
         seen = errors.weight > 0
         return {
             "id": cluster.id,
             "model": self._model,
-            "text": f"IF {condition} THEN next change = {formula(self._inputs, rules.coef[k], shares)}",
+            "text": f"IF {condition} THEN next change = {outcome}",
             "condition": condition,
             "activation": activation,
             "active": activation >= min(ACTIVE, max(rules.activation)),
