@@ -65,6 +65,9 @@ def combine(state: Ensemble, batch: Batch) -> None:
         _forecast(state, step, batch.scaled[:, i])
         for k in range(len(batch.forecasts)):
             batch.forecasts[k, i] = state.forecasts[k + 1]
+        ready = latest.steps >= latest.warmup
+        for k in range(len(batch.weights)):
+            batch.weights[k, i] = state.blend.weights[k] if ready else (1.0 if k == 0 else 0.0)
 
 
 @kernel

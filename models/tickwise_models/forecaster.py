@@ -83,6 +83,7 @@ class Forecaster:
             np.empty((count, self._dimensions)),
             np.empty((len(self.models), count)),
             np.empty((len(self.models), count)),
+            np.empty((len(self.models) + 1, count)),
         )
         batch.steps["time"], batch.steps["value"] = times, values
         batch.steps["span"] = spans

@@ -33,6 +33,7 @@ class Batch(NamedTuple):
     places: Floats  # (steps, dimensions): where each step lies in the space of the fuzzy rules
     scaled: Floats  # (models, steps): each model's forecast of the next target
     forecasts: Floats  # (models, steps): the same as values
+    weights: Floats  # (models + 1, steps): the blend as served, "no change" first
 
 
 class Model(Protocol):
