@@ -1,4 +1,5 @@
 import itertools
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -35,3 +36,18 @@ def service(tmp_path_factory):
     """One `serve` for the tests that only need symbols of their own."""
     with serve(tmp_path_factory.mktemp("service")) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """The system's Chromium, with its own traffic turned off."""
+    path = shutil.which("chromium")
+    if path is None:
+        pytest.skip("chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--no-pings"]
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=quiet)
+        yield chromium
+        chromium.close()

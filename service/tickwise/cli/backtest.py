@@ -1,10 +1,12 @@
 """`backtest`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ..errors import ConfigError
 from .options import ConfigFile, Drivers, File, Json
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
@@ -23,9 +25,15 @@ def backtest(
     forecasts: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast here.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write a report that works offline.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run the service's own engine on files, and score it against "no change"."""
+    for path in filter(None, (forecasts, report)):
+        _check_output(path, file)
+
     from ..backtesting import run_backtest
     from ..config import Config, load_config
 
@@ -40,19 +48,35 @@ def backtest(
         notice(line)
     if forecasts:
         result.write_forecasts(forecasts)
+    if report:
+        result.write_report(report)
+        notice(f"wrote {report}")
     if as_json:
         print_json(result.summary())
     else:
         _print_summary(result.summary())
 
 
+def _check_output(path: Path, source: Path) -> None:
+    """Fail now if writing would fail later, and leave the path as it was."""
+    if not path.exists():
+        path.open("a").close()
+        path.resolve().unlink()
+    elif source.exists() and path.samefile(source):
+        raise ConfigError(f"{path} is the input, and would be overwritten")
+    elif not path.is_fifo():  # closing a pipe would end its reader
+        path.open("a").close()
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
     from ..views.words import plain
 
     print(f"{summary['symbol']}: {summary['steps']:,} steps, {summary['scored']:,} scored\n")
+    verdict = summary["verdict"]
+    print(verdict["headline"], textwrap.fill(verdict["text"], 80), sep="\n")
     if not summary["scored"]:
-        print("That is too few to get past the warm-up.")
         return
+    print()
     print_table(
         ["model", "MAE", "RMSE", "MAPE", "skill"],
         [

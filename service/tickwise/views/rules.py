@@ -24,7 +24,7 @@ def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
             rules += _Ellipsoids(snapshot, model, member, member.rules).describe()
         elif member.rules is not None:
             rules += describe_sentences(snapshot, model, member.rules)
-    point = np.array(outlook.place) * _units(snapshot)
+    point = np.array(outlook.place) * place_units(snapshot)
     return {
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
@@ -44,7 +44,7 @@ def _axes(snapshot: Snapshot) -> list[str]:
     return ["log volatility", "trend", *trends]
 
 
-def _units(snapshot: Snapshot) -> list[float]:
+def place_units(snapshot: Snapshot) -> list[float]:
     """What turns the clustering's coordinates into those that `_axes` names."""
     count = len(snapshot.outlook.place)
     volatility, trend = snapshot.outlook.place_units
@@ -57,7 +57,7 @@ class _Ellipsoids:
     def __init__(self, snapshot: Snapshot, model: str, member: Member, rules: EllipsoidRules):
         self._snapshot, self._model, self._rules = snapshot, model, rules
         self._inputs = inputs_of(snapshot) + [extra_input(n) for n in member.explanation.extras]
-        self._units = np.array(_units(snapshot))
+        self._units = np.array(place_units(snapshot))
 
     def describe(self) -> list[dict[str, Any]]:
         rules = self._rules

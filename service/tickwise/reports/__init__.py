@@ -1,0 +1,1 @@
+"""Offline HTML reports. The modules here are the frame; each report has a package of its own."""

@@ -1,0 +1,5 @@
+"""The report of a backtest."""
+
+from .document import render
+
+__all__ = ["render"]
