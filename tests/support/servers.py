@@ -53,12 +53,16 @@ class Broker(Server):
         """Write (key, value) or (key, value, partition) as an outside producer would."""
 
         async def send():
-            async with AIOKafkaProducer(bootstrap_servers=self.address) as producer:
+            producer = AIOKafkaProducer(bootstrap_servers=self.address)
+            try:
+                await producer.start()
                 sent = [
                     await producer.send(topic, value, key.encode(), *partition)
                     for key, value, *partition in messages
                 ]
                 return {str(m.partition): m.offset + 1 for m in await asyncio.gather(*sent)}
+            finally:
+                await producer.stop()
 
         return asyncio.run(asyncio.wait_for(send(), 10))
 

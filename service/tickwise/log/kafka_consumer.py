@@ -45,6 +45,7 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self._committing: asyncio.Task[bool] | None = None
         self._names, self._group, self._checked_at = names, "", 0.0
         self._joining_since: float | None = None
+        self._doubted_since: float | None = None  # it seems to be out of the group
         self.assignment: tuple[int, frozenset[int]] = (0, frozenset())
 
     async def start(self) -> None:
@@ -63,7 +64,7 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         for place in assigned:
             self._client.seek(place, 0)  # or aiokafka would look for a committed offset
         self.assignment = (self.assignment[0] + 1, frozenset(p.partition for p in assigned))
-        self._joining_since = None
+        self._joining_since = self._doubted_since = None
 
     async def _keep_membership(self) -> None:
         """aiokafka never recovers if its group task dies, so a failed client is replaced."""
@@ -71,6 +72,10 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         if now - self._checked_at > 0.5:
             if self._joining_since and now - self._joining_since > self._session / 2 + 2.5:
                 await self._give_up_on_group()
+            # A member that a restarted broker has forgotten may never be told to rejoin.
+            if self._doubted_since and now - self._doubted_since > self._session / 2:
+                self._broken |= not self._joining_since
+                self._doubted_since = None
             self._broken |= await self._names.current() != self._group
             self._checked_at = now
         if self._broken:
@@ -147,9 +152,13 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def confirm(self, partition: int, checkpoint: int) -> bool:
         """The broker refuses a commit from a member that has missed a rebalance."""
-        return await self._names.current() == self._group and await self.commit(
+        if await self._names.current() == self._group and await self.commit(
             {partition: checkpoint}
-        )
+        ):
+            self._doubted_since = None
+            return True
+        self._doubted_since = self._doubted_since or time.monotonic()
+        return False
 
     async def close(self) -> None:
         await stop(self._client)
