@@ -38,9 +38,12 @@ def service(tmp_path_factory):
         yield running
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def browser():
-    """The system's Chromium, with its own traffic turned off."""
+    """The system's Chromium, with its own traffic turned off.
+
+    Playwright runs an event loop on this thread while it is open, so it cannot outlive a test.
+    """
     path = shutil.which("chromium")
     if path is None:
         pytest.skip("chromium is not on PATH")

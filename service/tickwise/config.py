@@ -115,14 +115,19 @@ def settings_from_text(text: str) -> StreamSettings:
     return StreamSettings.model_validate_json(text)
 
 
-def _changed(settings: StreamSettings, changes: dict[str, Any]) -> StreamSettings:
-    if not changes:
-        return settings
-    merged = settings.model_dump(mode="json")
+def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A model's table is changed option by option."""
+    merged = dict(table)
     for name, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(name), dict)
         merged[name] = merged[name] | value if both_tables else value
-    return StreamSettings.model_validate(merged)
+    return merged
+
+
+def _changed(settings: StreamSettings, changes: dict[str, Any]) -> StreamSettings:
+    if not changes:
+        return settings
+    return StreamSettings.model_validate(_merged(settings.model_dump(mode="json"), changes))
 
 
 class Config(_Table):
@@ -156,7 +161,7 @@ class Config(_Table):
         return set(self.defaults.drivers).union(*named)
 
     def with_stream(self, symbol: str, **changes: Any) -> "Config":
-        streams = self.streams | {symbol: self.streams.get(symbol, {}) | changes}
+        streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}
         return make_config(self.model_dump(mode="json") | {"streams": streams})
 
 

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import ConfigError
-from .options import ConfigFile, Drivers, File, Json
+from .options import ConfigFile, Drivers, File, Json, Report, check_output
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
 
@@ -21,18 +20,19 @@ def backtest(
     ] = None,
     driver: Drivers = None,
     models: Annotated[str | None, typer.Option(metavar="A,B", help="The models to blend.")] = None,
+    transform: Annotated[
+        str | None, typer.Option(metavar="log|difference", help="How a change is measured.")
+    ] = None,
     config: ConfigFile = None,
     forecasts: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast here.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="Write a report that works offline.")
-    ] = None,
+    report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Run the service's own engine on files, and score it against "no change"."""
     for path in filter(None, (forecasts, report)):
-        _check_output(path, file)
+        check_output(path, file)
 
     from ..backtesting import run_backtest
     from ..config import Config, load_config
@@ -41,6 +41,8 @@ def backtest(
     series, drivers = files.series(file, symbol, driver), files.drivers(driver)
     if models is not None:
         settings = settings.with_stream(series.symbol, models=models.replace(" ", "").split(","))
+    if transform is not None:
+        settings = settings.with_stream(series.symbol, transform=transform)
     notice_compiling()
     with progress_bar("Backtesting", sum(each.count for each in (series, *drivers))) as advance:
         result = run_backtest(series, drivers, settings, advance)
@@ -55,17 +57,6 @@ def backtest(
         print_json(result.summary())
     else:
         _print_summary(result.summary())
-
-
-def _check_output(path: Path, source: Path) -> None:
-    """Fail now if writing would fail later, and leave the path as it was."""
-    if not path.exists():
-        path.open("a").close()
-        path.resolve().unlink()
-    elif source.exists() and path.samefile(source):
-        raise ConfigError(f"{path} is the input, and would be overwritten")
-    elif not path.is_fifo():  # closing a pipe would end its reader
-        path.open("a").close()
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

@@ -16,6 +16,9 @@ Drivers = Annotated[
     typer.Option("--driver", metavar="NAME=FILE", help="A driver's history. Repeatable."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="OUT.html", help="Write a report that works offline.")
+]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The API's port.")]
 Url = Annotated[str, typer.Option(envvar="TICKWISE_URL", help="The running service.")]
 Key = Annotated[
@@ -39,3 +42,14 @@ def write_key(given: str | None) -> str | None:
     from ..environment import load_environment
 
     return given or load_environment().write_keys.get_secret_value().split(",")[0].strip() or None
+
+
+def check_output(path: Path, source: Path) -> None:
+    """Fail now if writing would fail later, and leave the path as it was."""
+    if not path.exists():
+        path.open("a").close()
+        path.resolve().unlink()
+    elif source.exists() and path.samefile(source):
+        raise ConfigError(f"{path} is the input, and would be overwritten")
+    elif not path.is_fifo():  # closing a pipe would end its reader
+        path.open("a").close()
