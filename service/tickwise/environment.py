@@ -31,6 +31,8 @@ class Environment(BaseSettings):
     checkpoint_seconds: float = Field(5, gt=0)
     log_format: Literal["json", "text"] | None = None
 
+    metrics_streams: int = Field(200, ge=0, le=10_000)
+
     read_keys: SecretStr = SecretStr("")
     write_keys: SecretStr = SecretStr("")
     max_body_bytes: int = Field(8 * 2**20, ge=1024)

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
 from tickwise_models.outlook import Outlook
@@ -19,6 +19,7 @@ HISTORY_ROW = np.dtype(
     ]
 )
 KEPT_EVENTS = 500
+LATENCY_BOUNDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)  # seconds
 
 
 def history_rows(steps: NDArray[Any]) -> NDArray[Any]:
@@ -49,6 +50,7 @@ class Snapshot(Struct, gc=False):
     lags: int
     drivers: list[DriverReading]
     outlook: Outlook
+    regime_changes: int = 0
 
 
 class Event(Struct, array_like=True, gc=False):
@@ -101,8 +103,8 @@ class Problem(Struct, gc=False):
 class PartitionStatus(Struct, gc=False):
     accepted: int = 0
     steps: int = 0
-    rejected: dict[str, int] = {}
-    problems: list[Problem] = []
+    rejected: dict[str, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
     streams: int = 0
     max_streams: int | None = None
     end: int = 0  # of the log, as last seen by the worker
@@ -110,3 +112,5 @@ class PartitionStatus(Struct, gc=False):
     seen_at: int = 0
     checkpointed_at: int = 0
     checkpoint_seconds: float = 0.0
+    latencies: list[int] = field(default_factory=lambda: [0] * (len(LATENCY_BOUNDS) + 1))
+    latency_seconds: float = 0.0

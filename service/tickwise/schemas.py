@@ -104,6 +104,7 @@ class Rule(BaseModel):
 
 
 class Rules(_OfStream):
+    transform: Literal["log", "difference"]
     axes: list[str]
     point: list[float] | None = Field(description="Where the series is now, along `axes`.")
     regime_since: datetime | None

@@ -6,13 +6,14 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, disable_created_metrics
 
 from ..environment import Environment
 from . import analysis, forecasts, ingest, live, metrics, operations, state
 from .backend import Backend
 from .guard import Guard
 from .http_metrics import HttpMetrics
+from .page import add_page
 from .refusals import handle_refusals
 
 
@@ -46,9 +47,11 @@ def create_app(
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     app.state.backend, app.state.registry = backend, CollectorRegistry()
     for module in (forecasts, live, ingest, analysis, operations, state, metrics):
         app.include_router(module.router)
+    add_page(app)
     handle_refusals(app)
     app.add_middleware(Guard, environment=environment, loopback_only=loopback_only)
     app.add_middleware(HttpMetrics, registry=app.state.registry)

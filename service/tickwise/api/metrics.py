@@ -1,17 +1,57 @@
-"""`/metrics`: what the workers have published, read from Redis at each scrape."""
+"""`/metrics`: this process's requests, and what the workers have published in Redis.
 
-from collections.abc import Iterable
+The workers' totals are read at each scrape, so they survive restarts and rebalances, and every API
+process reports the same ones.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 from fastapi import APIRouter, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.core import CounterMetricFamily as Total
+from prometheus_client.core import GaugeMetricFamily as Gauge
+from prometheus_client.core import HistogramMetricFamily, Metric
+
+from tickwise_models.outlook import Outlook
 
 from ..errors import Unavailable
+from ..published import LATENCY_BOUNDS, PartitionStatus
+from ..times import SECOND
 from .backend import Backend, backend_of
-from .operations import lag
+from .operations import has_worker, lag
 
 router = APIRouter(tags=["operations"])
+
+# Reported from zero, so that the first of each shows as an increase.
+_REASONS = ("invalid", "late", "duplicate", "future", "not_positive")
+_PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings")
+
+
+def _rule_count(outlook: Outlook) -> int:
+    fuzzy = outlook.members.get("fuzzy")
+    return len(getattr(fuzzy and fuzzy.rules, "clusters", ()))
+
+
+_OF_A_STREAM: dict[str, tuple[str, Callable[[Outlook], float]]] = {
+    "value": ("The last value.", lambda o: o.last),
+    "forecast": ("The forecast of the next value.", lambda o: o.forecast),
+    "lower": ("The interval's lower bound.", lambda o: o.lower),
+    "upper": ("The interval's upper bound.", lambda o: o.upper),
+    "skill_ratio": ('1 - RMSE / RMSE of "no change", recently.', lambda o: o.skill),
+    "has_skill": ("Whether that skill is significant.", lambda o: o.has_skill),
+    "coverage_ratio": (
+        "The share of recent values inside the interval.",
+        lambda o: o.recent_coverage,
+    ),
+    "level_ratio": ("The share that the interval aims at.", lambda o: o.level),
+    "rules": ("How many fuzzy rules there are.", _rule_count),
+    "active_rule": ("The id of the most active fuzzy rule, or 0.", lambda o: o.rule),
+    "regime_rule": ("The id of the rule that the series has settled in, or 0.", lambda o: o.regime),
+}
 
 
 @dataclass
@@ -25,23 +65,102 @@ class _Collected:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def get_metrics(request: Request) -> Response:
     """Prometheus metrics."""
+    backend = backend_of(request)
     try:
-        families, up = await _partition_metrics(backend_of(request)), True
+        families, up = await _of_partitions(backend) + await _of_streams(backend), True
     except Unavailable:
         families, up = [], False
-    families.append(GaugeMetricFamily("tickwise_redis_up", "Whether Redis answered.", value=up))
+    families.append(Gauge("tickwise_redis_up", "Whether Redis answered.", value=up))
     text = generate_latest(request.app.state.registry) + generate_latest(_Collected(families))
-    return Response(text, media_type=CONTENT_TYPE_LATEST)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-async def _partition_metrics(backend: Backend) -> list[Metric]:
-    by = ["partition"]
-    ticks = CounterMetricFamily("tickwise_ticks", "Ticks accepted.", labels=by)
-    rejects = CounterMetricFamily("tickwise_rejects", "Messages refused.", labels=[*by, "reason"])
-    lags = GaugeMetricFamily("tickwise_consumer_lag_records", "Not yet applied.", labels=by)
-    for number, report in (await backend.reader.partitions()).items():
-        ticks.add_metric([str(number)], report.status.accepted)
-        lags.add_metric([str(number)], await lag(backend, number, report))
-        for reason, count in report.status.rejected.items():
+def _family(
+    kind: type[Total | Gauge],
+    name: str,
+    text: str,
+    label: str,
+    values: Iterable[tuple[object, float]],
+) -> Metric:
+    """What is not yet known is left out."""
+    family = kind(f"tickwise_{name}", text, labels=[label])
+    for key, value in values:
+        if value == value:
+            family.add_metric([str(key)], value)
+    return family
+
+
+async def _of_partitions(backend: Backend) -> list[Metric]:
+    reports, now = await backend.reader.partitions(), time.time_ns()
+    statuses = {number: report.status for number, report in reports.items()}
+
+    def each(read: Callable[[PartitionStatus], float]) -> Iterator[tuple[int, float]]:
+        return ((number, read(status)) for number, status in statuses.items())
+
+    lags = [(number, await lag(backend, number, report)) for number, report in reports.items()]
+    workers = [(number, has_worker(report)) for number, report in reports.items()]
+    ages = each(lambda status: (now - status.checkpointed_at) / SECOND)
+    by_partition: list[tuple[type[Total | Gauge], str, str, Iterable[tuple[int, float]]]] = [
+        (Total, "ticks", "Ticks accepted.", each(lambda s: s.accepted)),
+        (Total, "steps", "Ticks or bars learned.", each(lambda s: s.steps)),
+        (Gauge, "streams", "Streams held.", each(lambda s: s.streams)),
+        (Gauge, "consumer_lag_records", "Records in the log that are not yet applied.", lags),
+        (Gauge, "worker_up", "Whether a worker has reported in the last 10 s.", workers),
+        (Gauge, "checkpoint_age_seconds", "Time since the checkpoint was last current.", ages),
+        (
+            Gauge,
+            "checkpoint_duration_seconds",
+            "Of the last.",
+            each(lambda s: s.checkpoint_seconds),
+        ),
+    ]
+    problems = Counter(dict.fromkeys(_PROBLEMS, 0))
+    problems.update(problem.kind for status in statuses.values() for problem in status.problems)
+    rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])
+    latency = HistogramMetricFamily(
+        "tickwise_tick_to_forecast_seconds",
+        "From a record's time in the log until its forecast was sent to Redis.",
+        labels=["partition"],
+    )
+    bounds = [*(str(float(bound)) for bound in LATENCY_BOUNDS), "+Inf"]
+    for number, status in statuses.items():
+        for reason, count in (dict.fromkeys(_REASONS, 0) | status.rejected).items():
             rejects.add_metric([str(number), reason], count)
-    return [ticks, rejects, lags]
+        buckets = list(zip(bounds, accumulate(status.latencies), strict=True))
+        latency.add_metric([str(number)], buckets, status.latency_seconds)
+    return [
+        *(
+            _family(kind, name, text, "partition", values)
+            for kind, name, text, values in by_partition
+        ),
+        _family(Gauge, "problems", "Problems listed at /v1/status.", "kind", problems.items()),
+        rejects,
+        latency,
+    ]
+
+
+async def _of_streams(backend: Backend) -> list[Metric]:
+    reader, most = backend.reader, backend.environment.metrics_streams
+    symbols = await reader.directory.page(None, most)
+    snapshots, forecasts = await reader.snapshots(symbols), await reader.forecasts(symbols)
+    now = time.time_ns()
+    stale = [(symbol, stored.is_stale(now)) for symbol, stored in forecasts.items()]
+    steps = [(symbol, found.outlook.step) for symbol, found in snapshots.items()]
+    changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
+    omitted = max(await reader.directory.count() - len(symbols), 0)
+    return [
+        *(
+            _family(
+                Gauge,
+                f"stream_{name}",
+                text,
+                "symbol",
+                ((s, read(f.outlook)) for s, f in snapshots.items()),
+            )
+            for name, (text, read) in _OF_A_STREAM.items()
+        ),
+        _family(Gauge, "stream_stale", "Whether the next forecast is overdue.", "symbol", stale),
+        _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
+        _family(Total, "stream_regime_changes", "Changes of regime.", "symbol", changes),
+        Gauge("tickwise_streams_omitted", "Streams past TICKWISE_METRICS_STREAMS.", value=omitted),
+    ]

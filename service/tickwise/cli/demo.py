@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from .options import Port
+from .options import Key, Port, write_key
 
 _WELCOME = """
 Tickwise has learned {learned:,} real daily ticks. {days} more days follow, one every {pace:g} s.
@@ -33,6 +33,10 @@ def demo(
         Path | None, typer.Option(help="Keep the state here, and resume from it next time.")
     ] = None,
     pace: Annotated[float, typer.Option(min=0, help="Seconds for each replayed day.")] = 1.5,
+    url: Annotated[
+        str | None, typer.Option(help="Replay into this running service, and start none.")
+    ] = None,
+    key: Key = None,
 ) -> None:
     """Serve forecasts of real history, replayed as if it were live."""
     from .. import running
@@ -43,13 +47,10 @@ def demo(
     from ..errors import ServiceError
     from ..logs import start_logging
 
-    # None of the user's TICKWISE_* settings: the demo must never write to their real servers.
-    environment = Environment.model_construct(log_format="text")
-    start_logging(environment)
     warmed, stopped = threading.Event(), threading.Event()
 
-    def play(url: str) -> None:
-        with Admin(url) as admin:
+    def play(url: str, key: str | None = None) -> None:
+        with Admin(url, key) as admin:
             player = Player(admin)
             facts = {"learned": player.warm(), "days": player.days_left(), "pace": pace}
             warmed.set()
@@ -58,11 +59,18 @@ def demo(
         if not stopped.is_set():
             print("The replay is over, so the forecasts will now go stale.", flush=True)
 
+    if url is not None:
+        play(url, write_key(key))
+        return
+    # None of the user's TICKWISE_* settings: the demo must never write to their real servers.
+    environment = Environment.model_construct(log_format="text")
+    start_logging(environment)
+
     async def player_job(stop: asyncio.Event) -> None:
         stopping = asyncio.create_task(stop.wait())
         stopping.add_done_callback(lambda _: stopped.set())
         try:
-            await asyncio.to_thread(play, url)
+            await asyncio.to_thread(play, running.url_of(listener))
         except ServiceError:
             if not stop.is_set():
                 raise
@@ -70,7 +78,6 @@ def demo(
 
     with ExitStack() as stack:
         listener = stack.enter_context(running.listen("127.0.0.1", port))
-        url = running.url_of(listener)
         folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         running.serve(
             environment, listener, folder, demo_config(), player_job, also_ready=warmed.is_set

@@ -48,7 +48,14 @@ def api(host: Host = "127.0.0.1", port: Port = 8000, allow_no_keys: AllowNoKeys 
         running.run_jobs(running.api_job(environment, listener))
 
 
-def worker(config: ConfigFile = None, accept_loss: AcceptLoss = False) -> None:
+def worker(
+    config: ConfigFile = None,
+    accept_loss: AcceptLoss = False,
+    host: Host = "127.0.0.1",
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Answer /healthz and /readyz here.")
+    ] = None,
+) -> None:
     """Run a worker alone, on TICKWISE_REDIS_URL and TICKWISE_KAFKA_SERVERS."""
     from .. import running
     from ..config import load_config
@@ -56,5 +63,11 @@ def worker(config: ConfigFile = None, accept_loss: AcceptLoss = False) -> None:
     settings = load_config(config) if config else None
     environment = running.prepare()
     from ..worker import Worker
+    from ..worker.probes import probe_app
 
-    running.run_jobs(Worker(environment, settings, accept_loss=accept_loss).run)
+    working = Worker(environment, settings, accept_loss=accept_loss)
+    if port is None:
+        running.run_jobs(working.run)
+        return
+    with running.listen(host, port) as listener:
+        running.run_jobs(working.run, running.http_job(probe_app(working), listener))

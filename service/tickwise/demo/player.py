@@ -21,7 +21,8 @@ class Player:
 
     def warm(self) -> int:
         """Send the history that the service lacks, and return how many ticks that was."""
-        self._admin.config()  # waits for the worker
+        for symbol in demo_config().streams:
+            self._admin.begin_feed(symbol, demo_config().settings(symbol).drivers)
         latest = {symbol: reached(self._admin.stream_status(symbol)) for symbol in self._symbols}
         unsent = [tick for tick in self._ticks if (tick.time or 0) > latest[tick.symbol]]
         history = [tick for tick in unsent if (tick.time or 0) < _LIVE_FROM]

@@ -32,6 +32,7 @@ class Ledger(Struct):
     generation: int
     step: int = 0
     accepted: int = 0
+    regime_changes: int = 0
     rejected: dict[str, int] = field(default_factory=dict)
     gate: Gate = field(default_factory=Gate)
     bars: Bars | None = None
@@ -125,6 +126,8 @@ class Stream:
         batch = forecaster.run(*waiting)
         ledger.step += len(batch.steps)
         events = find_events(batch.steps, first_step, regime)
+        if events:
+            ledger.regime_changes += sum(event.kind == "regime" for event in events)
         if forecaster.findings:
             events += name_findings(
                 forecaster.findings, batch.steps, first_step, self.settings.drivers
@@ -161,6 +164,7 @@ class Stream:
             settings.lags,
             ledger.readings,
             self._forecaster.outlook(),
+            ledger.regime_changes,
         )
 
     def status(self) -> StreamStatus:

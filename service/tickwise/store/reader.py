@@ -84,18 +84,24 @@ class Reader:
         data = await self._field("snapshots", symbol)
         return _snapshot(data) if data else None
 
-    async def forecasts(self, symbols: Sequence[str]) -> dict[str, StoredForecast]:
-        """Those of the symbols that have a forecast, in the order given."""
+    async def _fields(self, hash_name: str, symbols: Sequence[str]) -> dict[str, bytes]:
+        """The fields of those symbols that have one, in the order given."""
         by_home = defaultdict(list)
         for symbol, home in (await self.directory.homes(symbols)).items():
             by_home[home].append(symbol)
         found: dict[str, bytes] = {}
         for home, some in by_home.items():
-            values = await self._store.call(
-                "hmget", self._store.partition_keys(home).forecasts, some
-            )
-            found.update(zip(some, values, strict=True))
-        return {s: StoredForecast.unpack(found[s]) for s in symbols if found.get(s)}
+            key = getattr(self._store.partition_keys(home), hash_name)
+            found.update(zip(some, await self._store.call("hmget", key, some), strict=True))
+        return {symbol: found[symbol] for symbol in symbols if found.get(symbol)}
+
+    async def forecasts(self, symbols: Sequence[str]) -> dict[str, StoredForecast]:
+        found = await self._fields("forecasts", symbols)
+        return {symbol: StoredForecast.unpack(data) for symbol, data in found.items()}
+
+    async def snapshots(self, symbols: Sequence[str]) -> dict[str, Snapshot]:
+        found = await self._fields("snapshots", symbols)
+        return {symbol: _snapshot(data) for symbol, data in found.items()}
 
     async def status(self, symbol: str) -> StreamStatus | None:
         history = await self.history(symbol, 0)

@@ -29,6 +29,7 @@ def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
         "step": outlook.step,
+        "transform": snapshot.transform,
         "axes": _axes(snapshot),
         "point": point.tolist() if np.isfinite(point).all() else None,
         "regime_since": format_time(outlook.regime_time) if outlook.regime else None,

@@ -31,7 +31,7 @@ from ..store.directory import Directory
 from ..store.reader import Reader
 from ..store.writer import FORMAT, Head, Write, Writer
 from .patience import patiently
-from .publication import add_outcome
+from .publication import add_outcome, count_latencies
 from .registry import Registry
 
 _INLINE_RECORDS = 200  # a larger batch is learned on a thread, so that the event loop stays alive
@@ -195,6 +195,7 @@ class Partition:
         # 3. The forecasts and the position that they reflect are one atomic write.
         offset, _, record = messages[-1]
         self.position = self.published = offset + 1
+        count_latencies(self._status, messages, time.time_ns())
         write = self._publication(outcome)
         write.command("HSET", write.keys.head, "fingerprint", crc32(record))
         await patiently(self._writer.commit, write)

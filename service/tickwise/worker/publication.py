@@ -1,14 +1,27 @@
 """Turns what the engine has learned into the write that shows it to readers."""
 
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Sequence
+from operator import itemgetter
 
 import msgspec
 
 from ..engine import Learned
 from ..engine.engine import KEPT_REJECTS, Outcome
-from ..published import HISTORY_ROW, KEPT_EVENTS, Event, Past, history_rows
+from ..log.base import Message
+from ..published import (
+    HISTORY_ROW,
+    KEPT_EVENTS,
+    LATENCY_BOUNDS,
+    Event,
+    PartitionStatus,
+    Past,
+    history_rows,
+)
 from ..store.stored_forecast import StoredForecast
 from ..store.writer import Write
+from ..times import SECOND
 from ..views.forecast import describe_forecast, stale_after
 
 _BLOCK_ROWS = 128
@@ -77,3 +90,10 @@ def _add_steps(write: Write, learned: Learned) -> None:
     last_step = learned.first_step + len(steps) - 1
     if last_step // _BLOCK_ROWS != (learned.first_step - 1) // _BLOCK_ROWS:
         write.trim_history(stream.symbol, last_step - stream.settings.history + 1)
+
+
+def count_latencies(status: PartitionStatus, messages: Sequence[Message], now: int) -> None:
+    for appended, count in Counter(map(itemgetter(1), messages)).items():
+        seconds = max(now - appended, 0) / SECOND
+        status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
+        status.latency_seconds += count * seconds

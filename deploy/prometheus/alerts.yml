@@ -1,0 +1,57 @@
+# Every API process reports the same worker and stream series, so they are taken with max, not sum.
+groups:
+  - name: tickwise
+    rules:
+      - alert: TickwiseDown
+        expr: absent(tickwise_redis_up == 1)
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "No API process can be scraped and reach Redis."}
+
+      - alert: TickwiseNoWorker
+        expr: max by (partition) (tickwise_worker_up) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Partition {{ $labels.partition }} has no worker."}
+
+      - alert: TickwiseLagging
+        expr: max by (partition) (tickwise_consumer_lag_records) > 10000
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Partition {{ $labels.partition }} is {{ $value }} records behind."}
+
+      - alert: TickwiseCheckpointsFailing
+        expr: min by (partition) (tickwise_checkpoint_age_seconds) > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "Partition {{ $labels.partition }} is not being checkpointed."}
+
+      - alert: TickwiseNeedsAnOperator
+        expr: max by (kind) (tickwise_problems{kind!="settings"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "/v1/status lists a problem of kind {{ $labels.kind }}."}
+
+      # Duplicates are left out: they are what a safe retry looks like.
+      - alert: TickwiseRejectingTicks
+        expr: |
+          sum by (reason) (max by (partition, reason) (rate(tickwise_rejects_total{reason!="duplicate"}[5m])))
+            > 0.01 * scalar(sum(max by (partition) (rate(tickwise_ticks_total[5m]))))
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Over 1% of ticks are refused as {{ $labels.reason }}; see /v1/rejects."}
+
+      # Mute this outside a market's hours.
+      - alert: TickwiseStreamStale
+        expr: min by (symbol) (tickwise_stream_stale) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The next forecast of {{ $labels.symbol }} is overdue."}
+
+      - alert: TickwiseCoverageLost
+        expr: |
+          max by (symbol) (tickwise_stream_level_ratio - tickwise_stream_coverage_ratio) > 0.03
+            and max by (symbol) (tickwise_stream_steps_total) > 500
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "The interval of {{ $labels.symbol }} is missing too often."}

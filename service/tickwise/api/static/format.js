@@ -1,0 +1,57 @@
+// Numbers, times and states in words.
+
+import { badge } from "./dom.js";
+
+export const UNKNOWN = "–";
+const RULE_COLOURS = ["#58a6ff", "#f0b849", "#46c98b", "#d98bf5", "#ff8f6b", "#4fd1d9", "#c5d94f", "#f58bb5"];
+
+export const ruleColour = (id) => RULE_COLOURS[(id - 1) % RULE_COLOURS.length];
+
+const formats = new Map();
+
+function fixed(number, decimals) {
+  if (!formats.has(decimals)) {
+    const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+    formats.set(decimals, new Intl.NumberFormat("en-US", digits));
+  }
+  return formats.get(decimals).format(number);
+}
+
+/** A number with as many decimals as `like` needs for so many significant digits. */
+export function amount(number, like = number, digits = 6) {
+  if (number === null) return UNKNOWN;
+  const size = Math.abs(like) || 1;
+  if (size < 1e-9 || size >= 1e15) return number.toPrecision(digits);
+  return fixed(number, Math.max(digits - 1 - Math.floor(Math.log10(size)), 0));
+}
+
+export const signed = (number) => (number ? (number > 0 ? "+" : "") + amount(number, number, 3) : "0");
+export const percent = (share, decimals = 0) => (share === null ? UNKNOWN : `${fixed(100 * share, decimals)}%`);
+export const direction = (number) => (number > 0 ? "up" : number < 0 ? "down" : "muted");
+
+export function skill(share) {
+  if (share === null) return UNKNOWN;
+  return Math.abs(share) < 5e-5 ? "0.00%" : (share > 0 ? "+" : "") + percent(share, 2);
+}
+
+export function move({ forecast, last }) {
+  if (forecast === last) return "no change";
+  const share = (forecast - last) / last;
+  return last > 0 ? `${signed(100 * share)}%` : signed(forecast - last);
+}
+
+export const interval = ({ lower, upper, last }) =>
+  lower === null ? UNKNOWN : `${amount(lower, last)} – ${amount(upper, last)}`;
+
+export const moment = (time) => `${time.slice(0, 10)} ${time.slice(11, 19)}`.replace(" 00:00:00", "");
+
+export function age(time) {
+  const seconds = Math.max((Date.now() - Date.parse(time)) / 1000, 0);
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= s) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit} ago`;
+}
+
+export function trust({ ready, has_skill }) {
+  if (!ready) return badge("warming up", "warn");
+  return has_skill ? badge("has skill", "good") : badge("no skill");
+}

@@ -1,0 +1,79 @@
+// The parts of a stream's view that are text and tables.
+
+import { badge, html, meter, muted, swatch } from "./dom.js";
+import * as say from "./format.js";
+
+const EVENTS_SHOWN = 6;
+
+export function tiles(forecast, scores) {
+  const tile = (title, value, note, mood = "muted") =>
+    html("div", { class: "panel tile" }, html("span", { class: "muted" }, title), html("strong", {}, value), html("span", { class: mood }, note));
+  const { last, lower, upper } = forecast;
+  const bounds = lower === null ? say.UNKNOWN : `± ${say.amount((upper - lower) / 2, last)}`;
+  return [
+    tile("Last", say.amount(last), `${say.moment(forecast.time)} · step ${forecast.step.toLocaleString("en-US")}`),
+    tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
+    tile(`${say.percent(forecast.level)} interval`, bounds, say.interval(forecast)),
+    tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values fell inside it"),
+    tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, "at the next step"),
+    tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : 'not shown to beat "no change"', forecast.has_skill ? "up" : "muted"),
+  ];
+}
+
+const withKeywords = (text) =>
+  text.split(/(^IF | AND | THEN )/).map((part, i) => (i % 2 ? html("span", { class: "keyword" }, part) : part));
+
+export function ruleList(rules) {
+  if (!rules.length) return muted("No rules yet. The first one forms once the series has moved for a while.");
+  const ranked = rules.toSorted((a, b) => b.activation - a.activation || b.support - a.support);
+  const item = (rule) => {
+    const colour = rule.centre ? say.ruleColour(rule.id) : "var(--accent)";
+    const name = html("strong", {}, swatch(colour), `Rule ${rule.id}`);
+    return html(
+      "li",
+      {},
+      html("div", { class: "rule" }, name, rule.regime && badge("regime"), meter(rule.activation, colour)),
+      html("p", { class: rule.active ? null : "muted" }, withKeywords(rule.text)),
+    );
+  };
+  return html("ul", {}, ranked.map(item));
+}
+
+export function modelTable(forecast, { scores }) {
+  const row = (name, title, own, weight) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, title),
+      html("td", {}, weight === null ? "" : meter(weight, "var(--accent)")),
+      html("td", { class: "optional" }, say.amount(own, forecast.last)),
+      ["skill", "lifetime_skill"].map((kind) => {
+        const value = scores[name]?.[kind] ?? null;
+        return html("td", { class: say.direction(Math.round(1e4 * value)) }, say.skill(value));
+      }),
+    );
+  const heads = ["Model", "Weight", "Forecast", "Recent skill", "Lifetime"].map((title) =>
+    html("th", { scope: "col", class: title === "Forecast" ? "optional" : null }, title),
+  );
+  const rows = Object.entries(forecast.models).map(([name, model]) =>
+    row(name, name === "naive" ? "no change" : name, model.forecast, model.weight),
+  );
+  const table = html("table", {}, html("thead", {}, html("tr", {}, heads)), html("tbody", {}, rows, row("blend", "served", forecast.forecast, null)));
+  return [html("div", { class: "scroll" }, table), muted('Skill is how much smaller the errors are than those of "no change".')];
+}
+
+export function driverList(drivers) {
+  const item = ([name, { status, value, time }]) =>
+    html("span", {}, `${name} `, status === "ok" ? `${say.amount(value)} (${say.moment(time)})` : badge(status, "warn"));
+  const entries = Object.entries(drivers);
+  return entries.length > 0 && html("div", { class: "legend" }, "Drivers:", entries.map(item));
+}
+
+export function eventList(events) {
+  if (!events.length) return muted("Nothing has happened yet.");
+  const item = (event) => {
+    const seen = event.time === event.detected_time ? "" : ` Seen ${say.moment(event.detected_time)}.`;
+    return html("li", {}, html("span", { class: "muted" }, `${say.moment(event.time)} `), event.text, html("span", { class: "muted" }, seen));
+  };
+  return html("ul", {}, events.slice(-EVENTS_SHOWN).reverse().map(item));
+}

@@ -1,0 +1,100 @@
+// One stream, live.
+
+import { about, get } from "./api.js";
+import { badge, choices, html, muted, panel } from "./dom.js";
+import { ellipseChart } from "./ellipse-chart.js";
+import * as say from "./format.js";
+import { seriesChart } from "./series-chart.js";
+import * as parts from "./stream-parts.js";
+import { waterfallChart } from "./waterfall-chart.js";
+
+const SPANS = ["60", "250", "1000", "5000"];
+
+export function stream(query, remember) {
+  const symbol = query.get("symbol");
+  let data = null;
+  let fetched = "";
+
+  const chosen = (name, offered, otherwise) => (offered.includes(query.get(name)) ? query.get(name) : otherwise);
+  const chooser = (name, title, then) =>
+    choices(title, (value) => {
+      remember(name, value);
+      then();
+    });
+  const spans = chooser("steps", "Steps shown", () => refresh().catch(() => {})); // the next poll reports it
+  const explained = chooser("why", "Forecast explained", draw);
+  const ruled = chooser("rules", "Model", draw);
+
+  const series = seriesChart();
+  const panels = {
+    series: panel("Series and forecast", spans.node, "wide"),
+    why: panel("Why this forecast", explained.node),
+    models: panel("Models"),
+    events: panel("Events"),
+    map: panel("Where the rules lie"),
+    rules: panel("Rules", ruled.node),
+  };
+  panels.series.show(series.nodes);
+  const [state, tiles] = [html("span", { class: "choices" }), html("div", { class: "tiles wide" })];
+  const updated = html("span", { class: "muted end" });
+  const stack = (...names) => html("div", { class: "stack" }, names.map((name) => panels[name].node));
+  const content = html("div", { class: "grid", hidden: "" }, tiles, panels.series.node, stack("why", "models", "events"), stack("map", "rules"));
+  const missing = html(
+    "div",
+    { class: "panel empty", hidden: "" },
+    html("h2", {}, "No such stream yet"),
+    muted("It will appear here after its first step."),
+  );
+  const bar = html("div", { class: "bar" }, html("a", { href: "#/" }, "← Streams"), html("h1", {}, symbol), state, updated);
+
+  function drawWhy({ explanation, forecast }) {
+    const names = ["served", ...Object.keys(explanation.models)];
+    // With nothing served but "no change", a model's own forecast is what there is to explain.
+    const name = chosen("why", names, explanation.change || !forecast.ready ? "served" : names[1] ?? "served");
+    const breakdown = explanation.models[name] ?? explanation;
+    explained.set(names, name);
+    panels.why.show(
+      html("p", {}, explanation.text),
+      name !== "served" && muted(breakdown.text.split(" Its most active rule")[0]),
+      breakdown.change !== 0 && html("p", {}, waterfallChart(breakdown, panels.why.body.clientWidth)),
+      parts.driverList(forecast.drivers),
+    );
+  }
+
+  function draw() {
+    if (data === null) return;
+    const { forecast, history, rules, scores, events } = data;
+    tiles.replaceChildren(...parts.tiles(forecast, scores));
+    spans.set(SPANS, chosen("steps", SPANS, "250"));
+    if (history.length) series.draw(history, events, forecast.level, panels.series.body.clientWidth);
+    drawWhy(data);
+    const models = [...new Set(rules.rules.map((rule) => rule.model))];
+    const model = chosen("rules", models, models[0]);
+    ruled.set(models.length > 1 ? models : [], model);
+    panels.rules.show(parts.ruleList(rules.rules.filter((rule) => rule.model === model)));
+    panels.map.show(ellipseChart(rules, panels.map.body.clientWidth));
+    panels.models.show(parts.modelTable(forecast, scores));
+    panels.events.show(parts.eventList(events));
+  }
+
+  async function refresh() {
+    const [forecast] = (await get("forecasts", { symbol })).forecasts;
+    const limit = chosen("steps", SPANS, "250");
+    const version = forecast && `${forecast.generation} ${forecast.step} ${limit}`;
+    if (forecast && version !== fetched) {
+      const [{ history }, { events }, ...rest] = await Promise.all([
+        about("history", symbol, { limit }),
+        ...["events", "explanations", "rules", "scores"].map((route) => about(route, symbol)),
+      ]);
+      const [explanation, rules, scores] = rest;
+      data = { forecast, history, events, explanation, rules, scores };
+      content.hidden = false;
+      fetched = version;
+      draw();
+    }
+    [content.hidden, missing.hidden] = [!forecast, Boolean(forecast)];
+    state.replaceChildren(...(forecast ? [say.trust(forecast), ...(forecast.stale ? [badge("stale", "bad")] : [])] : []));
+    updated.textContent = forecast ? `updated ${say.age(forecast.published_at)}` : "";
+  }
+  return { node: html("div", {}, bar, missing, content), refresh, redraw: draw };
+}

@@ -1,0 +1,49 @@
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 1m
+
+# In each case one series is healthy and one is not, and two API processes report some.
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'tickwise_redis_up{instance="a"}', values: "1x9 0x10"}
+      - {series: 'tickwise_redis_up{instance="b"}', values: "0x19"}
+      - {series: 'tickwise_worker_up{partition="0"}', values: "1x19"}
+      - {series: 'tickwise_worker_up{partition="1"}', values: "1 0 1 1 0x15"}
+      - {series: 'tickwise_consumer_lag_records{partition="0",instance="a"}', values: "6000x19"}
+      - {series: 'tickwise_consumer_lag_records{partition="0",instance="b"}', values: "6000x19"}
+      - {series: 'tickwise_consumer_lag_records{partition="1"}', values: "20000x19"}
+      - {series: 'tickwise_checkpoint_age_seconds{partition="0"}', values: "3x19"}
+      - {series: 'tickwise_checkpoint_age_seconds{partition="1"}', values: "0+60x19"}
+      - {series: 'tickwise_problems{kind="settings"}', values: "1x19"}
+      - {series: 'tickwise_problems{kind="gap"}', values: "0x4 1x15"}
+      - {series: 'tickwise_ticks_total{partition="0"}', values: "0+1000x19"}
+      - {series: 'tickwise_rejects_total{partition="0",reason="late"}', values: "0+50x19"}
+      - {series: 'tickwise_rejects_total{partition="0",reason="duplicate"}', values: "0+500x19"}
+      - {series: 'tickwise_rejects_total{partition="0",reason="invalid",instance="a"}', values: "0+6x19"}
+      - {series: 'tickwise_rejects_total{partition="0",reason="invalid",instance="b"}', values: "0+6x19"}
+      - {series: 'tickwise_stream_stale{symbol="A"}', values: "0 1 1 0x16"}
+      - {series: 'tickwise_stream_stale{symbol="B"}', values: "1x19"}
+      - {series: 'tickwise_stream_level_ratio{symbol="A"}', values: "0.95x19"}
+      - {series: 'tickwise_stream_level_ratio{symbol="B"}', values: "0.95x19"}
+      - {series: 'tickwise_stream_level_ratio{symbol="young"}', values: "0.95x19"}
+      - {series: 'tickwise_stream_coverage_ratio{symbol="A"}', values: "0.94x19"}
+      - {series: 'tickwise_stream_coverage_ratio{symbol="B"}', values: "0.88x19"}
+      - {series: 'tickwise_stream_coverage_ratio{symbol="young"}', values: "0.8x19"}
+      - {series: 'tickwise_stream_steps_total{symbol="A"}', values: "900x19"}
+      - {series: 'tickwise_stream_steps_total{symbol="B"}', values: "900x19"}
+      - {series: 'tickwise_stream_steps_total{symbol="young"}', values: "60x19"}
+    promql_expr_test:
+      - expr: ALERTS{alertstate="firing"}
+        eval_time: 3m
+        exp_samples: []
+      - expr: max without (alertstate, severity) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="TickwiseDown"}', value: 1}
+          - {labels: '{alertname="TickwiseNoWorker",partition="1"}', value: 1}
+          - {labels: '{alertname="TickwiseLagging",partition="1"}', value: 1}
+          - {labels: '{alertname="TickwiseCheckpointsFailing",partition="1"}', value: 1}
+          - {labels: '{alertname="TickwiseNeedsAnOperator",kind="gap"}', value: 1}
+          - {labels: '{alertname="TickwiseRejectingTicks",reason="late"}', value: 1}
+          - {labels: '{alertname="TickwiseStreamStale",symbol="B"}', value: 1}
+          - {labels: '{alertname="TickwiseCoverageLost",symbol="B"}', value: 1}
