@@ -7,7 +7,7 @@ demo: .venv/run
 	$(BIN)/tickwise demo $(ARGS)
 
 test: .venv/dev
-	$(BIN)/python -c "from tickwise_models.forecaster import warm_up; warm_up()"
+	$(BIN)/python -m tickwise_models.compile
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/dev

@@ -18,7 +18,8 @@ from .jit import Floats, Record, Records, kernel, layout, record
 
 _YOUNG = 20  # a cluster learns every point until it has seen this many
 _USAGE_MEMORY = 0.9995
-_NEGLIGIBLE = 1e-4  # an activation below this moves no ellipsoid
+_LARGE = 200.0
+_NEGLIGIBLE = 1e-3  # an activation below this moves no ellipsoid
 
 _STATUS = layout(
     floats="boundary guard separation tracker_memory margin patience challenge",
@@ -74,7 +75,7 @@ def activate(state: Clustering, point: Floats) -> None:
     total = 0.0
     for k in range(status.count):
         further = clusters[k].distance - clusters[status.nearest].distance
-        state.activation[k] = math.exp(-0.5 * further) if further < 60.0 else 0.0
+        state.activation[k] = math.exp(-0.5 * further) if further < 30.0 else 0.0
         total += state.activation[k]
     for k in range(status.count):
         state.activation[k] /= total
@@ -119,7 +120,9 @@ def _absorb(state: Clustering, point: Floats) -> bool:
         cluster.usage = max(_USAGE_MEMORY * cluster.usage + weight, 1e-200)
         if (young or cluster.distance <= status.guard) and weight > _NEGLIGIBLE:
             ellipsoids.learn(state.shapes, k, point, weight, 1.0)
-            ellipsoids.reshape(state.shapes, k)
+            # One point hardly turns a large ellipsoid, and finding its axes is most of the cost.
+            if cluster.support < _LARGE or cluster.age % 8 == 0:
+                ellipsoids.reshape(state.shapes, k)
     return normal
 
 

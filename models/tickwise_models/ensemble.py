@@ -11,7 +11,7 @@ from .direction import Direction, new_direction
 from .drift import new_drift
 from .evidence import new_evidence
 from .intervals import new_interval
-from .jit import Floats, Record, Records, entry, kernel, layout, record
+from .jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from .options import WINDOW, Options
 from .scores import SCORE
 from .steps import DRIFT, MAX_SCALED, Batch
@@ -49,7 +49,7 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
     )
 
 
-@entry
+@direct_entry
 def combine(state: Ensemble, batch: Batch) -> None:
     """For each step: judge the forecast that aimed at it, then make the next."""
     latest = state.latest

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from . import ridge
-from .jit import Floats, Record, entry, kernel, layout, record
+from .jit import Floats, Record, direct_entry, kernel, layout, record
 from .options import EsnOptions, Options
 from .outlook import Terms
 from .ridge import Ridge, new_ridge
 from .steps import Batch
+from .tanh import tanh
 from .vectors import copy, dot
 
 _STATUS = layout(floats="leak_rate target", ints="logistic washout steps")
@@ -74,9 +75,10 @@ def advance(network: Network, inputs: Floats, extended: Floats) -> None:
     for i in range(len(drive)):
         drive[i] = dot(network.weights[i], extended) + network.feedback[i] * status.target
     reservoir = extended[len(inputs) :]
+    gain, offset = (0.5, 0.5) if status.logistic else (1.0, 0.0)  # logistic is a shifted tanh
+    leak_rate = status.leak_rate
     for i in range(len(drive)):
-        fired = 0.5 + 0.5 * math.tanh(0.5 * drive[i]) if status.logistic else math.tanh(drive[i])
-        reservoir[i] += status.leak_rate * (fired - reservoir[i])
+        reservoir[i] += leak_rate * (offset + gain * tanh(gain * drive[i]) - reservoir[i])
 
 
 @kernel
@@ -89,7 +91,7 @@ def learn(network: Network, target: float) -> None:
         ridge.learn(network.readout, 0, network.extended, target, 1.0)
 
 
-@entry
+@direct_entry
 def _run(network: Network, batch: Batch, out: Floats) -> None:
     for i in range(len(out)):
         if not math.isnan(batch.steps[i].target):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import seasons, volatility
-from .jit import Floats, Record, Records, entry, kernel, layout, record
+from .jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from .options import Options, Transform
 from .seasons import Seasons, new_seasons
 from .steps import MAX_SCALED, OUTLIER, Batch
@@ -81,7 +81,7 @@ def dimensions(options: Options, drivers: int) -> int:
     return sizes[options.antecedent]
 
 
-@entry
+@direct_entry
 def prepare(features: Features, batch: Batch, drivers: Floats) -> None:
     """Fill in a batch from its times, its values and its drivers (steps, drivers; NaN if none)."""
     for i in range(len(batch.steps)):

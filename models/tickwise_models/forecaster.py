@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import ensemble, features, intervals
 from .esn import Esn
 from .fuzzy import Fuzzy
-from .jit import Floats, Records, cache_folder, entry
+from .jit import Floats, Records, cache_folder, direct_entry
 from .linear import Linear
 from .options import Options, Transform
 from .outlook import Outlook
@@ -35,6 +35,9 @@ MODELS: dict[str, Callable[[Options, int, int], Model]] = {
 }
 
 
+_DEFAULTS = Options()
+
+
 class Latest(NamedTuple):
     """The last row of the last batch."""
 
@@ -43,7 +46,7 @@ class Latest(NamedTuple):
     place: Floats  # (dimensions,)
 
 
-@entry
+@direct_entry
 def _remember(latest: Latest, batch: Batch) -> None:
     latest.steps[0] = batch.steps[-1]
     copy(batch.inputs[-1], latest.inputs)
@@ -129,6 +132,10 @@ def is_compiled() -> bool:
     return bool(folder and any(folder.glob("*/*.nbc")))
 
 
-def warm_up() -> None:
-    """Compile or load the kernels of the default models, so that no tick has to wait for that."""
-    Forecaster(Options()).run([0], [1.0])
+def warm_up(options: Options = _DEFAULTS) -> None:
+    """Compile or load the kernels that these options need, so that no tick has to wait for that."""
+    learners = (options.tree, options.tsk, options.msed)
+    steps = 1 + options.refits * min(max(each.first + each.delay for each in learners), 1000)
+    forecaster = Forecaster(options)
+    forecaster.run(np.arange(steps), 2 + np.sin(np.arange(steps) ** 2.0))
+    forecaster.outlook()

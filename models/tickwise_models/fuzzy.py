@@ -11,7 +11,7 @@ import numpy as np
 
 from . import clustering, ridge
 from .clustering import Clustering, new_clustering
-from .jit import Floats, Record, Records, entry, kernel, layout, record
+from .jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from .options import FuzzyOptions, Options
 from .outlook import Cluster, EllipsoidRules, RuleErrors, Terms
 from .ridge import Ridge, new_ridge
@@ -91,7 +91,7 @@ def learn_place(rules: Rules, place: Floats, time: int) -> None:
         errors.weight = errors.absolute = errors.square = errors.naive_square = 0.0
 
 
-@entry
+@direct_entry
 def _run(rules: Rules, batch: Batch, out: Floats) -> None:
     status, clusters, latest = rules.clustering.status, rules.clustering.clusters, rules.latest
     for i in range(len(out)):

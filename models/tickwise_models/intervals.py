@@ -6,8 +6,7 @@ any distribution of errors, as long as the series moves at all.
 """
 
 import math
-
-from scipy.special import ndtri
+from statistics import NormalDist
 
 from .jit import Record, kernel, layout, record
 
@@ -16,14 +15,18 @@ _HALTED = 200  # steps with no change
 _INTERVAL = layout(floats="level width rate", ints="steps still")
 
 
+def _normal_width(level: float) -> float:
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
 def new_interval(level: float) -> Record:
-    return record(_INTERVAL, level=level, width=ndtri(0.5 + level / 2), rate=0.015)
+    return record(_INTERVAL, level=level, width=_normal_width(level), rate=0.015)
 
 
 def set_level(interval: Record, level: float) -> None:
     """Aim at another level, from the width that normal errors would need."""
     if level != interval["level"]:
-        interval["width"] *= ndtri(0.5 + level / 2) / ndtri(0.5 + interval["level"] / 2)
+        interval["width"] *= _normal_width(level) / _normal_width(interval["level"])
         interval["level"], interval["steps"] = level, 0
 
 

@@ -2,11 +2,12 @@
 
 import hashlib
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
@@ -76,13 +77,28 @@ def _cache_root() -> Path | None:
             found = folder.lstat()
             # The cache holds code, so in a shared folder it must be this user's alone.
             if folder is chosen or (found.st_uid == os.getuid() and not found.st_mode & 0o077):
+                if folder is spare:
+                    _copy_missing(chosen, spare)
                 return folder
     return None
 
 
+def _copy_missing(source: Path, target: Path) -> None:
+    """Numba reads only a cache that it could also write, so a read-only one is copied."""
+    with suppress(OSError):
+        for folder in source.iterdir():
+            if not (target / folder.name).exists():
+                with tempfile.TemporaryDirectory(dir=target) as unfinished:
+                    copy = Path(unfinished, folder.name)
+                    shutil.copytree(folder, copy, copy_function=shutil.copyfile)
+                    for path in (copy, *copy.rglob("*/")):
+                        path.chmod(0o700)
+                    copy.rename(target / folder.name)
+
+
 # Without numba's runtime (_nrt), passing tuples of arrays costs no reference counting, and an
 # allocation is a compile error. Sums may be reordered, so that they vectorise; NaN checks are kept.
-_OPTIONS: dict[str, Any] = {
+OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "forceinline": True,
     "error_model": "numpy",
@@ -92,12 +108,12 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """A function that is compiled into the entries that call it. From Python it runs as Python."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(**OPTIONS)(function))
 
 
 def exact_kernel(function: _Function) -> _Function:
     """Like `kernel`, but arithmetic is done in the order written."""
-    return cast(_Function, register_jitable(**_OPTIONS | {"fastmath": {"contract"}})(function))
+    return cast(_Function, register_jitable(**OPTIONS | {"fastmath": {"contract"}})(function))
 
 
 def entry(function: _Function) -> _Function:
@@ -106,7 +122,29 @@ def entry(function: _Function) -> _Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
-        options = _OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        options = OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
         return cast(_Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+class Direct:
+    """An entry bound to the argument types of its first call, which every later call must share.
+
+    The dispatcher works out the type of each array in a nested state on every call, and for a
+    few samples that takes longer than the mathematics.
+    """
+
+    def __init__(self, entry: Any) -> None:
+        self._entry = entry
+        self.call: Callable[..., None] = self._bind
+
+    def _bind(self, *arguments: Any) -> None:
+        self.call = self._entry.compile(tuple(map(numba.typeof, arguments)))
+        self.call(*arguments)
+
+
+def direct_entry(function: _Function) -> _Function:
+    """An entry that is always called with the same types, which are not checked again."""
+    direct = Direct(entry(function))
+    return cast(_Function, wraps(function)(lambda *arguments: direct.call(*arguments)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import ridge
-from .jit import Floats, entry
+from .jit import Floats, direct_entry
 from .options import Options
 from .outlook import Terms
 from .ridge import Ridge, new_ridge
@@ -19,7 +19,7 @@ class Regression(NamedTuple):
     inputs: Floats  # (inputs,): of the latest forecast
 
 
-@entry
+@direct_entry
 def _run(state: Regression, batch: Batch, out: Floats) -> None:
     for i in range(len(out)):
         if not math.isnan(batch.steps[i].target):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Record, Records, exact_kernel, kernel, layout, record
+from .jit import Floats, Record, Records, kernel, layout, record
+from .lanes import subtract_and_scale
 from .options import RidgeOptions
 from .vectors import copy, dot, fill, finite
 
@@ -80,20 +81,10 @@ def _correct(
     for i in range(len(coef)):
         coef[i] += step * gain[i]
         gain[i] *= root
-    _downdate(inverse, gain, growth)
+    # Both triangles get the same product, rounded alike: forgetting would blow up any asymmetry.
+    for i in range(len(coef)):
+        subtract_and_scale(inverse[i], gain[i], gain, growth)
     return True
-
-
-@exact_kernel
-def _downdate(inverse: Floats, vector: Floats, growth: float) -> None:
-    """inverse = (inverse - vector vector') * growth, with both triangles rounded alike.
-
-    Forgetting would blow up any asymmetry, however small.
-    """
-    for i in range(len(vector)):
-        row, factor = inverse[i], vector[i]
-        for j in range(len(vector)):
-            row[j] = (row[j] - factor * vector[j]) * growth
 
 
 @kernel

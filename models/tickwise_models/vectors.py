@@ -3,6 +3,7 @@
 import math
 
 from .jit import Floats, kernel
+from .lanes import dot as dot
 
 
 @kernel
@@ -14,14 +15,6 @@ def finite(value: float) -> bool:
 @kernel
 def clip(value: float, bound: float) -> float:
     return min(max(value, -bound), bound)
-
-
-@kernel
-def dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
 
 
 @kernel

@@ -156,6 +156,11 @@ class Config(_Table):
             return settings
         return _changed(settings, {"drivers": drivers[:MAX_DRIVERS]})
 
+    def distinct_settings(self) -> list[StreamSettings]:
+        """The defaults, and the settings of each stream that has other models."""
+        own = [s for s, table in self.streams.items() if "models" in table or "multiscale" in table]
+        return [self.defaults, *map(self.settings, own)]
+
     def all_drivers(self) -> set[str]:
         named = (changes.get("drivers", ()) for changes in self.streams.values())
         return set(self.defaults.drivers).union(*named)

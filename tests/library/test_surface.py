@@ -7,7 +7,8 @@ import tickwise_models
 
 
 def test_the_public_names_are_the_estimators():
-    names = ["EchoStateNetwork", "EvolvingFuzzy", "RecursiveRidge", "SeriesForecaster"]
+    names = ["EchoStateNetwork", "EvolvedTSK", "EvolvingFuzzy", "FuzzyDecisionTree"]
+    names += ["RecursiveRidge", "SeriesForecaster", "detect_events"]
     assert tickwise_models.__all__ == names
     assert [getattr(tickwise_models, name).__name__ for name in names] == names
     assert set(names) <= set(dir(tickwise_models))

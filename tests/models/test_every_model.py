@@ -63,7 +63,9 @@ def options(request):
     return Options(**CASES[request.param])
 
 
-VALUES, DRIVER = predictable(1600), predictable(1600, seed=1)
+# The driver leads, since a model may rightly ignore one that does not.
+DRIVER = predictable(1600, seed=1)
+VALUES = predictable(1600) * np.r_[1, DRIVER[:-1] / DRIVER[0]] ** 0.5
 
 
 def test_it_learns_what_can_be_learned(options):

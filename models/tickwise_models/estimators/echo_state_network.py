@@ -7,11 +7,10 @@ import numpy as np
 from .. import esn, ridge
 from ..bounds import check_range
 from ..esn import Network, new_network
-from ..jit import Floats, Records, entry
+from ..jit import Direct, Floats, Records, entry
 from ..options import EsnOptions
 from ..vectors import copy, push
 from .base import LEARN, PREDICT, RowRegressor, copy_corners
-from .dispatch import Direct
 from .scaling import calibrate, fit_power, new_columns, observe, scale, unscale
 
 

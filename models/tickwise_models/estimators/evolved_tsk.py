@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import ridge
 from ..bounds import check_range
-from ..jit import Floats, Records, entry
+from ..jit import Direct, Floats, Records, entry
 from ..refits import Refits, Ring
 from ..tsk.evolution import plan_refit
 from ..tsk.grid import place_sets, ranges
@@ -16,7 +16,6 @@ from ..tsk.options import TskOptions
 from ..tsk.system import System, learn, new_system, predict, rule_models
 from ..vectors import fill
 from .base import LEARN, PREDICT, RowRegressor, copy_corners
-from .dispatch import Direct
 from .scaling import calibrate, new_columns, observe, scale, unscale
 
 _MOST_RULES = 256

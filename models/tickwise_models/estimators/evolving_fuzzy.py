@@ -9,10 +9,9 @@ import numpy as np
 from .. import clustering, fuzzy
 from ..bounds import check_range
 from ..fuzzy import Rules, new_rules
-from ..jit import Floats, Ints, Record, Records, entry, kernel, layout, record
+from ..jit import Direct, Floats, Ints, Record, Records, entry, kernel, layout, record
 from ..options import FuzzyOptions
 from .base import LEARN, RowRegressor, copy_corners
-from .dispatch import Direct
 from .scaling import calibrate, new_columns, observe, scale, unscale
 
 _SETTLED = 10  # points for each dimension, after which one more hardly moves an ellipsoid

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import ridge
-from ..jit import Floats, entry
+from ..jit import Direct, Floats, entry
 from ..options import RidgeOptions
 from ..ridge import Ridge, new_ridge
 from .base import LEARN, RowRegressor, copy_corners
-from .dispatch import Direct
 from .inputs import check_number
 
 

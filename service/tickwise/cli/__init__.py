@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TickwiseError
-from . import backtest, demo, feed, read, route, servers, state, tune
+from . import backtest, demo, events, feed, read, route, servers, state, tune
 
 app = typer.Typer(
     help="Streaming, explained forecasts for live market ticks.",
@@ -25,6 +25,7 @@ for command in (
     feed.feed,
     backtest.backtest,
     read.read,
+    events.events,
     tune.tune,
 ):
     app.command()(command)

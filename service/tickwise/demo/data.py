@@ -14,7 +14,11 @@ FIRST, LAST = "1999-01-01", "2018-12-31"  # the years that the indices cover
 def demo_config() -> Config:
     return make_config(
         {
-            "defaults": {"stale_after": "15s"},  # a day passes every second or so
+            "defaults": {
+                "models": ["fuzzy", "esn", "tree", "tsk"],
+                "multiscale": True,
+                "stale_after": "15s",  # a day passes every second or so
+            },
             "streams": {
                 "SP500": {"drivers": ["VIX", "EUR/USD"]},
                 "NASDAQ": {"drivers": ["VIX", "USD/JPY"]},

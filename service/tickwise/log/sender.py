@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import msgspec
-from aiokafka.partitioner import murmur2
 
 from ..records import Control, Copied, Copy, encode_control, encode_tick
 from ..store.directory import Directory
@@ -14,6 +13,10 @@ from .base import Entry, Log
 
 def default_partition(symbol: str, partitions: int) -> int:
     """Where Kafka's Java client and aiokafka would put this key."""
+    if partitions == 1:
+        return 0
+    from aiokafka.partitioner import murmur2
+
     return int(murmur2(symbol.encode()) & 0x7FFFFFFF) % partitions
 
 

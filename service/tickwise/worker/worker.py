@@ -19,6 +19,7 @@ from ..records import Settings
 from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.writer import Fenced
+from .memory import settle_memory
 from .partition import Partition, Surroundings
 from .patience import patiently
 
@@ -68,9 +69,12 @@ class Worker:
             await self._store.close()
 
     async def _work(self, stop: asyncio.Event) -> None:
+        settings = (self._config or Config()).distinct_settings()
         if not is_compiled():
             _logger.info("compiling the models: this takes about half a minute, and happens once")
-        await asyncio.to_thread(warm_up)
+        for options in {(s.models, s.multiscale): s.options for s in settings}.values():
+            await asyncio.to_thread(warm_up, options)
+        settle_memory()
         consumer = await patiently(self._log.join, self._alone)
         sender = Sender(self._log, Directory(self._store))
         self._around = Surroundings(

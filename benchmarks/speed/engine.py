@@ -1,0 +1,97 @@
+"""The engine and the estimators, in one process with no I/O."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from reservoirpy.nodes import RLS, Reservoir
+from river import rules
+
+import tickwise_models
+from tickwise.config import Config
+from tickwise.engine import Engine
+from tickwise.series import batched
+from tickwise.store.keys import PartitionKeys
+from tickwise.store.writer import Write
+from tickwise.ticks import Tick
+from tickwise.times import SECOND
+from tickwise.worker.memory import settle_memory
+from tickwise.worker.publication import add_outcome
+
+from .peers import FEATURES, river_pipeline
+from .rows import Row, compared, in_turns
+from .workload import START, changes, interleaved, prices
+
+
+def _samples(count: int) -> list[tuple[dict[str, float], float]]:
+    lagged = np.lib.stride_tricks.sliding_window_view(1000 * changes(count + 12), 13).tolist()
+    return [(dict(zip(FEATURES, row, strict=False)), row[-1]) for row in lagged]
+
+
+def _engine(count: int = 200_000) -> float:
+    batches = list(
+        batched((Tick("A", START + i * SECOND, v) for i, v in enumerate(prices(count))), 1000)
+    )
+    engine, now, began = Engine(Config()), time.time_ns(), time.perf_counter()
+    for ticks in batches:
+        for tick in ticks:
+            engine.take(tick, now)
+        engine.flush()
+    return 1e6 * (time.perf_counter() - began) / count
+
+
+def _one_by_one(make: Any, count: int = 20_000) -> float:
+    model, samples = make(), _samples(count)
+    model.predict_one(samples[0][0])
+    model.learn_one(*samples[0])
+    began = time.perf_counter()
+    for x, y in samples:
+        model.predict_one(x)
+        model.learn_one(x, y)
+    return 1e6 * (time.perf_counter() - began) / count
+
+
+def _rules_and_reservoir(count: int = 10_000) -> float:
+    """reservoirpy gets the whole batch in one call, which is its fastest way."""
+    samples = _samples(count)
+    x, y = np.array([list(x.values()) for x, _ in samples]), np.array([[y] for _, y in samples])
+    began = time.perf_counter()
+    RLS().partial_fit(np.hstack([x, Reservoir(20, seed=0).run(x)]), y)
+    return 1e6 * (time.perf_counter() - began) / count + _one_by_one(rules.AMRules, count)
+
+
+def against_river(repeats: int) -> Iterator[Row]:
+    ours, linear, both = in_turns(
+        repeats, _engine, partial(_one_by_one, river_pipeline), _rules_and_reservoir
+    )
+    yield compared("the default engine, beside river's pipeline", ours, linear, "µs", faster_by=6)
+    yield compared("the same, beside AMRules and reservoirpy", ours, both, "µs", faster_by=50)
+
+
+def estimators(repeats: int) -> Iterator[Row]:
+    for name in ("EvolvingFuzzy", "EchoStateNetwork"):
+        makers = (getattr(tickwise_models, name), river_pipeline)
+        ours, peer = in_turns(repeats, *(partial(_one_by_one, make) for make in makers))
+        yield compared(
+            f"`{name}`, a sample a call, beside that pipeline", ours, peer, "µs", faster_by=1
+        )
+
+
+def _batches(streams: int, per_batch: int = 20) -> float:
+    """Decoding, learning and encoding what is published, for streams that are warm."""
+    settle_memory()
+    engine, now, seconds = Engine(Config()), time.time_ns(), []
+    for first, steps in [(0, 60), *((60 + n * per_batch, per_batch) for n in range(3))]:
+        messages = [(0, now, record) for _, record in interleaved(streams, steps, first)]
+        began = time.perf_counter()
+        engine.apply(messages)
+        add_outcome(Write(PartitionKeys("ticks", 0)), engine.flush(), now)
+        seconds.append(time.perf_counter() - began)
+    return 1e6 * float(np.mean(seconds[1:])) / (streams * per_batch)
+
+
+def many_streams(repeats: int) -> Iterator[Row]:
+    many, few = in_turns(repeats, partial(_batches, 10_000), partial(_batches, 1000))
+    yield compared("a tick among 10,000 streams, beside 1,000", many, few, "µs", at_most=1.3)

@@ -1,0 +1,94 @@
+"""What a stream takes in Redis, and whether anything grows with age."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from tests.support.processes import eventually
+from tests.support.servers import Redis
+from tests.support.service import worker
+
+from tickwise.environment import Environment
+from tickwise.log.redis_stream import RedisLog
+from tickwise.store.connection import Store
+
+from ..tables import verdict
+from .rows import Row, compared, shown
+from .workload import interleaved, scratch
+
+_PREFIX = "tickwise:{ticks:0}:"
+
+
+def _send(redis: Redis, records: list[tuple[str, bytes]], batch: int) -> None:
+    """Each batch is published before the next is sent. Returns once all are checkpointed."""
+
+    async def send() -> None:
+        store = Store(Environment(redis_url=redis.url), 60)
+        for start in range(0, len(records), batch):
+            (end,) = (
+                await RedisLog(store, 10).append({0: records[start : start + batch]})
+            ).values()
+            while int(await store.call("hget", f"{_PREFIX}head", "published") or 0) < end:
+                await asyncio.sleep(0.02 if batch > 1000 else 0)
+        await store.close()
+
+    asyncio.run(send())
+
+
+def _settle(redis: Redis) -> None:
+    eventually(
+        lambda: len(set(redis.call("HMGET", f"{_PREFIX}head", "published", "checkpoint"))) == 1
+    )
+    time.sleep(0.5)  # for the log to be trimmed
+
+
+def _stored(redis: Redis, pattern: str) -> int:
+    return sum(
+        redis.call("MEMORY", "USAGE", key, "SAMPLES", 0) for key in redis.call("KEYS", pattern)
+    )
+
+
+def one_stream(repeats: int) -> Iterator[Row]:
+    """Tick by tick with ids, which is the most that a default stream can take."""
+    records = [
+        (key, b'{"id":%d,' % n + data[1:]) for n, (key, data) in enumerate(interleaved(1, 6143))
+    ]
+    with (
+        scratch() as folder,
+        Redis(folder) as redis,
+        worker(folder, redis_url=redis.url, checkpoint_seconds=1),
+    ):
+        _send(redis, records, 1)
+        _settle(redis)
+        state = redis.call("HSTRLEN", f"{_PREFIX}checkpoint", "stream:S0") / 1000
+        whole = _stored(redis, f"{_PREFIX}*") / 1000
+    yield Row("a default stream's state", shown(state, "KB"), "", "", "≤ 48", verdict(state <= 48))
+    yield Row(
+        "all its keys, with full history",
+        shown(whole, "KB"),
+        "",
+        "",
+        "≤ 300",
+        verdict(whole <= 300),
+    )
+
+
+def growth(repeats: int) -> Iterator[Row]:
+    with (
+        scratch() as folder,
+        Redis(folder, "--appendonly", "no") as redis,
+        worker(folder, redis_url=redis.url) as working,
+    ):
+        sizes = []
+        for million in range(10):
+            _send(redis, interleaved(100, 10_000, million * 10_000), 20_000)
+            if million in (0, 9):
+                _settle(redis)
+                status = Path(f"/proc/{working.child.pid}/status").read_text()
+                resident = int(status.partition("VmRSS:")[2].split()[0]) / 1024
+                sizes.append((resident, _stored(redis, "*") / 2**20))
+    for what, first, last in zip(("a worker's memory", "Redis's size"), *sizes, strict=True):
+        yield compared(
+            f"{what} after 10 million ticks, beside 1 million", [last], [first], "MB", at_most=1.1
+        )

@@ -1,0 +1,51 @@
+"""The ticks that are measured on, and the servers that they go through."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from tests.support.servers import Broker, Redis
+
+from tickwise.records import encode_tick
+from tickwise.ticks import Tick
+from tickwise.times import SECOND
+
+START = 1_600_000_000 * SECOND
+
+
+def changes(count: int, seed: int = 0) -> np.ndarray:
+    """Volatility that wanders, as a market's does, so that there are several rules to update."""
+    random = np.random.default_rng(seed)
+    volatility = np.exp(0.6 * np.sin(np.arange(count) / 300) + 0.4 * np.sin(np.arange(count) / 77))
+    return 1e-3 * volatility * random.standard_t(6, count)
+
+
+def prices(count: int, seed: int = 0) -> list[float]:
+    return (100 * np.exp(changes(count, seed).cumsum())).round(5).tolist()
+
+
+def interleaved(streams: int, steps: int, first_step: int = 0) -> list[tuple[str, bytes]]:
+    """Keys and JSON records, with RFC 3339 times."""
+    columns = [prices(steps, first_step + seed) for seed in range(min(streams, 100))]
+    return [
+        (
+            f"S{s}",
+            encode_tick(Tick(f"S{s}", START + (first_step + i) * SECOND, columns[s % 100][i])),
+        )
+        for i in range(steps)
+        for s in range(streams)
+    ]
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def servers() -> Iterator[tuple[Path, Redis, Broker]]:
+    with scratch() as folder, Redis(folder / "redis") as redis, Broker(folder / "kafka") as broker:
+        yield folder, redis, broker
