@@ -105,6 +105,12 @@ def ibovespa_targets() -> Iterator[Target]:
         yield f"a regime change in {first} to {last}", "one", ", ".join(seen), bool(seen)
 
 
+def all_four_targets() -> Iterator[Target]:
+    for name in ("Ibovespa 2009-2022", "WIN 15 min"):
+        table = tickwise.backtest(load(name), models=["fuzzy", "esn", "tree", "tsk"]).forecasts
+        yield at_most(f"RMSE ratio with all four models, {name}", 1.005, rmse_ratio(table))
+
+
 def noise_targets(seeds: int) -> Iterator[Target]:
     for fat_tails, name, bound in ((False, "Gaussian", 1), (True, "Student-t(4)", 10)):
         walks = [synthetic.random_walk(20_000, seed, fat_tails) for seed in range(seeds)]
@@ -151,6 +157,7 @@ def main() -> None:
     targets = [
         *real_targets(results),
         *ibovespa_targets(),
+        *all_four_targets(),
         *noise_targets(flags.seeds),
         *structure_targets(flags.seeds),
     ]

@@ -80,7 +80,7 @@ def ibovespa_rows(evaluations: int) -> Iterator[list[object]]:
 
 
 def chaotic_rows(evaluations: int) -> Iterator[list[object]]:
-    set_ups = ((18, 12, 6, 0), 6, 2), ((1, 0), 1, 3)
+    set_ups = ((18, 12, 6, 0), 1, 2), ((18, 12, 6, 0), 6, 2), ((1, 0), 1, 3)
     for (lags, ahead, sets), bounded in product(set_ups, (False, True)):
         task = chaotic_task(lags, ahead)
         even = tsk_errors(task, sets, 0.0, 0)[1]

@@ -10,7 +10,7 @@ from river import base, checks, datasets, evaluate, metrics, preprocessing
 
 import tickwise_models
 
-EXPORTED = [getattr(tickwise_models, name) for name in tickwise_models.__all__]
+EXPORTED = [getattr(tickwise_models, name) for name in tickwise_models.__all__ if name[0].isupper()]
 
 
 @pytest.fixture(params=[kind for kind in EXPORTED if issubclass(kind, base.Regressor)])

@@ -1,5 +1,6 @@
 """The `tickwise` command. Each command imports what it needs, so that `--help` is quick."""
 
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -48,6 +49,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small: more threads would only spin, and take the cores from other work.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     try:
         app(prog_name="tickwise")
     except TickwiseError as error:

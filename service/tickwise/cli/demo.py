@@ -12,15 +12,16 @@ import typer
 from .options import Key, Port, write_key
 
 _WELCOME = """
-Tickwise has learned {learned:,} real daily ticks. {days} more days follow, one every {pace:g} s.
-Streams: SP500, NASDAQ and WTI, driven by VIX and the ECB's EUR/USD and USD/JPY.
+Tickwise has learned {learned:,} real ticks. {days} more days follow, one every {pace:g} s.
+Streams: SP500, NASDAQ and WTI, driven by VIX and the ECB's EUR/USD and USD/JPY; and Moody's
+monthly BAA-YIELD. Daily closes are close to a random walk, so only the yield should show skill.
 
   Page      {url}/
   API docs  {url}/docs
   Metrics   {url}/metrics
 
   curl {url}/v1/forecasts/SP500
-  curl {url}/v1/explanations/VIX
+  curl {url}/v1/explanations/BAA-YIELD
   curl '{url}/v1/rules/SP500?active=true'
 
 Ctrl-C stops it.

@@ -1,4 +1,4 @@
-"""The demo's series: indices, oil and VIX from `arch`, and ECB rates from `CurrencyConverter`."""
+"""The demo's series: indices, oil, a yield and VIX from `arch`, and ECB rates from `CurrencyConverter`."""
 
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,17 +12,16 @@ FIRST, LAST = "1999-01-01", "2018-12-31"  # the years that the indices cover
 
 
 def demo_config() -> Config:
+    everything = {"models": ["fuzzy", "esn", "tree", "tsk"], "multiscale": True}
     return make_config(
         {
-            "defaults": {
-                "models": ["fuzzy", "esn", "tree", "tsk"],
-                "multiscale": True,
-                "stale_after": "15s",  # a day passes every second or so
-            },
+            "defaults": {"stale_after": "15s"},  # a day passes every second or so
             "streams": {
-                "SP500": {"drivers": ["VIX", "EUR/USD"]},
+                "SP500": {"drivers": ["VIX", "EUR/USD"], **everything},
                 "NASDAQ": {"drivers": ["VIX", "USD/JPY"]},
                 "WTI": {"drivers": ["EUR/USD", "VIX"]},
+                # Monthly averages carry over from month to month, so this one shows skill.
+                "BAA-YIELD": {"stale_after": "1m", **everything},
             },
         }
     )
@@ -42,6 +41,7 @@ def demo_series() -> tuple[list[Series], list[Series]]:
         _series("SP500", _from_arch("sp500", "Close").round(2)),
         _series("NASDAQ", _from_arch("nasdaq", "Close").round(2)),
         _series("WTI", _from_arch("wti", "DCOILWTICO")),
+        _series("BAA-YIELD", _from_arch("default", "BAA"), "1919-01-01", "monthly"),
     ]
     return drivers, streams
 
@@ -58,7 +58,7 @@ def _from_arch(name: str, column: str) -> pd.Series:
     return pd.read_csv(path, index_col=0, parse_dates=True, na_values=".")[column]
 
 
-def _series(symbol: str, column: pd.Series) -> Series:
-    column = column.dropna().sort_index()[FIRST:LAST]
+def _series(symbol: str, column: pd.Series, first: str = FIRST, period: str = "daily") -> Series:
+    column = column.dropna().sort_index()[first:LAST]
     rows = Rows(column.index.as_unit("ns").astype("int64").to_numpy(), column.to_numpy(float))
-    return Series(symbol, len(column), lambda: [rows], "daily")
+    return Series(symbol, len(column), lambda: [rows], period)

@@ -130,9 +130,14 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         return self._client.highwater(self._place(partition)) if self._holds(partition) else None
 
     async def start_of(self, partition: int) -> int:
+        await self._keep_membership()
         place = self._place(partition)
-        async with within(5):
-            return int((await self._client.beginning_offsets([place]))[place])
+        try:
+            async with within(5):
+                return int((await self._client.beginning_offsets([place]))[place])
+        except Unavailable:
+            self._broken = True  # after a broker's restart, this client may never get an answer
+            raise
 
     async def commit(self, positions: Mapping[int, int]) -> bool:
         """A commit can wait out a rebalance, and cancelling one orphans aiokafka's task."""

@@ -3,7 +3,7 @@
 import { badge } from "./dom.js";
 
 export const UNKNOWN = "–";
-const RULE_COLOURS = ["#58a6ff", "#f0b849", "#46c98b", "#d98bf5", "#ff8f6b", "#4fd1d9", "#c5d94f", "#f58bb5"];
+const RULE_COLOURS = ["#4fd1d9", "#f0b849", "#7bd160", "#d98bf5", "#ff8f6b", "#9a9cff", "#c5d94f", "#f58bb5"];
 
 export const ruleColour = (id) => RULE_COLOURS[(id - 1) % RULE_COLOURS.length];
 

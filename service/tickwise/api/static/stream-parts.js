@@ -14,9 +14,9 @@ export function tiles(forecast, scores) {
     tile("Last", say.amount(last), `${say.moment(forecast.time)} · step ${forecast.step.toLocaleString("en-US")}`),
     tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
     tile(`${say.percent(forecast.level)} interval`, bounds, say.interval(forecast)),
-    tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values fell inside it"),
+    tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values"),
     tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, "at the next step"),
-    tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : 'not shown to beat "no change"', forecast.has_skill ? "up" : "muted"),
+    tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : "none shown", forecast.has_skill ? "up" : "muted"),
   ];
 }
 

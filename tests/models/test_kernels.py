@@ -1,0 +1,64 @@
+"""The hand-written kernels, and what is true of every compiled one."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numba.core.errors import NumbaError
+
+from tickwise_models.jit import entry
+from tickwise_models.lanes import dot, subtract_and_scale
+from tickwise_models.tanh import tanh
+
+
+@entry
+def use_lanes(left, right):
+    product = dot(left, right)
+    subtract_and_scale(left, 0.3, right, 1.5)
+    return product
+
+
+@pytest.mark.parametrize("length", range(10))
+def test_lanes_equal_numpy_and_stay_inside_their_arrays(length):
+    left, right = np.random.default_rng(length).normal(size=(2, length + 2))
+    expected, inner = left.copy(), slice(1, -1)
+    product = left[inner] @ right[inner]
+    expected[inner] = (left[inner] - 0.3 * right[inner]) * 1.5
+    assert use_lanes(left[inner], right[inner]) == pytest.approx(product, abs=1e-14)
+    np.testing.assert_allclose(left, expected, rtol=0, atol=1e-15)
+
+
+def test_tanh_is_exact_to_rounding():
+    x = np.r_[np.linspace(-30, 30, 2001), 1e-300, -1e300, np.inf]
+    np.testing.assert_allclose(list(map(entry(tanh), x)), np.tanh(x), rtol=2e-15)
+
+
+def test_a_kernel_that_allocates_does_not_compile():
+    with pytest.raises((NumbaError, RuntimeError), match="NRT"):
+        entry(lambda count: np.zeros(count).sum())(3)
+
+
+def test_a_cache_that_cannot_be_written_is_copied_and_used(tmp_path):
+    """Root can write anywhere, so the refusal is made where a read-only disk would make it."""
+    code = """if True:
+        import sys, tempfile
+        from tickwise_models import jit, tanh
+        if sys.argv[1] == "read-only":
+            usual = tempfile.TemporaryFile
+            def refuse(dir):
+                if "in-image" in str(dir):
+                    raise PermissionError
+                return usual(dir=dir)
+            tempfile.TemporaryFile = refuse
+        compiled = jit.entry(tanh.tanh)
+        compiled(1.0)
+        print(sum(compiled.stats.cache_hits.values()), "in-image" in compiled.stats.cache_path)
+    """
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "in-image"), "TMPDIR": str(tmp_path)}
+    runs = [
+        subprocess.check_output([sys.executable, "-c", code, way], env=env)
+        for way in ("", "read-only")
+    ]
+    assert runs == [b"0 True\n", b"1 False\n"]
