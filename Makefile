@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint faults benchmark requirements
+.PHONY: demo kernels test lint faults benchmark requirements
 
 demo: .venv/run
 	$(BIN)/tickwise demo $(ARGS)
 
-test: .venv/dev
+# Before the tests, so that their many processes do not each compile.
+kernels: .venv/dev
 	$(BIN)/python -m tickwise_models.compile
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+test: kernels
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -24,19 +27,24 @@ benchmark: .venv/dev
 
 # Pins every dependency at its newest version.
 requirements: .venv/run
-	$(BIN)/pip install -q uv
 	$(BIN)/uv pip compile -q --upgrade --universal --python-version 3.11 --extra dev \
 		--no-header --no-annotate pyproject.toml -o requirements.txt
 
-$(BIN)/python:
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Tickwise needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q uv
 
-.venv/run: pyproject.toml requirements.txt | $(BIN)/python
+# uv is several times faster, but only pip knows of a mirror that is set in pip's configuration.
+INSTALL = $(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -c requirements.txt -e $(1) \
+	|| $(BIN)/pip install -q -c requirements.txt -e $(1)
+
+.venv/run: pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing Tickwise into .venv"
-	$(BIN)/pip install -q -c requirements.txt -e .
+	@$(call INSTALL,.)
 	@touch $@
 
-.venv/dev: pyproject.toml requirements.txt | $(BIN)/python
-	$(BIN)/pip install -q -c requirements.txt -e '.[dev]'
+.venv/dev: pyproject.toml requirements.txt | $(BIN)/uv
+	@echo "Installing Tickwise and its test tools into .venv"
+	@$(call INSTALL,'.[dev]')
 	@touch $@ .venv/run

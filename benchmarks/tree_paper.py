@@ -23,6 +23,7 @@ from .tables import print_table, verdict
 # The paper's figure 38: 22 windows, each starting 10 bars further on than the last one did.
 STARTS = list(accumulate(range(10, 220, 10), initial=4200))
 TRAIN, GAP, TEST = 2000, 10, 400
+LEAF_SHARE = 0.01  # the best of 0, 0.002 and 0.01 on the 16 months before the experiment
 TARGET = 0.20  # MAPE of the composite method, in per cent
 
 # Its tables 40 to 42: MAPE and RMSE, by whether the method is composite and by classifier.
@@ -50,9 +51,16 @@ def read_bars() -> pd.DataFrame:
     return bars["2019-09-26":"2020-11-05"]
 
 
-def fuzzy(composite: bool, classifier: Classifier, bars: pd.DataFrame) -> Floats:
+def fuzzy(
+    composite: bool, classifier: Classifier, bars: pd.DataFrame, leaf_share: float = 0.0
+) -> Floats:
     model = FuzzyDecisionTree(
-        classifier=classifier, composite=composite, window=TRAIN, first=TRAIN, every=len(bars)
+        classifier=classifier,
+        composite=composite,
+        leaf_share=leaf_share,
+        window=TRAIN,
+        first=TRAIN,
+        every=len(bars),
     )
     said = []
     for i, bar in enumerate(bars.to_dict("records")):
@@ -102,6 +110,9 @@ def main() -> None:
     for (composite, classifier), paper in PAPER.items():
         name = f"{'composite' if composite else 'simple'}, {classifier}"
         rows.append(report(name, partial(fuzzy, composite, classifier), bars, paper, composite))
+    for classifier in ("entropy", "gini"):
+        method = partial(fuzzy, True, classifier, leaf_share=LEAF_SHARE)
+        rows.append(report(f"composite, {classifier}, leaves of 1%", method, bars, None, True))
     rows.append(report("regression tree", regression, bars, PAPER_REGRESSION, judged=False))
     rows.append(report("no change", no_change, bars, None, judged=False))
     print_table(

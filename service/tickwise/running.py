@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import socket
 from collections.abc import Awaitable, Callable, Iterator
@@ -38,6 +39,8 @@ def check_exposure(host: str, environment: Environment, allow_no_keys: bool) -> 
             f"anyone who can reach {host} could read and write: set TICKWISE_READ_KEYS and "
             "TICKWISE_WRITE_KEYS, or pass --allow-no-keys"
         )
+    if not (is_loopback(host) or environment.read_keys.get_secret_value()):
+        _logger.warning(f"TICKWISE_READ_KEYS is not set, so anyone who can reach {host} can read")
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -138,8 +141,12 @@ def run_jobs(*jobs: Job) -> None:
 
     async def run_all() -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGTERM, stop.set)
+        # A second Ctrl-C does not wait, as for a compile. It is as safe as any crash.
+        loop.add_signal_handler(
+            signal.SIGINT, lambda: os._exit(130) if stop.is_set() else stop.set()
+        )
         ends = await asyncio.gather(*(run_one(job, stop) for job in jobs), return_exceptions=True)
         for end in ends:
             if end is not None:

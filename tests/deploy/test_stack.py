@@ -140,4 +140,4 @@ def test_the_stack_serves_forecasts_and_every_panel_and_alert_has_data(tmp_path)
                         q.startswith("sum(max by (partition) (tickwise_streams") for q in queries
                     ].index(True)
                 ]
-            ) == [6]
+            ) == [7]

@@ -77,7 +77,7 @@ def test_it_learns_what_can_be_learned(options):
 
 def test_it_is_causal(options):
     plain = Run(options, 1).learn(VALUES, DRIVER).relative()
-    later = np.where(np.arange(1600) >= 1400, 1.01, 1)
+    later = np.where(np.arange(1600) >= 1400, np.exp(changes(1600, seed=2, size=0.03)), 1)
     for altered in (VALUES * later, DRIVER), (VALUES, DRIVER * later):
         other = Run(options, 1).learn(*altered).relative()
         np.testing.assert_array_equal(other[:, :1400], plain[:, :1400])

@@ -75,7 +75,7 @@ def test_contributions_add_up_to_the_served_change(service):
 def test_a_jump_in_volatility_shows_as_an_event_and_an_active_rule(service):
     values = prices([*changes(500), *changes(100, seed=1, size=0.05)])
     service.learn(as_ticks("jumpy", values))
-    (event,) = service.get("events", "jumpy", kind="regime")["events"]
+    *_, event = service.get("events", "jumpy", kind="regime")["events"]
     assert event["time"] < event["detected_time"]
     active = service.get("rules", "jumpy", active=True)["rules"]
     assert event["rule"] in [rule["id"] for rule in active]

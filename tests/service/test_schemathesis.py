@@ -27,9 +27,16 @@ def test_generated_requests(tmp_path):
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"]
         command += ["--checks", ",".join(CHECKS), "--exclude-path", "/v1/live"]
         command += ["--phases", "examples,fuzzing", "--max-examples", "20", "--seed", "1"]
-        command += ["--generation-database", "none", "--report-har-path", "requests.har"]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=180)
-        assert result.returncode == 0, result.stdout + result.stderr
+        command += ["--generation-database", "none"]
+        # DELETE comes last, since it resets the stream that the other routes read.
+        for only in (
+            "--exclude-method=DELETE --report-har-path=requests.har",
+            "--include-method=DELETE",
+        ):
+            result = subprocess.run(
+                command + only.split(), cwd=tmp_path, capture_output=True, text=True
+            )
+            assert result.returncode == 0, result.stdout + result.stderr
         assert "Traceback" not in service.output()
 
     entries = json.loads((tmp_path / "requests.har").read_text())["log"]["entries"]

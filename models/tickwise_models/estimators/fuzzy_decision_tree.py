@@ -48,6 +48,8 @@ class FuzzyDecisionTree(base.Forecaster):
         Of the sets: "triangular", "trapezoidal" or "gaussian". It matters only if `composite`.
     sets, target_sets
         How many sets each input has, and the change.
+    leaf_share
+        The least share of the training rows in a leaf. The paper sets none.
     depth
         The most splits on a path.
     lags
@@ -88,6 +90,7 @@ class FuzzyDecisionTree(base.Forecaster):
         sets: int = 20,
         target_sets: int = 100,
         depth: int = 10,
+        leaf_share: float = 0.0,
         lags: int = 2,
         drivers: Sequence[Hashable] | None = None,
         window: int = 2000,
@@ -102,6 +105,7 @@ class FuzzyDecisionTree(base.Forecaster):
         self.sets = sets
         self.target_sets = target_sets
         self.depth = depth
+        self.leaf_share = leaf_share
         self.lags = lags
         self.drivers = drivers
         self.window = window
@@ -110,6 +114,7 @@ class FuzzyDecisionTree(base.Forecaster):
         self.seed = seed
         check_choices(classifier, shape)
         check_range(self, sets=(2, 1000), target_sets=(2, 1000), depth=(1, 64), lags=(1, 64))
+        check_range(self, leaf_share=(0, 0.5))
         check_range(self, window=(2, 1e6), first=(2, 1e9), every=(1, 1e9), seed=(0, 2**32 - 1))
         check_range(self, horizon=(1, min(window, first) - 1))
         changes = ["last change", *(f"change {lag} steps ago" for lag in range(2, lags + 1))]
@@ -197,6 +202,7 @@ class FuzzyDecisionTree(base.Forecaster):
             trees=50,
             combinations=8 if self.classifier == "forest" else 256,
             depth=self.depth,
+            least_share=self.leaf_share,
         )
         rows, values = np.array(self._rows), np.array(self._values)
         self._forests = [

@@ -11,12 +11,13 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from ..environment import Environment
 from ..errors import Unavailable
-from ..times import MILLISECOND
+from ..times import LATEST, MILLISECOND
 from .base import Message, OutOfRange
 from .group_name import GroupName
 from .kafka_client import started, stop, within
 
 _POLL_RECORDS = 20_000
+_LAST_STAMP = LATEST // MILLISECOND  # a producer may stamp a record with anything
 
 _logger = logging.getLogger("tickwise")
 
@@ -108,7 +109,12 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             raise Unavailable("kafka", error) from None
         return {
             place.partition: [
-                (r.offset, (r.timestamp or 0) * MILLISECOND, r.value or b"") for r in records
+                (
+                    r.offset,
+                    t * MILLISECOND if 0 <= (t := r.timestamp or 0) <= _LAST_STAMP else 0,
+                    r.value or b"",
+                )
+                for r in records
             ]
             for place, records in found.items()
         }

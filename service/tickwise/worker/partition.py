@@ -19,7 +19,7 @@ import msgspec
 
 from ..config import Config
 from ..engine import Engine
-from ..engine.engine import Outcome
+from ..engine.roster import Outcome
 from ..envelope import ENGINE_FIELD
 from ..errors import StateError
 from ..log.base import Consumer, Message
@@ -191,7 +191,7 @@ class Partition:
         if outcome.to_copy:
             await patiently(self._around.sender.copy, self.number, outcome.to_copy)
         # 2. New symbols are listed before they are published, so that none is ever unfindable.
-        await self._registry.register(stream.symbol for stream in outcome.touched)
+        await self._registry.register(outcome.touched)
         # 3. The forecasts and the position that they reflect are one atomic write.
         offset, _, record = messages[-1]
         self.position = self.published = offset + 1

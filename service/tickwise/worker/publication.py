@@ -8,7 +8,7 @@ from operator import itemgetter
 import msgspec
 
 from ..engine import Learned
-from ..engine.engine import KEPT_REJECTS, Outcome
+from ..engine.roster import KEPT_REJECTS, Outcome
 from ..log.base import Message
 from ..published import (
     HISTORY_ROW,
@@ -40,7 +40,7 @@ def add_outcome(write: Write, outcome: Outcome, now: int) -> None:
     behind = {symbol for symbol, past in outcome.restarted.items() if past.behind} - stepped
     advanced = stepped | outcome.restarted.keys()
     forecasts, snapshots = {}, {}
-    for stream in outcome.touched:
+    for stream in outcome.touched.values():
         if stream.symbol in advanced and (snapshot := stream.snapshot()):
             stale_at = (
                 0 if stream.symbol in behind else now + stale_after(snapshot, stream.settings)
@@ -50,7 +50,9 @@ def add_outcome(write: Write, outcome: Outcome, now: int) -> None:
             snapshots[stream.symbol] = _encode(snapshot)
     write.set_fields(keys.forecasts, forecasts)
     write.set_fields(keys.snapshots, snapshots)
-    write.set_fields(keys.statuses, {s.symbol: _encode(s.status()) for s in outcome.touched})
+    write.set_fields(
+        keys.statuses, {s.symbol: _encode(s.status()) for s in outcome.touched.values()}
+    )
 
     if rejects := [_encode(reject) for reject in outcome.rejects]:
         write.push(keys.rejects, rejects)

@@ -26,6 +26,8 @@ from .patience import patiently
 _POLL_SECONDS = 0.2
 _CHORE_SECONDS = 0.5
 _STOP_SECONDS = 5.0
+_WORK_A_CHECKPOINT = 20  # checkpoints take a twentieth of the time at most
+_LONGEST_PERIOD = 30.0
 _REDIS_SECONDS = 10.0
 
 _logger = logging.getLogger("tickwise")
@@ -175,14 +177,16 @@ class Worker:
                     await self._open(number)
 
     async def _checkpoint(self) -> None:
-        moved = {}
+        moved, began = {}, time.monotonic()
         for number, partition in list(self._partitions.items()):
             async with self._unless_fenced(partition):
                 before = partition.checkpointed
                 await partition.checkpoint()
                 if partition.checkpointed != before:
                     moved[number] = partition.checkpointed
+        # With many streams that each changed a little, saving them costs more than a replay would.
+        thrifty = min(_WORK_A_CHECKPOINT * (time.monotonic() - began), _LONGEST_PERIOD)
         if moved:
             with suppress(Unavailable):  # only lag tools and trimming depend on it
                 await self._around.consumer.commit(moved)
-        self._checkpoint_at = time.monotonic() + self._checkpoint_seconds
+        self._checkpoint_at = time.monotonic() + max(self._checkpoint_seconds, thrifty)

@@ -1,0 +1,89 @@
+"""What each release stored still opens, whole. A sample is never rewritten."""
+
+import base64
+import gzip
+import json
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from support.processes import tickwise
+from support.service import Api, worker
+from tickwise import records
+
+SAMPLES = sorted(Path(__file__).parent.glob("v[0-9]*"))
+_WRITES = {"string": "SET", "list": "RPUSH", "set": "SADD", "hash": "HSET"}
+
+
+def decoded(value):
+    return base64.b64decode(value) if isinstance(value, str) else [decoded(part) for part in value]
+
+
+def restore(redis, keys):
+    for key, kind, stored in keys:
+        value = decoded(stored)
+        if kind == "stream":
+            for entry, fields in value:
+                redis.call("XADD", key, entry, *fields)
+        elif kind == "zset":
+            redis.call("ZADD", key, *(part for member in value for part in (0, member)))
+        else:
+            redis.call(_WRITES[kind], key, *([value] if kind == "string" else value))
+
+
+def assert_holds(found, recorded, clock=("published_at", "stale", "text", "condition")):
+    """All that was recorded is there. A later release may say more, or word it otherwise."""
+    if isinstance(recorded, dict):
+        for name in recorded.keys() - set(clock):
+            assert_holds(found[name], recorded[name])
+    elif isinstance(recorded, list):
+        for pair in zip(found, recorded, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == (
+            pytest.approx(recorded, 1e-6, 1e-9) if isinstance(recorded, float) else recorded
+        )
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder):
+    sample = json.loads(gzip.decompress((folder / "redis.json.gz").read_bytes()))
+    restore(redis_server, sample["keys"])
+    with Api(tmp_path, redis_url=redis_server.url) as api:
+        for route, answer in sample["published"].items():
+            assert_holds(api.get(route, "A"), answer)
+        assert api.get("rejects")["rejects"][0]["reason"] == "late"
+        with worker(tmp_path, redis_url=redis_server.url):
+            api.wait_for(sample["positions"])
+            for symbol, forecast in sample["resumed"].items():
+                assert_holds(api.get("forecasts", symbol), forecast)
+            assert api.client.forecast("BARS").step >= 59
+            assert api.client.forecasts(["GONE"]) == []
+
+            tickwise("state", "import", folder / "backup.zip", "--replace", "--url", api.url)
+            assert_holds(api.get("forecasts", "A"), sample["exported"] | {"generation": 2})
+            assert api.get("status")["problems"] == []
+
+
+TICK = msgspec.Raw(b'{"symbol":"A","value":1}')
+
+
+@pytest.mark.parametrize(
+    ("text", "record"),
+    [
+        ('{"kind":"heartbeat"}', records.Heartbeat()),
+        ('{"kind":"settings","config":{"max_streams":5}}', records.Settings({"max_streams": 5})),
+        ('{"kind":"copied","tick":{"symbol":"A","value":1}}', records.Copied(TICK)),
+        (
+            '{"kind":"copy","tick":{"symbol":"A","value":1},"partition":2,"offset":7}',
+            records.Copy(TICK, 2, 7),
+        ),
+        (
+            '{"kind":"unrouted","reason":"invalid","detail":"why"}',
+            records.Unrouted("invalid", "why"),
+        ),
+    ],
+)
+def test_the_records_of_format_1_that_the_sample_lacks(text, record):
+    assert records.decode(b'{"tickwise":1,"record":%s}' % text.encode()) == record
