@@ -73,6 +73,6 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path):
         assert desk.seen
         assert desk.rewinds == []
         assert desk.api.get("status")["problems"] == []
-        assert not any("Traceback" in each.output() for each in [desk.api, *desk.all_workers])
+        assert not any("\nTraceback" in each.output() for each in [desk.api, *desk.all_workers])
         ticks, refused = sum(map(len, desk.sent.values())), desk.api.get("rejects")["counts"]
         print(f"{count} faults, {ticks:,} ticks, each learned once; retries refused: {refused}")

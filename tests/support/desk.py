@@ -202,17 +202,16 @@ class Desk(ExitStack):
         self.redis.call("CONFIG", "RESETSTAT")
 
     def restart_broker(self):
-        with self._sending:  # noida-db drops what it acknowledges while it is stopping
-            eventually(self._is_idle)
+        # noida-db drops what it acknowledges while it is stopping, so no one may write just then.
+        with self._sending:
+            for each in self.workers:
+                each.signal(signal.SIGSTOP)
+            time.sleep(0.5)
             self.broker.stop()
+            for each in self.workers:
+                each.signal(signal.SIGCONT)
         self._pause(5)
         self.broker.start()
-
-    def _is_idle(self):
-        before = self.partitions()
-        time.sleep(0.5)
-        now = self.partitions()
-        return [(p.published, 0) for p in before] == [(p.published, p.lag) for p in now]
 
     def checkpoint(self, partition):
         with redis.Redis("127.0.0.1", self.redis.port) as client:
