@@ -129,9 +129,18 @@ def _absorb(state: Clustering, point: Floats) -> bool:
 @kernel
 def _tracker_has_left(state: Clustering) -> bool:
     tracker = len(state.clusters) + 1
+    # Its axes are dear, and not needed if even a tracker of no width would be too near.
+    state.shapes.totals[tracker].largest_variance = 0.0
+    if not _is_apart(state, tracker):
+        return False
     ellipsoids.reshape(state.shapes, tracker)
+    return _is_apart(state, tracker)
+
+
+@kernel
+def _is_apart(state: Clustering, shape: int) -> bool:
     for k in range(state.status.count):
-        if not ellipsoids.separated(state.shapes, tracker, k, state.status.separation):
+        if not ellipsoids.separated(state.shapes, shape, k, state.status.separation):
             return False
     return True
 

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import cache, cached_property, wraps
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
@@ -25,10 +25,27 @@ Records: TypeAlias = Any  # a structured array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+class _Record(np.void):
+    """Fields as attributes, like `np.record`, but several times cheaper to read and to pass."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (self.dtype.names or ()):
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    @cached_property
+    def data(self) -> memoryview:  # type: ignore[override]
+        """Numba asks for this on every call, and numpy would describe each field anew."""
+        return np.frombuffer(super().data, np.uint8).data
+
+
 def layout(*, floats: str = "", ints: str = "") -> np.dtype[Any]:
     """The dtype of a record with the named fields, which are separated by spaces."""
     fields = [(name, "<f8") for name in floats.split()] + [(name, "<i8") for name in ints.split()]
-    return np.dtype((np.record, fields))
+    return np.dtype((_Record, fields))
 
 
 def record(dtype: np.dtype[Any], **values: float) -> Record:

@@ -49,7 +49,8 @@ def create_app(
     )
     disable_created_metrics()  # type: ignore[no-untyped-call]
     app.state.backend, app.state.registry = backend, CollectorRegistry()
-    for module in (forecasts, live, ingest, analysis, operations, state, metrics):
+    app.router.routes[:0] = forecasts.router.routes  # the busiest are matched first, and directly
+    for module in (live, ingest, analysis, operations, state, metrics):
         app.include_router(module.router)
     add_page(app)
     handle_refusals(app)

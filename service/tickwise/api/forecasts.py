@@ -14,6 +14,9 @@ router = APIRouter(tags=["forecasts"])
 
 MAX_SYMBOLS = 1000
 
+# Any text will do, and having FastAPI validate that would slow the most polled route.
+_SYMBOL_IN_PATH = {"name": "symbol", "in": "path", "required": True, "schema": {"type": "string"}}
+
 CommaSymbols = Annotated[list[str], Query(description="Symbols, separated by commas.")]
 WholeSymbols = Annotated[list[str], Query(description="A symbol that holds a comma. Repeatable.")]
 
@@ -30,9 +33,11 @@ def asked_symbols(symbols: list[str], symbol: list[str]) -> list[str]:
     "/v1/forecasts/{symbol:path}",
     response_model=schemas.Forecast,
     responses={304: {"description": "It still has the ETag in If-None-Match."}, **refusals(404)},
+    openapi_extra={"parameters": [_SYMBOL_IN_PATH]},
 )
-async def get_forecast(request: Request, symbol: str) -> Response:
+async def get_forecast(request: Request) -> Response:
     """The forecast of a stream's next value."""
+    symbol = request.path_params["symbol"]
     stored = await backend_of(request).reader.forecast(symbol)
     if stored is None:
         raise unknown_symbol(symbol)

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr
@@ -34,6 +35,12 @@ def _host_name(authority: str) -> str:
         return urlsplit(f"//{authority}").hostname or ""
     except ValueError:
         return ""
+
+
+@lru_cache(maxsize=16)
+def _is_foreign_name(authority: str) -> bool:
+    host = _host_name(authority)
+    return not (is_loopback(host) or _is_address(host))
 
 
 class _Keys:
@@ -104,10 +111,9 @@ class Guard:
         """
         authority = headers.get(b"host", b"localhost").decode("latin-1")
         origin = headers.get(b"origin")
-        if self._loopback_only or (writes and origin is not None):
+        if (self._loopback_only or (writes and origin is not None)) and _is_foreign_name(authority):
             host = _host_name(authority)
-            if not (is_loopback(host) or _is_address(host)):
-                raise Refusal(403, f"with no keys set, the host {host!r:.80} is not served")
+            raise Refusal(403, f"with no keys set, the host {host!r:.80} is not served")
         if not writes:
             return
         foreign = origin is not None and origin.decode("latin-1").partition("://")[2] != authority

@@ -84,6 +84,16 @@ class Stream:
         bars = ledger.bars
         if tick.value < self._lowest:
             return "not_positive"
+        if bars is None and tick.id is None and tick.high is None and not self.books:
+            # The commonest case, spelt out: the calls below are a tenth of the engine's time.
+            gate = ledger.gate
+            if time >= gate.time and not gate.ids:
+                gate.time, gate.in_span = time, False
+                ledger.accepted += 1
+                self._times.append(time)
+                self._values.append(tick.value)
+                self._spans.append(0.0)
+                return None
         if bars is not None and time < bars.closed_to:
             return ledger.gate.why_old(time, tick.id)
         if refusal := ledger.gate.admit(time, tick.id):
