@@ -44,8 +44,8 @@ def _engine(count: int = 200_000) -> float:
 
 def _one_by_one(make: Any, count: int = 20_000) -> float:
     model, samples = make(), _samples(count)
-    model.predict_one(samples[0][0])
-    model.learn_one(*samples[0])
+    for x, y in samples[:100]:  # past any warm-up, and so past compiling
+        model.learn_one(x, y)
     began = time.perf_counter()
     for x, y in samples:
         model.predict_one(x)

@@ -25,7 +25,7 @@ Records: TypeAlias = Any  # a structured array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """Fields as attributes, like `np.record`, but several times cheaper to read and to pass."""
 
     def __getattr__(self, name: str) -> Any:
@@ -37,7 +37,7 @@ class _Record(np.void):
         self[name] = value
 
     @cached_property
-    def data(self) -> memoryview:  # type: ignore[override]
+    def data(self) -> memoryview:
         """Numba asks for this on every call, and numpy would describe each field anew."""
         return np.frombuffer(super().data, np.uint8).data
 

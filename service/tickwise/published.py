@@ -18,7 +18,7 @@ HISTORY_ROW = np.dtype(
         ("regime", "<u4"),
     ]
 )
-KEPT_EVENTS = 500
+KEPT_EVENTS = 250
 LATENCY_BOUNDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)  # seconds
 
 

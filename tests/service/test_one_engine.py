@@ -60,7 +60,7 @@ def test_fed_files_are_forecast_as_in_their_backtest(tmp_path, log, files):
             # These sum every forecast of every model, so they cover the steps before the last.
             assert s.get("scores", symbol)["scores"] == summary["scores"]
             assert s.get("rules", symbol)["rules"] == summary["rules"]
-            assert s.get("events", symbol)["events"] == summary["events"][-500:]
+            assert s.get("events", symbol)["events"] == summary["events"][-250:]
             assert {d["status"] for d in s.get("forecasts", symbol)["drivers"].values()} <= {"ok"}
 
 

@@ -1,10 +1,11 @@
-"""Named arrays as a description of their layout, and one run of bytes."""
+"""Named arrays as a description of their layout, and one run of bytes, compressed by LZ4."""
 
 import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+import cramjam
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,8 @@ class Packer:
         self._views = [array.reshape(-1).view(np.uint8).data for array in arrays.values()]
 
     def data(self) -> bytes:
-        return b"".join(self._views)
+        """Slots for rules not yet born are zeros, and Redis stalls for each byte it is sent."""
+        return bytes(cramjam.lz4.compress_block(b"".join(self._views)))
 
 
 @lru_cache(maxsize=256)
@@ -36,7 +38,11 @@ def _parse(layout: bytes) -> list[tuple[str, np.dtype[Any], tuple[int, ...]]]:
     return [(name, np.dtype(dtype), shape) for name, dtype, shape in entries]
 
 
-def unpack(layout: bytes, data: bytes) -> dict[str, NDArray[Any]]:
+def unpack(layout: bytes, packed: bytes) -> dict[str, NDArray[Any]]:
+    try:
+        data = bytes(cramjam.lz4.decompress_block(packed))
+    except cramjam.DecompressionError:
+        raise ValueError("its arrays cannot be decompressed") from None
     arrays, offset = {}, 0
     for name, dtype, shape in _parse(layout):
         arrays[name] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)

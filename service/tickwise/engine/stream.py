@@ -149,6 +149,7 @@ class Stream:
         if self._forecaster is None:
             transforms: list[Transform] = ["log" if b.log else "difference" for b in self.books]
             self._forecaster = Forecaster(self.settings.options, transforms)
+            self._packer = Packer(self._forecaster.arrays())  # now, to keep checkpoints short
         return self._forecaster
 
     def adjust(self, wanted: StreamSettings) -> None:
@@ -193,8 +194,7 @@ class Stream:
     def save(self) -> bytes:
         assert not self._times, "steps are waiting to be learned"
         saved = _Saved(self.settings.text, self.ledger)
-        if self._forecaster is not None:
-            self._packer = self._packer or Packer(self._forecaster.arrays())
+        if self._packer is not None:
             saved.layout, saved.arrays = self._packer.layout, self._packer.data()
         return seal(saved)
 
