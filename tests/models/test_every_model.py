@@ -153,9 +153,9 @@ def test_its_state_levels_off_through_500_regimes(options):
     sizes = np.repeat(10 ** np.random.default_rng(0).uniform(-7, -2, 500), 100)
     values = prices(changes(50_000, size=1) * sizes)
     run = Run(unhurried(options)).learn(values[:10_000])
-    size = len(run.saved()[1])
+    layout, _ = run.saved()  # it holds the shape and type of every array
     run.learn(values[10_000:]).assert_finite()
-    assert len(run.saved()[1]) == size
+    assert run.saved()[0] == layout
 
 
 def test_extreme_values_leave_it_finite(options):
