@@ -13,15 +13,15 @@ import pandas as pd
 from PyEMD import EMD
 
 import tickwise
-from tickwise.event_study.inputs import align
-from tickwise.event_study.study import run_study
-from tickwise.times import parse_time
+from tickwise.core.times import parse_time
+from tickwise.studies.events.inputs import align
+from tickwise.studies.events.study import run_study
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.jit import Floats
 from tickwise_models.msed.detection import PAIRS, detect_events
 from tickwise_models.msed.events import KINDS, LEVEL_SHIFT, SPIKE, VARIANCE_BREAK
 from tickwise_models.msed.scoring import Score, count_matches, score_counts
 from tickwise_models.msed.sifting import SIFTINGS, ceemd, noisy_copies
+from tickwise_models.numeric.jit import Floats
 from tickwise_models.options import Options
 
 from .datasets import data_folder

@@ -10,13 +10,13 @@ from reservoirpy.nodes import RLS, Reservoir
 from river import rules
 
 import tickwise_models
-from tickwise.config import Config
+from tickwise.core.config import Config
+from tickwise.core.series import batched
+from tickwise.core.ticks import Tick
+from tickwise.core.times import SECOND
 from tickwise.engine import Engine
-from tickwise.series import batched
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
-from tickwise.ticks import Tick
-from tickwise.times import SECOND
 from tickwise.worker.memory import settle_memory
 from tickwise.worker.publication import add_outcome
 

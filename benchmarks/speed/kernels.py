@@ -9,16 +9,19 @@ from statistics import median
 import numba
 import numpy as np
 
-from tickwise.config import Config
+from tickwise.core.config import Config
+from tickwise.core.times import SECOND
 from tickwise.engine import Engine
-from tickwise.records import decode
+from tickwise.formats.records import decode
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
-from tickwise.times import SECOND
 from tickwise.worker.publication import add_outcome
-from tickwise_models import ensemble, esn, features, ridge
+from tickwise_models.combine import ensemble
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.jit import OPTIONS
+from tickwise_models.inputs import features
+from tickwise_models.members import esn
+from tickwise_models.numeric import ridge
+from tickwise_models.numeric.jit import OPTIONS
 from tickwise_models.options import EsnOptions, Options
 
 from ..tables import verdict

@@ -45,7 +45,7 @@ async def consume(broker: str, topic: str, count: int, redis_url: str | None = N
     """Seconds to read and validate a topic; with a Redis, to be a plain worker on it too."""
     from redis.asyncio import Redis
 
-    from tickwise.ticks import parse_tick
+    from tickwise.core.ticks import parse_tick
 
     streams: dict[str, RiverStream] = defaultdict(RiverStream)
     async with (

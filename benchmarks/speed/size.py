@@ -9,9 +9,9 @@ from tests.support.processes import eventually
 from tests.support.servers import Redis
 from tests.support.service import worker
 
-from tickwise.environment import Environment
-from tickwise.log.redis_stream import RedisLog
+from tickwise.core.environment import Environment
 from tickwise.store.connection import Store
+from tickwise.ticklog.redis_stream import RedisLog
 
 from ..tables import verdict
 from .rows import Row, compared, shown

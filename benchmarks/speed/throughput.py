@@ -13,9 +13,9 @@ from tests.support.processes import eventually
 from tests.support.servers import Broker, Redis
 from tests.support.service import worker
 
-from tickwise.environment import Environment
-from tickwise.log.kafka import KafkaLog
-from tickwise.log.sender import default_partition
+from tickwise.core.environment import Environment
+from tickwise.ticklog.kafka import KafkaLog
+from tickwise.ticklog.sender import default_partition
 
 from . import peers
 from .rows import Row, compared, in_turns

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from tests.support.servers import Broker, Redis
 
-from tickwise.records import encode_tick
-from tickwise.ticks import Tick
-from tickwise.times import SECOND
+from tickwise.core.ticks import Tick
+from tickwise.core.times import SECOND
+from tickwise.formats.records import encode_tick
 
 START = 1_600_000_000 * SECOND
 

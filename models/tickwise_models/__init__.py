@@ -1,10 +1,12 @@
 """Incremental forecasting models, as river estimators.
 
-They are imported on first use, so that the options and the outlook load without numba or river.
+They are imported on first use, so that options and plain data load without numba or river.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+from . import moved
 
 if TYPE_CHECKING:
     from .estimators.echo_state_network import EchoStateNetwork
@@ -34,6 +36,8 @@ _MODULES = {
     "SeriesForecaster": "estimators.series_forecaster",
     "detect_events": "msed.detection",
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> object:

@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import ensemble, features, intervals
-from .esn import Esn
-from .fuzzy import Fuzzy
-from .jit import Floats, Records, cache_folder, direct_entry
-from .linear import Linear
+from .combine import ensemble, intervals
+from .combine.reading import read_outlook
+from .detail.structs import ForecastDetail
+from .inputs import features
+from .members.esn import Esn
+from .members.fuzzy.rules import Fuzzy
+from .members.linear import Linear
+from .numeric.batch import STEP, Batch, Finding, Model, Watcher
+from .numeric.jit import Floats, Records, cache_folder, direct_entry
+from .numeric.state import copy_arrays, named_arrays
+from .numeric.vectors import copy
 from .options import Options, Transform
-from .outlook import Outlook
-from .reading import read_outlook
-from .state import copy_arrays, named_arrays
-from .steps import STEP, Batch, Finding, Model, Watcher
-from .vectors import copy
 
 
 def _on_demand(module: str, name: str) -> Callable[..., Any]:
@@ -29,8 +30,8 @@ def _on_demand(module: str, name: str) -> Callable[..., Any]:
 MODELS: dict[str, Callable[[Options, int, int], Model]] = {
     "fuzzy": Fuzzy,
     "esn": Esn,
-    "tree": _on_demand(".tree.model", "Tree"),
-    "tsk": _on_demand(".tsk.model", "Tsk"),
+    "tree": _on_demand(".members.tree.model", "Tree"),
+    "tsk": _on_demand(".members.tsk.model", "Tsk"),
     "ridge": Linear,
 }
 
@@ -50,7 +51,7 @@ class Latest(NamedTuple):
 def _remember(latest: Latest, batch: Batch) -> None:
     latest.steps[0] = batch.steps[-1]
     copy(batch.inputs[-1], latest.inputs)
-    copy(batch.places[-1], latest.place)
+    copy(batch.rule_coordinates[-1], latest.place)
 
 
 class Forecaster:
@@ -100,7 +101,7 @@ class Forecaster:
         _remember(self.latest, batch)
         return batch
 
-    def outlook(self) -> Outlook:
+    def outlook(self) -> ForecastDetail:
         """The latest forecast, with all that explains it. Reading it changes nothing."""
         return read_outlook(self.features, self.ensemble, self.models, *self.latest)
 

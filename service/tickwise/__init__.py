@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from .errors import ConfigError, FileError, ServiceError, TickwiseError
 
 if TYPE_CHECKING:
-    from .backtesting import Backtest
     from .client import Client
-    from .library import backtest, read
+    from .studies.backtest.run import Backtest
+    from .studies.library import backtest, read
 
 __all__ = [
     "Backtest",
@@ -25,7 +25,12 @@ __all__ = [
 ]
 
 # Imported on first use: a bot that wants the client should not wait for numba.
-_HOMES = {"Backtest": "backtesting", "Client": "client", "backtest": "library", "read": "library"}
+_HOMES = {
+    "Backtest": "studies.backtest.run",
+    "Client": "client",
+    "backtest": "studies.library",
+    "read": "studies.library",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from statsmodels.regression.linear_model import OLS
 from support.processes import error_line, tickwise
 from support.series import changes, predictable, write_csv
 from tickwise import backtest
-from tickwise.verdict import diebold_mariano, judge
+from tickwise.studies.verdict import diebold_mariano, judge
 
 
 @pytest.mark.parametrize("count", [40, 3000])

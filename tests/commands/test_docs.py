@@ -12,7 +12,7 @@ import tickwise
 from support.programs import ROOT
 from support.series import predictable
 from tickwise.cli import app
-from tickwise.config import load_config
+from tickwise.core.config import load_config
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("examples/*.md")]
 

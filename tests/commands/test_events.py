@@ -10,9 +10,9 @@ from typer.testing import CliRunner
 
 from support.series import START, changes, prices, write_csv
 from tickwise.cli.events import events
+from tickwise.core.times import SECOND, format_time
 from tickwise.errors import TickwiseError
-from tickwise.event_study import inputs
-from tickwise.times import SECOND, format_time
+from tickwise.studies.events import inputs
 
 app = typer.Typer()
 app.command()(events)

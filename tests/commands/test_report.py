@@ -8,7 +8,7 @@ from statsmodels.tsa.stattools import pacf
 
 from support.series import changes, predictable, prices
 from tickwise import backtest
-from tickwise.reports.thinning import BUCKETS, envelope, extremes
+from tickwise.studies.html.thinning import BUCKETS, envelope, extremes
 
 
 def series(values):

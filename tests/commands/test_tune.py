@@ -5,8 +5,8 @@ import numpy as np
 from support.processes import error_line, tickwise
 from support.series import changes, prices, write_csv
 from tickwise import backtest, read
-from tickwise.config import Config
-from tickwise.tuning.search import Search
+from tickwise.core.config import Config
+from tickwise.studies.tuning.search import Search
 
 
 def echoing(count):

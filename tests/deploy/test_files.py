@@ -7,8 +7,8 @@ import yaml
 
 from support.programs import ROOT, output_of
 from tickwise.cli import app
-from tickwise.config import load_config
-from tickwise.environment import Environment
+from tickwise.core.config import load_config
+from tickwise.core.environment import Environment
 
 KUBERNETES = ROOT / "deploy" / "kubernetes"
 

@@ -1,6 +1,6 @@
 from support.engines import NOW, Bench
-from tickwise.records import Heartbeat
-from tickwise.times import SECOND
+from tickwise.core.times import SECOND
+from tickwise.formats.records import Heartbeat
 
 MINUTE = NOW - NOW % 60
 

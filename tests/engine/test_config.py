@@ -1,7 +1,7 @@
 import pytest
 
 from support.service import config_file
-from tickwise.config import load_config
+from tickwise.core.config import load_config
 from tickwise.errors import ConfigError
 
 

@@ -3,10 +3,10 @@ import numpy as np
 
 from support.engines import Bench
 from support.series import as_ticks, predictable
-from tickwise.engine.drivers import CAPACITY, DriverBook
-from tickwise.records import Copy, encode_tick
-from tickwise.ticks import Tick
-from tickwise.times import SECOND
+from tickwise.core.ticks import Tick
+from tickwise.core.times import SECOND
+from tickwise.engine.drivers import CAPACITY, DriverHistory
+from tickwise.formats.records import Copy, encode_tick
 
 
 def driven(**driver_settings):
@@ -78,7 +78,7 @@ def test_only_accepted_plain_driver_ticks_are_listed_for_copying():
 
 
 def test_a_long_wait_keeps_the_queue_capped_and_its_values_fresh():
-    book = DriverBook("D", delay=50_000)
+    book = DriverHistory("D", delay=50_000)
     for time in range(200_000):
         book.add(time, time + 1.0, None, None)
         assert len(book.known) <= CAPACITY

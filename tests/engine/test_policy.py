@@ -4,9 +4,9 @@ import pytest
 
 from support.engines import NOW, Bench
 from support.series import as_ticks, predictable
+from tickwise.core.times import SECOND
 from tickwise.errors import StateError
-from tickwise.records import Feed, Reset
-from tickwise.times import SECOND
+from tickwise.formats.records import Feed, Reset
 
 
 def tick(time, value=1.0, **more):

@@ -8,7 +8,7 @@ from support.engines import Bench
 from support.series import as_ticks, predictable
 from tickwise.engine import Engine
 from tickwise.errors import StateError
-from tickwise.records import Settings
+from tickwise.formats.records import Settings
 from tickwise.views.explanation import describe_explanation
 
 TABLES = {"streams": {"A": {"drivers": ["D"]}, "B": {"interval": "3s", "drivers": ["D", "A"]}}}

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tickwise.core.ticks import Tick, parse_tick
+from tickwise.core.times import EARLIEST, LATEST, SECOND, format_time, parse_time
 from tickwise.errors import BadTick
-from tickwise.records import encode_tick
-from tickwise.ticks import Tick, parse_tick
-from tickwise.times import EARLIEST, LATEST, SECOND, format_time, parse_time
+from tickwise.formats.records import encode_tick
 
 
 def parse(**fields):

@@ -9,7 +9,7 @@ import pytest
 from support.processes import error_line, tickwise
 from support.series import data_file
 from tickwise import FileError, read
-from tickwise.times import DAY, format_time
+from tickwise.core.times import DAY, format_time
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 
 from support.processes import tickwise
 from support.service import Api, worker
-from tickwise import records
+from tickwise.formats import records
 
 SAMPLES = sorted(Path(__file__).parent.glob("v[0-9]*"))
 _WRITES = {"string": "SET", "list": "RPUSH", "set": "SADD", "hash": "HSET"}

@@ -21,7 +21,7 @@ def test_an_unknown_name_is_an_attribute_error():
 
 def test_options_and_outlook_import_neither_numba_nor_river():
     code = (
-        "import sys, tickwise_models.options, tickwise_models.outlook;"
+        "import sys, tickwise_models.options, tickwise_models.detail.structs;"
         "print({'numba', 'river'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from support.series import changes, predictable, prices
-from tickwise.engine.arrays import Packer, unpack
+from tickwise.formats.arrays import Packer, unpack
 from tickwise_models.forecaster import MODELS, Forecaster
+from tickwise_models.numeric.batch import OUTLIER
 from tickwise_models.options import FuzzyOptions, Options
-from tickwise_models.steps import OUTLIER
 
 CASES = {name: {"models": (name,)} for name in MODELS}
 CASES["difference"] = {"transform": "difference"}

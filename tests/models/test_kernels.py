@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from tickwise_models.jit import entry
-from tickwise_models.lanes import dot, subtract_and_scale
-from tickwise_models.tanh import tanh
+from tickwise_models.numeric.jit import entry
+from tickwise_models.numeric.lanes import dot, subtract_and_scale
+from tickwise_models.numeric.tanh import tanh
 
 
 @entry

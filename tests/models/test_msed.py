@@ -12,9 +12,9 @@ from tickwise_models.forecaster import Forecaster
 from tickwise_models.msed import baselines, detectors, extremes, labels, scoring
 from tickwise_models.msed.components import count_short_modes
 from tickwise_models.msed.detection import detect_events
-from tickwise_models.msed.options import MultiscaleOptions
 from tickwise_models.msed.sifting import SIFTINGS, ceemd, emd, noisy_copies
 from tickwise_models.options import Options
+from tickwise_models.options.msed import MultiscaleOptions
 
 WALK = changes(600).cumsum()
 LIVE = Options(models=("ridge",), multiscale=True)

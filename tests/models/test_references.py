@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from river.drift import PageHinkley
 
-from tickwise_models import clustering, drift, ellipsoids, ridge
-from tickwise_models.jit import entry
+from tickwise_models.combine import drift
+from tickwise_models.members.fuzzy import clustering, ellipsoids
+from tickwise_models.numeric import ridge
+from tickwise_models.numeric.jit import entry
 from tickwise_models.options import RidgeOptions
 
 # Compiled, as the engine runs them.

@@ -11,12 +11,12 @@ import pytest
 from support.series import changes, predictable, prices
 from tickwise_models.estimators.fuzzy_decision_tree import FuzzyDecisionTree
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.members.tree.fitting import Recipe, fit, new_classifier
+from tickwise_models.members.tree.forest import trace
+from tickwise_models.members.tree.indicators import AVERAGES, advance
+from tickwise_models.members.tree.sets import ALPHA_CUT, expand, partition
 from tickwise_models.options import Options
-from tickwise_models.tree.fitting import Recipe, fit, new_classifier
-from tickwise_models.tree.forest import trace
-from tickwise_models.tree.indicators import AVERAGES, advance
-from tickwise_models.tree.options import TreeOptions
-from tickwise_models.tree.sets import ALPHA_CUT, expand, partition
+from tickwise_models.options.tree import TreeOptions
 
 RECIPE = Recipe(
     classifier="gini",

@@ -12,11 +12,11 @@ from river import checks
 from support.series import changes, predictable, prices
 from tickwise_models.estimators.evolved_tsk import EvolvedTSK
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.members.tsk import evolution
+from tickwise_models.members.tsk.evolution import evolve, least_squares
+from tickwise_models.members.tsk.grid import design, new_grid, place_sets
 from tickwise_models.options import Options
-from tickwise_models.tsk import evolution
-from tickwise_models.tsk.evolution import evolve, least_squares
-from tickwise_models.tsk.grid import design, new_grid, place_sets
-from tickwise_models.tsk.options import TskOptions
+from tickwise_models.options.tsk import TskOptions
 
 
 def reference_design(grid, inputs):

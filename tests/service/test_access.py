@@ -9,10 +9,10 @@ import pytest
 from support.deployments import ask_new_app
 from support.processes import error_line, tickwise
 from support.service import serve
-from tickwise.environment import Environment
+from tickwise.core.environment import Environment
 from tickwise.errors import ConfigError
-from tickwise.logs import start_logging
-from tickwise.running import check_exposure
+from tickwise.runtime.logging_setup import start_logging
+from tickwise.runtime.running import check_exposure
 
 READ, OTHER_READ, WRITE = "read-key-one", "read-key-two", "write-key-one"
 TICK = {"symbol": "A", "value": 1}

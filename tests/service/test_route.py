@@ -21,13 +21,13 @@ from support.processes import (
 from support.series import START, predictable, write_csv
 from support.servers import Broker
 from support.service import config_file, serve
-from tickwise.config import Config, load_config
+from tickwise.core.config import Config, load_config
+from tickwise.core.ticks import Tick
+from tickwise.core.times import SECOND, parse_time
 from tickwise.errors import ConfigError
-from tickwise.route.mapping import Mapper, SourceRecord
-from tickwise.route.merge import Lane, Position, take
-from tickwise.route.routes import make_route, make_routes
-from tickwise.ticks import Tick
-from tickwise.times import SECOND, parse_time
+from tickwise.sources.route.mapping import Mapper, SourceRecord
+from tickwise.sources.route.merge import Backlog, Position, take
+from tickwise.sources.route.routes import make_route, make_routes
 
 
 def mapped(value, key=None, **table):
@@ -94,29 +94,32 @@ def test_routes_stay_out_of_the_configuration(tmp_path):
     assert load_config(config_file(tmp_path, '[[routes]]\ntopic = "a"')) == Config()
 
 
-def lane(symbol, times, unread=0):
-    made = Lane(Position(0), len(times) + unread)
+def backlog(symbol, times, unread=0):
+    made = Backlog(Position(0), len(times) + unread)
     for offset, time in enumerate(times):
         made.add(offset, [Tick(symbol, time * SECOND, 1)])
     return made
 
 
-def merged(**lanes):
-    ticks, _ = take({(name, 0): one for name, one in lanes.items()}, 99, {"D"}, 100 * SECOND)
+def merged(**backlogs):
+    ticks, _ = take({(name, 0): one for name, one in backlogs.items()}, 99, {"D"}, 100 * SECOND)
     return " ".join(f"{tick.symbol}{tick.time // SECOND}" for tick in ticks)
 
 
 def test_the_merge_is_by_time_with_drivers_first_and_ignores_a_quiet_partition():
-    assert merged(a=lane("A", [1, 3, 2]), d=lane("D", [1, 4]), e=lane("E", [])) == "D1 A1 A3 A2 D4"
+    assert (
+        merged(a=backlog("A", [1, 3, 2]), d=backlog("D", [1, 4]), e=backlog("E", []))
+        == "D1 A1 A3 A2 D4"
+    )
 
 
 def test_the_merge_waits_for_a_backlog():
-    assert merged(a=lane("A", [1, 5]), d=lane("D", [2], unread=1)) == "A1 D2"
-    assert merged(a=lane("A", [1, 5]), d=lane("D", [], unread=1)) == ""
+    assert merged(a=backlog("A", [1, 5]), d=backlog("D", [2], unread=1)) == "A1 D2"
+    assert merged(a=backlog("A", [1, 5]), d=backlog("D", [], unread=1)) == ""
 
 
 def test_a_future_time_does_not_block_its_partition():
-    assert merged(a=lane("A", [999, 1]), d=lane("D", [2])) == "A999 A1 D2"
+    assert merged(a=backlog("A", [999, 1]), d=backlog("D", [2])) == "A999 A1 D2"
 
 
 def router(folder, *arguments, **settings):

@@ -154,7 +154,7 @@ def test_unknown_urls_add_no_metric_labels(service):
 
 
 def test_the_api_does_not_import_numba():
-    code = "import sys, tickwise.cli, tickwise.running; sys.exit('numba' in sys.modules)"
+    code = "import sys, tickwise.cli, tickwise.runtime.running; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

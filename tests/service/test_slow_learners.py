@@ -6,7 +6,7 @@ from support.engines import Bench
 from support.processes import eventually
 from support.series import START, as_ticks, changes, predictable, prices
 from support.service import config_file, serve
-from tickwise_models import refits
+from tickwise_models.numeric import refits
 
 EVERYTHING = {"models": ["fuzzy", "esn", "tree", "tsk"], "multiscale": True, "drivers": ["EPU"]}
 

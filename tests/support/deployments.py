@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 
 from tickwise.api import create_app
-from tickwise.environment import Environment
+from tickwise.core.environment import Environment
 
 from .processes import eventually, free_port
 from .servers import Redis, Server, packaged_binary

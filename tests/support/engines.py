@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from tickwise.config import make_config
+from tickwise.core.config import make_config
+from tickwise.core.times import SECOND
 from tickwise.engine import Engine
-from tickwise.records import encode_control
-from tickwise.times import SECOND
+from tickwise.formats.records import encode_control
 from tickwise.views.forecast import describe_forecast
 
 NOW = 1_700_000_000  # seconds: the log's clock

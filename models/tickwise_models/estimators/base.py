@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river import base
 
-from ..jit import Floats
-from ..state import copy_arrays, named_arrays
-from .inputs import LARGEST, check_features, check_number
+from ..numeric.jit import Floats
+from ..numeric.state import copy_arrays, named_arrays
+from .checks import LARGEST, check_features, check_number
 
 # What a pass over rows does after it predicts each: nothing, move on in time, or also train.
 PREDICT, FOLLOW, LEARN = range(3)

@@ -4,12 +4,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .. import esn, ridge
-from ..bounds import check_range
-from ..esn import Network, new_network
-from ..jit import Direct, Floats, Records, entry
+from ..members import esn
+from ..members.esn import Network, new_network
+from ..numeric import ridge
+from ..numeric.jit import Direct, Floats, Records, entry
+from ..numeric.vectors import copy, push
 from ..options import EsnOptions
-from ..vectors import copy, push
+from ..options.bounds import check_range
 from .base import LEARN, PREDICT, RowRegressor, copy_corners
 from .scaling import calibrate, fit_power, new_columns, observe, scale, unscale
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from .. import ridge
-from ..bounds import check_range
-from ..jit import Direct, Floats, Records, entry
-from ..refits import Refits, Ring
-from ..tsk.evolution import plan_refit
-from ..tsk.grid import place_sets, ranges
-from ..tsk.options import TskOptions
-from ..tsk.system import System, learn, new_system, predict, rule_models
-from ..vectors import fill
+from ..members.tsk.evolution import plan_refit
+from ..members.tsk.grid import place_sets, ranges
+from ..members.tsk.system import System, learn, new_system, predict, rule_models
+from ..numeric import ridge
+from ..numeric.jit import Direct, Floats, Records, entry
+from ..numeric.refits import Refits, Ring
+from ..numeric.vectors import fill
+from ..options.bounds import check_range
+from ..options.tsk import TskOptions
 from .base import LEARN, PREDICT, RowRegressor, copy_corners
 from .scaling import calibrate, new_columns, observe, scale, unscale
 

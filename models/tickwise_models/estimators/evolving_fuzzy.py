@@ -6,11 +6,12 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from .. import clustering, fuzzy
-from ..bounds import check_range
-from ..fuzzy import Rules, new_rules
-from ..jit import Direct, Floats, Ints, Record, Records, entry, kernel, layout, record
+from ..members.fuzzy import clustering
+from ..members.fuzzy import rules as fuzzy
+from ..members.fuzzy.rules import Rules, new_rules
+from ..numeric.jit import Direct, Floats, Ints, Record, Records, entry, kernel, layout, record
 from ..options import FuzzyOptions
+from ..options.bounds import check_range
 from .base import LEARN, RowRegressor, copy_corners
 from .scaling import calibrate, new_columns, observe, scale, unscale
 
@@ -52,7 +53,7 @@ def _run(state: _State, rows: Floats, out: Floats, mode: int) -> None:
         if mode == LEARN:
             observe(columns, rows[i])
             if state.clock.steps % state.clock.stride == 0 or not _is_routine(state):
-                fuzzy.learn_place(rules, place, state.clock.steps)
+                fuzzy.learn_antecedents(rules, place, state.clock.steps)
             fuzzy.learn_target(rules, scale(columns[0], rows[i, 0]), 1.0)
             state.clock.steps += 1
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from river.time_series import base
 
-from ..bounds import check_range
-from ..jit import Floats
-from ..tree.fitting import Recipe, fit
-from ..tree.forest import Forest, trace
-from ..tree.indicators import AVERAGES, INDICATORS, advance
-from ..tree.options import Classifier, Shape, check_choices
-from ..tree.paths import conditions, leading_leaves
-from .inputs import check_number
+from ..members.tree.fitting import Recipe, fit
+from ..members.tree.forest import Forest, trace
+from ..members.tree.indicators import AVERAGES, INDICATORS, advance
+from ..members.tree.paths import conditions, leading_leaves
+from ..numeric.jit import Floats
+from ..options.bounds import check_range
+from ..options.tree import Classifier, Shape, check_choices
+from .checks import check_number
 
 
 class Rule(NamedTuple):

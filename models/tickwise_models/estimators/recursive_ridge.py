@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import ridge
-from ..jit import Direct, Floats, entry
+from ..numeric import ridge
+from ..numeric.jit import Direct, Floats, entry
+from ..numeric.ridge import Ridge, new_ridge
 from ..options import RidgeOptions
-from ..ridge import Ridge, new_ridge
 from .base import LEARN, RowRegressor, copy_corners
-from .inputs import check_number
+from .checks import check_number
 
 
 class _State(NamedTuple):

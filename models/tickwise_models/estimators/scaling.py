@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..jit import Floats, Record, Records, entry, kernel, layout
-from ..vectors import clip
+from ..numeric.jit import Floats, Record, Records, entry, kernel, layout
+from ..numeric.vectors import clip
 
 _COLUMN = layout(floats="power mean scatter deviation", ints="count needed")
 _POWERS = (-2.0, 4.0)  # beyond these, large values collapse to one number or overflow

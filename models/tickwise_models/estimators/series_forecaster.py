@@ -7,9 +7,9 @@ from typing import Any
 from river.time_series import base
 
 from ..forecaster import MODELS, Forecaster
-from ..jit import Record
+from ..numeric.jit import Record
 from ..options import ModelName, Options, Transform
-from .inputs import check_number
+from .checks import check_number
 
 
 class SeriesForecaster(base.Forecaster):

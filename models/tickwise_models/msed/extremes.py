@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Records, entry, layout
+from ..numeric.jit import Floats, Records, entry, layout
 
 UNKNOWN = -1.0
 # Only changes are kept, so a monthly index has years of history beside a stream of minutes.

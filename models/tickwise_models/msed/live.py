@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import Floats, Record, layout, record
+from ..numeric.batch import Batch, Finding
+from ..numeric.jit import Floats, Record, layout, record
+from ..numeric.refits import Refits, Ring
 from ..options import Options
-from ..refits import Refits, Ring
-from ..steps import Batch, Finding
 from .detection import detect_events
 from .events import KINDS, REACH, Event
 from .extremes import UNKNOWN, Extremes, judge, new_extremes

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
-from ..published import KEPT_EVENTS, Snapshot
+from ..formats.published import KEPT_EVENTS, Snapshot
 from ..views.explanation import describe_explanation
 from ..views.rules import describe_rules
 from ..views.scores import describe_scores

@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, disable_created_metrics
 
-from ..environment import Environment
+from ..core.environment import Environment
 from . import analysis, forecasts, ingest, live, metrics, operations, state
 from .backend import Backend
 from .guard import Guard

@@ -6,11 +6,11 @@ from typing import Any
 import msgspec
 from fastapi import Request, Response
 
-from ..environment import Environment
-from ..log import open_log
-from ..log.sender import Sender
+from ..core.environment import Environment
 from ..store.connection import Store
 from ..store.reader import Reader
+from ..ticklog import open_log
+from ..ticklog.sender import Sender
 
 _REDIS_SECONDS = 2.0
 

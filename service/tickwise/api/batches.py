@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
+from ..core.ticks import Tick, parse_json, parse_tick, tick_from_object
 from ..errors import BadTick
-from ..ticks import Tick, parse_json, parse_tick, tick_from_object
 from .refusals import Refusal
 
 MAX_NESTING = 16

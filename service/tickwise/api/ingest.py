@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from .. import schemas
-from ..config import MAX_DRIVERS, Symbol
-from ..log.base import Entry
-from ..records import Feed
-from ..ticks import MAX_ID, MAX_SYMBOL, Tick
+from ..core.config import MAX_DRIVERS, Symbol
+from ..core.ticks import MAX_ID, MAX_SYMBOL, Tick
+from ..formats.records import Feed
+from ..ticklog.base import Entry
 from .backend import Backend, backend_of, json_response
 from .batches import read_batch
 from .operations import lag

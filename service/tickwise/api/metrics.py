@@ -16,11 +16,11 @@ from prometheus_client.core import CounterMetricFamily as Total
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 
-from tickwise_models.outlook import Outlook
+from tickwise_models.detail.structs import ForecastDetail
 
+from ..core.times import SECOND
 from ..errors import Unavailable
-from ..published import LATENCY_BOUNDS, PartitionStatus
-from ..times import SECOND
+from ..formats.published import LATENCY_BOUNDS, PartitionStatus
 from .backend import Backend, backend_of
 from .operations import has_worker, lag
 
@@ -31,12 +31,12 @@ _REASONS = ("invalid", "late", "duplicate", "future", "not_positive")
 _PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings")
 
 
-def _rule_count(outlook: Outlook) -> int:
+def _rule_count(outlook: ForecastDetail) -> int:
     fuzzy = outlook.members.get("fuzzy")
     return len(getattr(fuzzy and fuzzy.rules, "clusters", ()))
 
 
-_OF_A_STREAM: dict[str, tuple[str, Callable[[Outlook], float]]] = {
+_OF_A_STREAM: dict[str, tuple[str, Callable[[ForecastDetail], float]]] = {
     "value": ("The last value.", lambda o: o.last),
     "forecast": ("The forecast of the next value.", lambda o: o.forecast),
     "lower": ("The interval's lower bound.", lambda o: o.lower),

@@ -10,9 +10,9 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.times import SECOND, format_time
 from ..errors import Unavailable
 from ..store.reader import PartitionReport
-from ..times import SECOND, format_time
 from .backend import Backend, backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 

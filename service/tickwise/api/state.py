@@ -5,13 +5,13 @@ from collections import defaultdict
 from fastapi import APIRouter, Request, Response
 
 from .. import schemas
+from ..core.ticks import check_symbol
 from ..errors import StateError
-from ..log.base import Entry
-from ..published import Past
-from ..records import Control, Import, Reset, encode_control
+from ..formats.export import MAX_ROWS, StreamExport, open_export, read_label
+from ..formats.published import Past
+from ..formats.records import Control, Import, Reset, encode_control
 from ..store.reader import Reader
-from ..ticks import check_symbol
-from ..transfer import MAX_ROWS, Parcel, open_parcel, read_label
+from ..ticklog.base import Entry
 from .backend import backend_of
 from .ingest import accepted
 from .refusals import Refusal, refusals, unknown_symbol
@@ -35,8 +35,8 @@ async def export_state(request: Request, symbol: str) -> Response:
     stream, driver = saved
     if not stream:
         raise Refusal(409, f"{symbol!r} has not been checkpointed yet; ask again in a few seconds")
-    parcel = Parcel(symbol, stream, await _past(reader, symbol, stream), driver)
-    return Response(parcel.pack(), media_type="application/octet-stream")
+    export = StreamExport(symbol, stream, await _past(reader, symbol, stream), driver)
+    return Response(export.pack(), media_type="application/octet-stream")
 
 
 async def _past(reader: Reader, symbol: str, stream: bytes) -> Past:
@@ -69,25 +69,27 @@ async def import_state(request: Request, symbol: str) -> Response:
     """Swap an exported symbol in, through the log. A stream starts a new generation."""
     backend = backend_of(request)
     try:
-        parcel = open_parcel(await request.body())
-        label = read_label(parcel.stream) if parcel.stream else None
+        export = open_export(await request.body())
+        label = read_label(export.stream) if export.stream else None
         drivers = [check_symbol(driver) for driver in label.drivers] if label else []
-        if {parcel.symbol, label.symbol if label else symbol} != {check_symbol(symbol)}:
-            raise StateError(f"it is the state of {parcel.symbol!r}")
+        if {export.symbol, label.symbol if label else symbol} != {check_symbol(symbol)}:
+            raise StateError(f"it is the state of {export.symbol!r}")
     except (StateError, ValueError) as error:
         raise Refusal(422, f"body: {error}", field="body") from None
 
     home = (await backend.sender.homes([symbol]))[symbol]
     generation = await _next_generation(backend.reader, symbol)
-    everywhere: list[Control] = [Import(Parcel(driver).pack()) for driver in drivers]
-    if parcel.driver:
-        everywhere.append(Import(Parcel(symbol, driver=parcel.driver).pack()))
+    everywhere: list[Control] = [Import(StreamExport(driver).pack()) for driver in drivers]
+    if export.driver:
+        everywhere.append(Import(StreamExport(symbol, driver=export.driver).pack()))
         drivers.append(symbol)
     entries: dict[int, list[Entry]] = defaultdict(list)
     for partition in range(await backend.log.partitions()):
         records = list(everywhere)
         if label and partition == home:
-            records.append(Import(Parcel(symbol, parcel.stream, parcel.past).pack(), generation))
+            records.append(
+                Import(StreamExport(symbol, export.stream, export.past).pack(), generation)
+            )
         elif label:
             records.append(Reset(symbol, generation, keep_driver=True))
         entries[partition] += [(symbol, encode_control(record)) for record in records]

@@ -34,8 +34,8 @@ def backtest(
     for path in filter(None, (forecasts, report)):
         check_output(path, file)
 
-    from ..backtesting import run_backtest
-    from ..config import Config, load_config
+    from ..core.config import Config, load_config
+    from ..studies.backtest.run import run_backtest
 
     settings = load_config(config) if config else Config()
     series, drivers = files.series(file, symbol, driver), files.drivers(driver)

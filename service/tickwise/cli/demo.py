@@ -40,13 +40,13 @@ def demo(
     key: Key = None,
 ) -> None:
     """Serve forecasts of real history, replayed as if it were live."""
-    from .. import running
-    from ..admin import Admin
+    from ..core.environment import Environment
     from ..demo.data import demo_config
     from ..demo.player import Player
-    from ..environment import Environment
     from ..errors import ServiceError
-    from ..logs import start_logging
+    from ..runtime import running
+    from ..runtime.logging_setup import start_logging
+    from ..sources.admin import Admin
 
     warmed, stopped = threading.Event(), threading.Event()
 

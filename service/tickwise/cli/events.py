@@ -12,7 +12,7 @@ from .reading import Files, reads_files
 from .terminal import notice, print_json, print_table
 
 if TYPE_CHECKING:
-    from ..event_study.summary import Table
+    from ..studies.events.summary import Table
 
 
 @reads_files
@@ -43,9 +43,9 @@ def events(
         for source in filter(None, (*paths, epu, labels)):
             check_output(report, source)
 
-    from ..event_study.inputs import align, parse_bounds, read_dates
-    from ..event_study.study import run_study
-    from ..event_study.summary import ranking_table, span, summarise, tables
+    from ..studies.events.inputs import align, parse_bounds, read_dates
+    from ..studies.events.study import run_study
+    from ..studies.events.summary import ranking_table, span, summarise, tables
 
     bounds = parse_bounds(start, end)
     dates = read_dates(labels) if labels else None
@@ -61,7 +61,7 @@ def events(
     if paths[1:] and not (epu or labels):
         notice("give --epu or --labels to rank the series by their sensitivity to uncertainty")
     if report:
-        from ..reports.events import render
+        from ..studies.events.report import render
 
         report.write_text(render(studies), "utf-8")
         notice(f"wrote {report}")

@@ -24,9 +24,9 @@ def feed(
     key: Key = None,
 ) -> None:
     """Send history to a running service, and report what was learned. Safe to repeat."""
-    from .. import feeding
-    from ..admin import Admin
-    from ..series import driver_notices
+    from ..core.series import driver_notices
+    from ..sources import feeding
+    from ..sources.admin import Admin
 
     series, drivers = files.series(file, symbol, driver), files.drivers(driver)
     total = sum(each.count for each in (series, *drivers))
@@ -35,7 +35,7 @@ def feed(
         for line in driver_notices(drivers, config):
             notice(line)
         if replace:
-            from .. import replacing
+            from ..sources import replacing
 
             notice_compiling()
             with progress_bar("Learning", total) as advance:

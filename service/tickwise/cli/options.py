@@ -30,7 +30,7 @@ Key = Annotated[
 
 
 def checked_symbol(symbol: str, flag: str) -> str:
-    from ..ticks import check_symbol
+    from ..core.ticks import check_symbol
 
     try:
         return check_symbol(symbol)
@@ -39,7 +39,7 @@ def checked_symbol(symbol: str, flag: str) -> str:
 
 
 def write_key(given: str | None) -> str | None:
-    from ..environment import load_environment
+    from ..core.environment import load_environment
 
     return given or load_environment().write_keys.get_secret_value().split(",")[0].strip() or None
 

@@ -23,9 +23,9 @@ def read(
     as_json: Annotated[bool, typer.Option("--json", help="Print one tick a line.")] = False,
 ) -> None:
     """Show how a file is understood."""
-    from ..records import encode_tick
-    from ..series import batched
-    from ..ticks import tick_to_object
+    from ..core.series import batched
+    from ..core.ticks import tick_to_object
+    from ..formats.records import encode_tick
 
     series = files.series(file, symbol, mixed=True)
     ticks = series.ticks()

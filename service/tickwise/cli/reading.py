@@ -14,7 +14,7 @@ from .options import checked_symbol
 from .terminal import notice
 
 if TYPE_CHECKING:
-    from ..series import Series
+    from ..core.series import Series
 
 _FLAGS = {
     "column": ("NAME", "The column to forecast, by name or by number."),

@@ -26,10 +26,10 @@ def route(
     ] = None,
 ) -> None:
     """Copy your own Kafka topics, with their own field names, into the log."""
-    from .. import running
-    from ..config import Config, load_config_and_routes
-    from ..route.router import Router
-    from ..route.routes import make_route, make_routes
+    from ..core.config import Config, load_config_and_routes
+    from ..runtime import running
+    from ..sources.route.router import Router
+    from ..sources.route.routes import make_route, make_routes
 
     settings, tables = load_config_and_routes(config) if config else (Config(), [])
     if topic is not None:

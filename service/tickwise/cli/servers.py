@@ -28,8 +28,8 @@ def serve(
     accept_loss: AcceptLoss = False,
 ) -> None:
     """Run the API and a worker, with an embedded Redis and log unless others are set."""
-    from .. import running
-    from ..config import load_config
+    from ..core.config import load_config
+    from ..runtime import running
 
     settings = load_config(config) if config else None
     environment = running.prepare()
@@ -40,7 +40,7 @@ def serve(
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, allow_no_keys: AllowNoKeys = False) -> None:
     """Run the API alone, on TICKWISE_REDIS_URL and TICKWISE_KAFKA_SERVERS."""
-    from .. import running
+    from ..runtime import running
 
     environment = running.prepare()
     running.check_exposure(host, environment, allow_no_keys)
@@ -57,8 +57,8 @@ def worker(
     ] = None,
 ) -> None:
     """Run a worker alone, on TICKWISE_REDIS_URL and TICKWISE_KAFKA_SERVERS."""
-    from .. import running
-    from ..config import load_config
+    from ..core.config import load_config
+    from ..runtime import running
 
     settings = load_config(config) if config else None
     environment = running.prepare()

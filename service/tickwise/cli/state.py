@@ -17,22 +17,24 @@ Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="Only this o
 
 
 @app.command("export")
-def export(file: Backup, symbols: Symbols = None, url: Url = DEFAULT_URL, key: Key = None) -> None:
+def export_backup(
+    file: Backup, symbols: Symbols = None, url: Url = DEFAULT_URL, key: Key = None
+) -> None:
     """Save what a running service has learned, with its history and events."""
-    from ..admin import Admin
-    from ..backup import write_backup
+    from ..formats.backup import write_backup
+    from ..sources.admin import Admin
 
     with Admin(url, write_key(key)) as admin:
         chosen = symbols or [stream.symbol for stream in admin.streams()]
         admin.await_checkpoint()
         with progress_bar("Exporting", len(chosen)) as advance:
 
-            def parcels() -> Iterator[tuple[str, bytes]]:
+            def exports() -> Iterator[tuple[str, bytes]]:
                 for symbol in chosen:
-                    yield symbol, admin.export_parcel(symbol)
+                    yield symbol, admin.export_stream(symbol)
                     advance(1)
 
-            count = write_backup(file, parcels(), admin.config().model_dump(mode="json"))
+            count = write_backup(file, exports(), admin.config().model_dump(mode="json"))
     print(f"exported {count:,} stream{'s' * (count != 1)} to {file}")
 
 
@@ -47,17 +49,17 @@ def restore(
     key: Key = None,
 ) -> None:
     """Put a backup's streams into a running service, each as a new generation."""
-    from ..admin import Admin
-    from ..backup import read_backup
-    from ..transfer import read_label
+    from ..formats.backup import read_backup
+    from ..formats.export import read_label
+    from ..sources.admin import Admin
 
     # The whole file is checked before anything is changed.
     held = []
-    for parcel in read_backup(file):
+    for export in read_backup(file):
         try:
-            held.append(read_label(parcel.stream).symbol)
+            held.append(read_label(export.stream).symbol)
         except StateError as error:
-            notice(f"{parcel.symbol} was already unreadable when it was exported: {error}")
+            notice(f"{export.symbol} was already unreadable when it was exported: {error}")
     chosen = set(symbols or held)
     if absent := chosen.difference(held):
         raise StateError(f"{file} holds no readable state of {min(absent)}")
@@ -69,9 +71,9 @@ def restore(
                 "pass --replace to discard what it has learned"
             )
         with progress_bar("Importing", len(chosen)) as advance:
-            for parcel in read_backup(file):
-                if parcel.symbol in chosen:
-                    admin.import_parcel(parcel)
+            for export in read_backup(file):
+                if export.symbol in chosen:
+                    admin.import_stream(export)
                     advance(1)
     print(f"imported {len(chosen):,} stream{'s' * (len(chosen) != 1)} from {file}")
 
@@ -83,7 +85,7 @@ def reset(
     key: Key = None,
 ) -> None:
     """Forget one stream. Its next tick starts a new generation, with the current settings."""
-    from ..admin import Admin
+    from ..sources.admin import Admin
 
     with Admin(url, write_key(key)) as admin:
         admin.reset(symbol)

@@ -9,7 +9,7 @@ from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, progress_bar
 
 if TYPE_CHECKING:
-    from ..tuning.search import HeatMap
+    from ..studies.tuning.search import HeatMap
 
 
 @reads_files
@@ -30,11 +30,11 @@ def tune(
     if report:
         check_output(report, file)
 
-    from ..config import Config, load_config
-    from ..series import driver_notices
-    from ..tuning.search import MAP_TRIALS, Search
-    from ..tuning.trial import rows_between
-    from ..tuning.wording import as_toml
+    from ..core.config import Config, load_config
+    from ..core.series import driver_notices
+    from ..studies.tuning.search import MAP_TRIALS, Search
+    from ..studies.tuning.trial import rows_between
+    from ..studies.tuning.wording import as_toml
 
     settings = load_config(config) if config else Config()
     series, drivers = files.series(file, symbol, driver), files.drivers(driver)
@@ -49,7 +49,7 @@ def tune(
     for heat_map in tuning.maps:
         _draw(heat_map)
     if report:
-        from ..reports.tuning import render
+        from ..studies.tuning.report import render
 
         report.write_text(render(tuning), encoding="utf-8")
         notice(f"wrote {report}")

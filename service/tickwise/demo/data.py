@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..config import Config, make_config
-from ..series import Rows, Series
+from ..core.config import Config, make_config
+from ..core.series import Rows, Series
 
 FIRST, LAST = "1999-01-01", "2018-12-31"  # the years that the indices cover
 

@@ -3,10 +3,10 @@
 import threading
 from itertools import groupby
 
-from ..admin import Admin
-from ..feeding import reached, send_all
-from ..series import merge
-from ..times import parse_time
+from ..core.series import merge
+from ..core.times import parse_time
+from ..sources.admin import Admin
+from ..sources.feeding import reached, send_all
 from .data import demo_config, demo_series
 
 _LIVE_FROM = parse_time("2016-01-01")

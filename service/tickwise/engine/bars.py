@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from ..ticks import Tick
-from ..times import EARLIEST, HOUR, SECOND
+from ..core.ticks import Tick
+from ..core.times import EARLIEST, HOUR, SECOND
 
 _GRACE = 2 * SECOND  # for ticks that are still on their way when a bar ends
 _HISTORY_PAUSE = 3 * SECOND

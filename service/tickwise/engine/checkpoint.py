@@ -3,17 +3,17 @@
 import logging
 from collections.abc import Mapping
 
-from ..config import Config
-from ..envelope import DRIVER_FIELD, ENGINE_FIELD, STREAM_FIELD, seal, unseal
+from ..core.config import Config
 from ..errors import StateError
-from .drivers import DriverBook
-from .roster import Roster, Shared
+from ..formats.envelope import DRIVER_FIELD, ENGINE_FIELD, STREAM_FIELD, seal, unseal
+from .drivers import DriverHistory
+from .partition_state import PartitionState, Shared
 from .stream import Stream
 
 _logger = logging.getLogger("tickwise")
 
 
-def save(roster: Roster) -> dict[str, bytes]:
+def save(roster: PartitionState) -> dict[str, bytes]:
     fields = {ENGINE_FIELD: seal(roster.shared)}
     for symbol in roster.unsaved_streams - roster.shared.isolated.keys():
         stream = roster.streams.get(symbol)
@@ -24,10 +24,10 @@ def save(roster: Roster) -> dict[str, bytes]:
     return fields
 
 
-def load(fields: Mapping[str, bytes]) -> Roster:
+def load(fields: Mapping[str, bytes]) -> PartitionState:
     shared = unseal(fields.get(ENGINE_FIELD, b""), Shared)
     try:
-        roster = Roster(Config.model_validate_json(shared.config))
+        roster = PartitionState(Config.model_validate_json(shared.config))
     except ValueError:
         raise StateError("its configuration is not one that this release reads") from None
     roster.shared = shared
@@ -40,15 +40,15 @@ def load(fields: Mapping[str, bytes]) -> Roster:
     return roster
 
 
-def _load_book(roster: Roster, symbol: str, data: bytes) -> None:
+def _load_book(roster: PartitionState, symbol: str, data: bytes) -> None:
     try:
-        roster.books[symbol] = unseal(data, DriverBook)
+        roster.books[symbol] = unseal(data, DriverHistory)
     except StateError as error:
         roster.book(symbol)  # its streams say that it is missing until its next tick
         _logger.error(f"a driver's checkpoint cannot be read: {error}", extra={"symbol": symbol})
 
 
-def _load_stream(roster: Roster, symbol: str, data: bytes) -> None:
+def _load_stream(roster: PartitionState, symbol: str, data: bytes) -> None:
     if symbol in roster.shared.isolated:
         return
     try:

@@ -5,21 +5,21 @@ from bisect import bisect_right
 
 from msgspec import Struct, field
 
-from ..config import DRIVER_CAPACITY as CAPACITY
-from ..config import StreamSettings
-from ..published import DriverReading
-from ..times import parse_duration
-from .gate import Gate
+from ..core.config import DRIVER_CAPACITY as CAPACITY
+from ..core.config import StreamSettings
+from ..core.times import parse_duration
+from ..formats.published import DriverReading
+from .order import OrderFilter
 
 
-class DriverBook(Struct):
+class DriverHistory(Struct):
     """One driver, shared by all the streams of a partition. `known` is strictly increasing."""
 
     symbol: str
     log: bool = True
     delay: int | None = None
     max_age: int | None = None
-    gate: Gate = field(default_factory=Gate)
+    gate: OrderFilter = field(default_factory=OrderFilter)
     known: list[int] = field(default_factory=list)
     times: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
@@ -31,7 +31,7 @@ class DriverBook(Struct):
         self.max_age = None if settings.max_age is None else parse_duration(settings.max_age)
 
     def clear(self) -> None:
-        self.gate, self.known, self.times, self.values = Gate(), [], [], []
+        self.gate, self.known, self.times, self.values = OrderFilter(), [], [], []
 
     def add(self, time: int, value: float, known_at: int | None, tick_id: str | None) -> bool:
         """Take a value, unless it is late, repeated or has no logarithm."""
@@ -50,7 +50,7 @@ class DriverBook(Struct):
             self._make_room(time)
         return True
 
-    def absorb(self, other: "DriverBook") -> None:
+    def absorb(self, other: "DriverHistory") -> None:
         """Take those of another book's values that come before all of these, or after."""
         theirs = list(zip(other.known, other.times, other.values, strict=True))
         ours = list(zip(self.known, self.times, self.values, strict=True))

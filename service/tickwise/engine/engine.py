@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
-from .. import records
-from ..config import Config
+from ..core.config import Config
+from ..core.ticks import Tick, parse_tick
 from ..errors import BadTick, ConfigError, StateError
-from ..published import Problem, Reject, StreamStatus
-from ..ticks import Tick, parse_tick
+from ..formats import records
+from ..formats.published import Problem, Reject, StreamStatus
 from . import checkpoint, controls
+from .partition_state import Outcome, PartitionState
 from .refusals import describe_refusal
-from .roster import Outcome, Roster
 
 _KEPT_MESSAGE = 512  # bytes of a refused message
 
-_CONTROLS: dict[type, Callable[[Roster, Any], None]] = {
+_CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
     records.Settings: controls.reconfigure,
     records.Feed: controls.begin_feed,
     records.Reset: controls.reset,
@@ -25,8 +25,10 @@ _CONTROLS: dict[type, Callable[[Roster, Any], None]] = {
 class Engine:
     """Apply records in log order, and `flush` whenever convenient: the numbers are the same."""
 
-    def __init__(self, start: Config | Roster) -> None:
-        self._roster = roster = start if isinstance(start, Roster) else Roster(start)
+    def __init__(self, start: Config | PartitionState) -> None:
+        self._roster = roster = (
+            start if isinstance(start, PartitionState) else PartitionState(start)
+        )
         self.shared, self.streams, self.books = roster.shared, roster.streams, roster.books
 
     @property

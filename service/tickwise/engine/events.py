@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tickwise_models.jit import Records
-from tickwise_models.steps import DRIFT, OUTLIER, REGIME, Finding
+from tickwise_models.numeric.batch import DRIFT, OUTLIER, REGIME, Finding
+from tickwise_models.numeric.jit import Records
 
-from ..published import Event
+from ..formats.published import Event
 
 
 def find_events(steps: Records, first_step: int, regime: int) -> list[Event]:

@@ -1,7 +1,7 @@
 """Why a tick was refused, in words."""
 
-from ..times import format_time
-from .gate import MAX_IDS_AT_ONE_TIME
+from ..core.times import format_time
+from .order import MAX_IDS_AT_ONE_TIME
 from .stream import Stream
 
 _WORDS = {

@@ -7,20 +7,20 @@ from typing import NamedTuple, Self
 from msgspec import Struct, field
 
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.numeric.batch import Batch
 from tickwise_models.options import Transform
-from tickwise_models.steps import Batch
 
-from ..config import StreamSettings, settings_from_text
-from ..envelope import seal, unseal
+from ..core.config import StreamSettings, settings_from_text
+from ..core.ticks import Tick
+from ..core.times import EARLIEST, parse_duration
 from ..errors import StateError
-from ..published import DriverReading, Event, Snapshot, StreamStatus
-from ..ticks import Tick
-from ..times import EARLIEST, parse_duration
-from .arrays import Packer, unpack
+from ..formats.arrays import Packer, unpack
+from ..formats.envelope import seal, unseal
+from ..formats.published import DriverReading, Event, Snapshot, StreamStatus
 from .bars import Bars
-from .drivers import DriverBook
+from .drivers import DriverHistory
 from .events import find_events, name_findings
-from .gate import Gate
+from .order import OrderFilter
 
 _SMALLEST_PRICE = 1e-100  # the ratio of two prices must stay finite
 
@@ -34,7 +34,7 @@ class Ledger(Struct):
     accepted: int = 0
     regime_changes: int = 0
     rejected: dict[str, int] = field(default_factory=dict)
-    gate: Gate = field(default_factory=Gate)
+    gate: OrderFilter = field(default_factory=OrderFilter)
     bars: Bars | None = None
     readings: list[DriverReading] = field(default_factory=list)  # at the latest step
 
@@ -62,7 +62,7 @@ class Stream:
     """
 
     def __init__(
-        self, ledger: Ledger, settings: StreamSettings, book_of: Callable[[str], DriverBook]
+        self, ledger: Ledger, settings: StreamSettings, book_of: Callable[[str], DriverHistory]
     ) -> None:
         self.ledger, self.settings = ledger, settings
         self.symbol = ledger.symbol
@@ -199,7 +199,7 @@ class Stream:
         return seal(saved)
 
     @classmethod
-    def load(cls, data: bytes, book_of: Callable[[str], DriverBook]) -> Self:
+    def load(cls, data: bytes, book_of: Callable[[str], DriverHistory]) -> Self:
         saved = unseal(data, _Saved)
         try:
             stream = cls(saved.ledger, settings_from_text(saved.settings), book_of)

@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..times import DAY, HOUR, MINUTE, SECOND
+from ..core.times import DAY, HOUR, MINUTE, SECOND
 
 # English, Portuguese, Spanish, French, German and Italian.
 _MONTH_NAMES = (

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..core.ticks import MAX_VALUE
 from ..errors import FileError
-from ..ticks import MAX_VALUE
 from .columns import Choice
 from .formats import time_column
 from .numbers import bare, is_gap, is_number, read_numbers

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.series import Rows, Series
+from ..core.ticks import MAX_SYMBOL, check_symbol
+from ..core.times import DAY
 from ..errors import FileError
-from ..series import Rows, Series
-from ..ticks import MAX_SYMBOL, check_symbol
-from ..times import DAY
 from .columns import Choice, choose_columns
 from .formats import decide_decimal, time_column
 from .hints import Hints

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..core.times import DAY, EARLIEST, LATEST, MILLISECOND, epoch_unit
 from ..errors import FileError
-from ..times import DAY, EARLIEST, LATEST, MILLISECOND, epoch_unit
 from .dates import lacks_day_or_year, read_clock, readings
 from .hints import DATE_ORDERS
 from .numbers import bare

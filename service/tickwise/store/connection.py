@@ -17,7 +17,7 @@ from redis.exceptions import (
     RedisError,
 )
 
-from ..environment import Environment
+from ..core.environment import Environment
 from ..errors import ConfigError, Unavailable
 from .keys import PartitionKeys, SharedKeys
 

@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from ..envelope import DRIVER_FIELD, STREAM_FIELD
-from ..published import HISTORY_ROW, Event, PartitionStatus, Reject, Snapshot, StreamStatus
+from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
+from ..formats.published import HISTORY_ROW, Event, PartitionStatus, Reject, Snapshot, StreamStatus
 from .connection import Script, Store
 from .directory import Directory
 from .stored_forecast import StoredForecast

@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 from ..errors import TickwiseError
-from ..published import HISTORY_ROW
+from ..formats.published import HISTORY_ROW
 from .connection import Script, Store
 from .keys import PartitionKeys
 

@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from tickwise_models.outlook import Member
+from tickwise_models.detail.structs import Member
 
-from ..published import Snapshot
+from ..formats.published import Snapshot
 from .rules import describe_rules
 from .words import Input, extra_input, inputs_of, listed, percent, plain, signed
 

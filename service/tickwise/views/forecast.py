@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..config import StreamSettings
-from ..published import DriverReading, Snapshot
-from ..times import DAY, MILLISECOND, MINUTE, SECOND, format_time, parse_duration
+from ..core.config import StreamSettings
+from ..core.times import DAY, MILLISECOND, MINUTE, SECOND, format_time, parse_duration
+from ..formats.published import DriverReading, Snapshot
 from .words import known
 
 _STALE_PACES = 4

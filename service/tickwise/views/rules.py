@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tickwise_models.outlook import EllipsoidRules, Member
+from tickwise_models.detail.structs import EllipsoidRules, Member
 
-from ..published import Snapshot
-from ..times import format_time
+from ..core.times import format_time
+from ..formats.published import Snapshot
 from .sentences import ACTIVE, describe_sentences, formula
 from .words import extra_input, inputs_of, percent, plain, unique_names
 

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
+from tickwise_models.detail.structs import Score
 from tickwise_models.options import WINDOW
-from tickwise_models.outlook import Score
 
-from ..published import Snapshot
+from ..formats.published import Snapshot
 from .words import known
 
 _MEASURES = ("mae", "rmse", "mape", "smape", "skill", "lifetime_skill")

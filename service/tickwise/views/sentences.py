@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from tickwise_models.outlook import Clause, Sentence, SentenceRules
+from tickwise_models.detail.structs import Clause, Sentence, SentenceRules
 
-from ..published import Snapshot
-from ..times import format_time
+from ..core.times import format_time
+from ..formats.published import Snapshot
 from .words import Input, inputs_of, percent, plain, signed
 
 ACTIVE = 0.1  # a rule with this much activation is active; so is the most active one

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..published import Event
-from ..times import format_time
+from ..core.times import format_time
+from ..formats.published import Event
 from .words import known, listed, plain
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..published import Snapshot
+from ..formats.published import Snapshot
 
 _OWN_INPUTS = (
     "recent changes",

@@ -17,22 +17,22 @@ from zlib import crc32
 
 import msgspec
 
-from ..config import Config
+from ..core.config import Config
+from ..core.retries import with_retries
 from ..engine import Engine
-from ..engine.roster import Outcome
-from ..envelope import ENGINE_FIELD
+from ..engine.partition_state import Outcome
 from ..errors import StateError
-from ..log.base import Consumer, Message
-from ..log.sender import Sender
-from ..published import PartitionStatus, Problem, StreamStatus
-from ..records import Heartbeat
+from ..formats.envelope import ENGINE_FIELD
+from ..formats.published import PartitionStatus, Problem, StreamStatus
+from ..formats.records import Heartbeat
 from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.reader import Reader
 from ..store.writer import FORMAT, Head, Write, Writer
-from .patience import patiently
+from ..ticklog.base import Consumer, Message
+from ..ticklog.sender import Sender
+from .homes import SymbolHomes
 from .publication import add_outcome, count_latencies
-from .registry import Registry
 
 _INLINE_RECORDS = 200  # a larger batch is learned on a thread, so that the event loop stays alive
 _KEPT_PROBLEMS = 100
@@ -42,7 +42,7 @@ _logger = logging.getLogger("tickwise")
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class WorkerContext:
     """What the partitions of a worker share."""
 
     store: Store
@@ -54,12 +54,12 @@ class Surroundings:
 
 
 class Partition:
-    def __init__(self, number: int, around: Surroundings) -> None:
-        self.number, self._around = number, around
-        self._writer = Writer(around.store, number)
-        self._directory = Directory(around.store)
-        self._registry = Registry(self._directory, number)
-        self._engine = Engine(around.config or Config())
+    def __init__(self, number: int, context: WorkerContext) -> None:
+        self.number, self._context = number, context
+        self._writer = Writer(context.store, number)
+        self._directory = Directory(context.store)
+        self._homes = SymbolHomes(self._directory, number)
+        self._engine = Engine(context.config or Config())
         self._status = PartitionStatus()
         self.halted: Problem | None = None
         self.position = self.published = self.checkpointed = 0
@@ -69,42 +69,48 @@ class Partition:
 
     async def open(self) -> None:
         """Take the partition from its last owner, and resume from its checkpoint."""
-        head = await patiently(self._writer.claim)
+        head = await with_retries(self._writer.claim)
         name = f"{socket.gethostname()}:{os.getpid()}"
-        self._status = (await patiently(Reader(self._around.store).partition, self.number)).status
+        self._status = (
+            await with_retries(Reader(self._context.store).partition, self.number)
+        ).status
         self._status.worker, self._status.problems = name, []
-        await patiently(self._directory.add_partition, self.number)
+        await with_retries(self._directory.add_partition, self.number)
         if head is None:
             # The first checkpoint fixes the configuration that the first records are learned with.
             self._loaded = True
-            await self._start_from(await patiently(self._around.consumer.start_of, self.number))
+            await self._start_from(await with_retries(self._context.consumer.start_of, self.number))
         else:
             try:
                 await self._resume(head)
             except StateError as error:
                 self.halt("checkpoint", f"its checkpoint cannot be used, and is kept: {error}")
-        await patiently(self._directory.add_drivers, list(self._engine.books))
+        await with_retries(self._directory.add_drivers, list(self._engine.books))
         if self.position == self.published:
             await self._list_symbols()
         await self.report()
 
     async def _list_symbols(self) -> None:
-        await self._registry.register(self._engine.streams)
-        await self._registry.release(self._engine.shared.generations)
+        await self._homes.register(self._engine.streams)
+        await self._homes.release(self._engine.shared.generations)
 
     async def _resume(self, head: Head) -> None:
         self.position = self.checkpointed = head.checkpoint
         self.published, self._fingerprint = head.published, head.fingerprint
         if head.format > FORMAT:
             raise StateError(f"it has format {head.format}, from a newer release")
-        fields = await patiently(self._writer.read_hash, self._writer.keys.checkpoint)
+        fields = await with_retries(self._writer.read_hash, self._writer.keys.checkpoint)
         self._engine = await self._load(fields)
         self._loaded = True
-        start = await patiently(self._around.consumer.start_of, self.number)
-        if head.log != self._around.log_kind:
-            await self.lose(f"its checkpoint is for a {head.log} log, not {self._around.log_kind}")
+        start = await with_retries(self._context.consumer.start_of, self.number)
+        if head.log != self._context.log_kind:
+            await self.handle_log_gap(
+                f"its checkpoint is for a {head.log} log, not {self._context.log_kind}"
+            )
         elif start > self.position:
-            await self.lose(f"its checkpoint is at {self.position}, but the log starts at {start}")
+            await self.handle_log_gap(
+                f"its checkpoint is at {self.position}, but the log starts at {start}"
+            )
         elif start == self.published:
             self._fingerprint = None
 
@@ -112,11 +118,11 @@ class Partition:
         try:
             return await asyncio.to_thread(Engine.load, fields)
         except StateError as error:
-            if not self._around.accept_loss:
+            if not self._context.accept_loss:
                 raise StateError(f"{error}. {_WAY_OUT}") from None
         write = Write(self._writer.keys)
         write.command("HSET", write.keys.checkpoint, "unreadable", fields.get(ENGINE_FIELD, b""))
-        await patiently(self._writer.commit, write)
+        await with_retries(self._writer.commit, write)
         return Engine.load(fields | {ENGINE_FIELD: self._engine.save()[ENGINE_FIELD]})
 
     def read_from(self) -> int:
@@ -125,29 +131,29 @@ class Partition:
 
     def halt(self, kind: str, detail: str) -> None:
         self.halted = Problem(kind, f"partition {self.number} is halted: {detail}")
-        self._around.consumer.pause(self.number)
+        self._context.consumer.pause(self.number)
         _logger.error(self.halted.detail, extra={"partition": self.number})
 
-    async def lose(self, what: str) -> None:
+    async def handle_log_gap(self, what: str) -> None:
         """The log does not continue from the checkpoint: halt, or go on if that was allowed."""
-        if not self._around.accept_loss:
+        if not self._context.accept_loss:
             self.halt("gap", f"{what}. {_WAY_OUT}")
             return
-        start = await patiently(self._around.consumer.start_of, self.number)
+        start = await with_retries(self._context.consumer.start_of, self.number)
         _logger.warning(f"{what}; going on from {start}", extra={"partition": self.number})
-        stored = await patiently(self._writer.read_hash, self._writer.keys.statuses)
+        stored = await with_retries(self._writer.read_hash, self._writer.keys.statuses)
         self._engine.disown(
             {symbol: msgspec.msgpack.decode(s, type=StreamStatus) for symbol, s in stored.items()}
         )
         await self._start_from(start)
         await self._list_symbols()
-        self._around.consumer.seek(self.number, start)
+        self._context.consumer.seek(self.number, start)
 
     async def _start_from(self, offset: int) -> None:
         self.position = self.published = offset
         self._fingerprint = None
         write = self._publication(self._engine.flush())
-        head = {"format": FORMAT, "log": self._around.log_kind, "fingerprint": ""}
+        head = {"format": FORMAT, "log": self._context.log_kind, "fingerprint": ""}
         write.set_fields(write.keys.head, head | {"config": self._engine.shared.config})
         await self._save(write)
 
@@ -170,9 +176,9 @@ class Partition:
     async def _recognise(self, message: Message) -> None:
         if (message[0], crc32(message[2])) == (self.published - 1, self._fingerprint):
             self._fingerprint = None
-            self._around.consumer.seek(self.number, self.position)
+            self._context.consumer.seek(self.number, self.position)
         else:
-            await self.lose(
+            await self.handle_log_gap(
                 f"record {self.published - 1} of the log is not the one that was learned"
             )
 
@@ -187,20 +193,20 @@ class Partition:
         outcome = await self._learn(messages)
         # 1. Copies go first. If the worker dies now they are sent again, and repeats are ignored.
         if outcome.reconfigured:
-            await patiently(self._directory.add_drivers, list(self._engine.books))
+            await with_retries(self._directory.add_drivers, list(self._engine.books))
         if outcome.to_copy:
-            await patiently(self._around.sender.copy, self.number, outcome.to_copy)
+            await with_retries(self._context.sender.copy, self.number, outcome.to_copy)
         # 2. New symbols are listed before they are published, so that none is ever unfindable.
-        await self._registry.register(outcome.touched)
+        await self._homes.register(outcome.touched)
         # 3. The forecasts and the position that they reflect are one atomic write.
         offset, _, record = messages[-1]
         self.position = self.published = offset + 1
         count_latencies(self._status, messages, time.time_ns())
         write = self._publication(outcome)
         write.command("HSET", write.keys.head, "fingerprint", crc32(record))
-        await patiently(self._writer.commit, write)
+        await with_retries(self._writer.commit, write)
         # 4. A symbol that was reset is unlisted only once its forecast is gone.
-        await self._registry.release(outcome.restarted.keys() - self._engine.streams.keys())
+        await self._homes.release(outcome.restarted.keys() - self._engine.streams.keys())
 
     async def _learn(self, messages: list[Message]) -> Outcome:
         def learn() -> Outcome:
@@ -232,17 +238,17 @@ class Partition:
             del fields[name]
         write.set_fields(write.keys.checkpoint, fields)
         write.command("HSET", write.keys.head, "checkpoint", self.position)
-        await patiently(self._writer.commit, write)
+        await with_retries(self._writer.commit, write)
         self.checkpointed = self.position
         self._status.checkpointed_at = time.time_ns()
         self._status.checkpoint_seconds = time.perf_counter() - began
 
     async def report(self) -> None:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
-        await self._registry.ask_again()
+        await self._homes.ask_again()
         self._only_quick_models = not self._engine.may_wait()
         halted = [self.halted] if self.halted else []
-        problems = (halted + self._engine.problems() + self._registry.problems())[:_KEPT_PROBLEMS]
+        problems = (halted + self._engine.problems() + self._homes.problems())[:_KEPT_PROBLEMS]
         for problem in problems[len(halted) :]:
             if problem not in self._status.problems:
                 _logger.warning(problem.detail, extra={"symbol": problem.symbol})
@@ -251,7 +257,7 @@ class Partition:
             self._status.checkpointed_at = time.time_ns()
         write = Write(self._writer.keys)
         write.command("HSET", write.keys.head, "status", self._current_status())
-        await patiently(self._writer.commit, write)
+        await with_retries(self._writer.commit, write)
 
     def _current_status(self) -> bytes:
         status, shared = self._status, self._engine.shared
@@ -259,7 +265,7 @@ class Partition:
             status.accepted, status.steps = shared.accepted, shared.steps
             status.rejected, status.streams = dict(shared.rejected), len(self._engine.streams)
             status.max_streams = self._engine.config.max_streams
-        status.end = max(self._around.consumer.end(self.number) or 0, self.published)
+        status.end = max(self._context.consumer.end(self.number) or 0, self.published)
         status.seen_at = time.time_ns()
         return msgspec.msgpack.encode(status)
 
@@ -267,4 +273,4 @@ class Partition:
         """Write a heartbeat if a bar is due."""
         due = self._engine.next_bar_due()
         if not self.halted and due is not None and due <= time.time_ns():
-            await patiently(self._around.sender.control, Heartbeat(), self.number)
+            await with_retries(self._context.sender.control, Heartbeat(), self.number)

@@ -7,10 +7,10 @@ from operator import itemgetter
 
 import msgspec
 
+from ..core.times import SECOND
 from ..engine import Learned
-from ..engine.roster import KEPT_REJECTS, Outcome
-from ..log.base import Message
-from ..published import (
+from ..engine.partition_state import KEPT_REJECTS, Outcome
+from ..formats.published import (
     HISTORY_ROW,
     KEPT_EVENTS,
     LATENCY_BOUNDS,
@@ -21,7 +21,7 @@ from ..published import (
 )
 from ..store.stored_forecast import StoredForecast
 from ..store.writer import Write
-from ..times import SECOND
+from ..ticklog.base import Message
 from ..views.forecast import describe_forecast, stale_after
 
 _BLOCK_ROWS = 128

@@ -7,21 +7,21 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from tickwise_models.forecaster import is_compiled, warm_up
-from tickwise_models.refits import drop_queued_refits
+from tickwise_models.numeric.refits import drop_queued_refits
 
-from ..config import Config
-from ..environment import Environment
+from ..core.config import Config
+from ..core.environment import Environment
+from ..core.retries import with_retries
 from ..errors import Unavailable
-from ..log import open_log
-from ..log.base import OutOfRange
-from ..log.sender import Sender
-from ..records import Settings
+from ..formats.records import Settings
 from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.writer import Fenced
+from ..ticklog import open_log
+from ..ticklog.base import OutOfRange
+from ..ticklog.sender import Sender
 from .memory import settle_memory
-from .partition import Partition, Surroundings
-from .patience import patiently
+from .partition import Partition, WorkerContext
 
 _POLL_SECONDS = 0.2
 _CHORE_SECONDS = 0.5
@@ -77,9 +77,9 @@ class Worker:
         for options in {(s.models, s.multiscale): s.options for s in settings}.values():
             await asyncio.to_thread(warm_up, options)
         settle_memory()
-        consumer = await patiently(self._log.join, self._alone)
+        consumer = await with_retries(self._log.join, self._alone)
         sender = Sender(self._log, Directory(self._store))
-        self._around = Surroundings(
+        self._context = WorkerContext(
             self._store, consumer, sender, self._log.kind, self._config, self._accept_loss
         )
         self._checkpoint_at = time.monotonic() + self._checkpoint_seconds
@@ -91,9 +91,9 @@ class Worker:
             await consumer.close()
 
     async def _turn(self) -> None:
-        consumer = self._around.consumer
+        consumer = self._context.consumer
         try:
-            batches = await patiently(consumer.poll, _POLL_SECONDS)
+            batches = await with_retries(consumer.poll, _POLL_SECONDS)
         except OutOfRange as error:
             await self._out_of_range(error)
             return
@@ -112,11 +112,13 @@ class Worker:
             if number in error.partitions and not partition.halted:
                 async with self._unless_fenced(partition):
                     await partition.report()  # a Redis that went back in time explains it too
-                    await partition.lose(f"the log does not hold offset {partition.read_from()}")
+                    await partition.handle_log_gap(
+                        f"the log does not hold offset {partition.read_from()}"
+                    )
             self._read_on(partition)
 
     async def _follow_assignment(self) -> None:
-        self._rebalances, assigned = self._around.consumer.assignment
+        self._rebalances, assigned = self._context.consumer.assignment
         self._unconfirmed.clear()
         for number, partition in list(self._partitions.items()):
             async with self._unless_fenced(partition):
@@ -134,17 +136,17 @@ class Worker:
         self.ready = True
 
     async def _open(self, number: int) -> None:
-        partition = self._partitions[number] = Partition(number, self._around)
+        partition = self._partitions[number] = Partition(number, self._context)
         async with self._unless_fenced(partition):
             await partition.open()
             if self._config is not None and not partition.halted:
                 record = Settings(self._config.model_dump(mode="json"))
-                await patiently(self._around.sender.control, record, number)
+                await with_retries(self._context.sender.control, record, number)
             self._read_on(partition)
 
     def _read_on(self, partition: Partition) -> None:
         if not partition.halted and partition.number in self._partitions:
-            self._around.consumer.seek(partition.number, partition.read_from())
+            self._context.consumer.seek(partition.number, partition.read_from())
 
     @asynccontextmanager
     async def _unless_fenced(self, partition: Partition) -> AsyncIterator[None]:
@@ -153,7 +155,7 @@ class Worker:
             yield
         except Fenced as error:
             _logger.warning(f"fenced: {error}", extra={"partition": partition.number})
-            self._around.consumer.pause(partition.number)
+            self._context.consumer.pause(partition.number)
             self._partitions.pop(partition.number, None)
             self._unconfirmed[partition.number] = partition.checkpointed
 
@@ -169,7 +171,7 @@ class Worker:
 
     async def _reclaim(self) -> None:
         """Take a fenced partition again only if the log confirms that it is still this worker's."""
-        consumer = self._around.consumer
+        consumer = self._context.consumer
         for number in list(self._unconfirmed):
             with suppress(Unavailable):
                 if await consumer.confirm(number, self._unconfirmed[number]):
@@ -188,5 +190,5 @@ class Worker:
         thrifty = min(_WORK_A_CHECKPOINT * (time.monotonic() - began), _LONGEST_PERIOD)
         if moved:
             with suppress(Unavailable):  # only lag tools and trimming depend on it
-                await self._around.consumer.commit(moved)
+                await self._context.consumer.commit(moved)
         self._checkpoint_at = time.monotonic() + max(self._checkpoint_seconds, thrifty)

@@ -1,0 +1,1 @@
+"""From the members' forecasts to what is served: blend, evidence, interval and scores."""

@@ -1,0 +1,69 @@
+"""The blend of the models and "no change".
+
+ML-Poly (Gaillard, Stoltz and van Erven 2014) weighs the experts by their recent regret. Its
+mixture is then served only as far as the evidence says that it beats "no change"; the rest of the
+weight goes to "no change".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numeric.jit import Floats, Record, kernel, layout, record
+from ..numeric.vectors import dot
+from . import evidence
+from .evidence import new_evidence
+
+_SETTINGS = layout(floats="memory distrust trust")
+
+
+class Blend(NamedTuple):
+    """Expert 0 is "no change"."""
+
+    settings: Record  # the mixture gets no weight at statistic `distrust`, and all at `trust`
+    evidence: Record  # for the mixture
+    forecasts: Floats  # (experts,): the latest, scaled
+    regret: Floats  # (experts,)
+    square_regret: Floats  # (experts,)
+    mixture: Floats  # (experts,): ML-Poly's weights
+    weights: Floats  # (experts,): as served
+
+
+def new_blend(models: int) -> Blend:
+    experts = models + 1
+    weights = np.zeros(experts)
+    weights[0] = 1.0
+    settings = record(_SETTINGS, memory=0.9995, distrust=1.5, trust=2.5)
+    zeros = [np.zeros(experts) for _ in range(3)]
+    return Blend(settings, new_evidence(), *zeros, weights.copy(), weights)  # type: ignore[call-arg]
+
+
+@kernel
+def predict(blend: Blend) -> float:
+    return dot(blend.weights, blend.forecasts)
+
+
+@kernel
+def learn(blend: Blend, target: float) -> None:
+    """Reweigh the experts, given the target that `blend.forecasts` aimed at."""
+    settings, mixture = blend.settings, blend.mixture
+    mixed = dot(mixture, blend.forecasts)
+    evidence.learn(blend.evidence, target, mixed)
+
+    slope = 2.0 * (mixed - target)
+    total = 0.0
+    for k in range(len(mixture)):
+        regret = slope * (mixed - blend.forecasts[k])
+        blend.regret[k] = settings.memory * blend.regret[k] + regret
+        blend.square_regret[k] = settings.memory * blend.square_regret[k] + regret * regret
+        if blend.square_regret[k] < 1e-100:
+            blend.regret[k] = blend.square_regret[k] = 0.0
+        mixture[k] = max(blend.regret[k], 0.0) / (1.0 + blend.square_regret[k])
+        total += mixture[k]
+
+    shown = evidence.statistic(blend.evidence) - settings.distrust
+    trust = min(max(shown / (settings.trust - settings.distrust), 0.0), 1.0)
+    for k in range(len(mixture)):
+        mixture[k] = mixture[k] / total if total > 0.0 else 1.0 / len(mixture)
+        blend.weights[k] = trust * mixture[k]
+    blend.weights[0] += 1.0 - trust

@@ -1,0 +1,131 @@
+"""From the models' scaled forecasts to what is served, and the record of how that went."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numeric.batch import DRIFT, MAX_SCALED, Batch
+from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
+from ..numeric.vectors import clip, finite
+from ..options import WINDOW, Options
+from . import blend, direction, drift, evidence, intervals, scores
+from .blend import Blend, new_blend
+from .direction import Direction, new_direction
+from .drift import new_drift
+from .evidence import new_evidence
+from .intervals import new_interval
+from .scores import SCORE
+
+_SIGNIFICANT = 2.33  # one-sided, at 1%
+
+_LATEST = layout(
+    floats="scale volatility scaled lower upper recent_steps recent_hits",
+    ints="log warmup steps scored hits",
+)
+
+
+class Ensemble(NamedTuple):
+    latest: Record
+    blend: Blend
+    interval: Record
+    direction: Direction
+    drift: Record
+    evidence: Record  # for the served forecast
+    forecasts: Floats  # (models + 2,): "no change", each model and the blend, as values
+    scores: Records  # (models + 2,): in the same order
+
+
+def new_ensemble(options: Options, models: int) -> Ensemble:
+    return Ensemble(
+        record(_LATEST, log=options.transform == "log", warmup=options.warmup),
+        new_blend(models),
+        new_interval(options.level),
+        new_direction(),
+        new_drift(),
+        new_evidence(),
+        np.zeros(models + 2),
+        np.zeros(models + 2, SCORE),
+    )
+
+
+@direct_entry
+def combine(state: Ensemble, batch: Batch) -> None:
+    """For each step: judge the forecast that aimed at it, then make the next."""
+    latest = state.latest
+    for i in range(len(batch.steps)):
+        step = batch.steps[i]
+        if latest.steps >= latest.warmup:
+            _score(state, step)
+        if latest.steps > 0:
+            direction.learn(state.direction, step.change)
+        if not math.isnan(step.target):
+            _learn(state, step)
+        latest.steps += 1
+        _forecast(state, step, batch.scaled[:, i])
+        for k in range(len(batch.forecasts)):
+            batch.forecasts[k, i] = state.forecasts[k + 1]
+        ready = latest.steps >= latest.warmup
+        for k in range(len(batch.weights)):
+            batch.weights[k, i] = state.blend.weights[k] if ready else (1.0 if k == 0 else 0.0)
+
+
+@kernel
+def _score(state: Ensemble, step: Record) -> None:
+    latest, experts = state.latest, state.blend.forecasts
+    for k in range(len(state.scores)):
+        scaled = experts[k] if k < len(experts) else latest.scaled
+        scores.learn_value(state.scores[k], step.value, state.forecasts[k])
+        scores.learn_change(state.scores[k], step.change - scaled * latest.scale, latest.volatility)
+    hit = latest.lower <= step.value <= latest.upper
+    latest.scored += 1
+    latest.hits += hit
+    latest.recent_steps += 1.0 - latest.recent_steps / WINDOW
+    latest.recent_hits += hit - latest.recent_hits / WINDOW
+
+
+@kernel
+def _learn(state: Ensemble, step: Record) -> None:
+    latest = state.latest
+    error = abs(step.change / latest.scale - latest.scaled)
+    blend.learn(state.blend, step.target)
+    evidence.learn(state.evidence, step.target, latest.scaled)
+    intervals.learn(state.interval, error > state.interval.width, step.change != 0.0)
+    if drift.learn(state.drift, min(error, 3.0), step.time):
+        step.flags |= DRIFT
+        step.drift_time = state.drift.since
+
+
+@kernel
+def _forecast(state: Ensemble, step: Record, scaled: Floats) -> None:
+    latest, experts = state.latest, state.blend.forecasts
+    ready = latest.steps >= latest.warmup
+    for k in range(len(scaled)):
+        experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
+    latest.scale, latest.volatility = step.scale, step.volatility
+    latest.scaled = blend.predict(state.blend) if ready else 0.0
+    direction.predict(state.direction, latest.scaled)
+
+    for k in range(len(experts)):
+        state.forecasts[k] = _value(step, experts[k] if ready else 0.0, latest.log)
+    step.forecast = state.forecasts[-1] = _value(step, latest.scaled, latest.log)
+    latest.lower = _value(step, latest.scaled - state.interval.width, latest.log)
+    latest.upper = _value(step, latest.scaled + state.interval.width, latest.log)
+    step.lower = latest.lower if ready else np.nan
+    step.upper = latest.upper if ready else np.nan
+    step.p_up = state.direction.status.up if ready else np.nan
+    step.p_down = state.direction.status.down if ready else np.nan
+    step.evidence = evidence.statistic(state.evidence)
+    naive, served = state.scores[0].recent_square, state.scores[-1].recent_square
+    step.skill = 1.0 - math.sqrt(served / naive) if naive > 0.0 else np.nan
+    trusted = state.blend.weights[0] < 1.0
+    step.has_skill = step.evidence > _SIGNIFICANT and step.skill > 0.0 and trusted
+
+
+@kernel
+def _value(step: Record, scaled: float, log: int) -> float:
+    """The value that a scaled change from this step leads to."""
+    change = scaled * step.scale
+    if change == 0.0:
+        return float(step.value)
+    return float(step.value * math.exp(clip(change, 50.0)) if log else step.value + change)

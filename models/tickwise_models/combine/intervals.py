@@ -1,0 +1,42 @@
+"""Conformal intervals by quantile tracking (Angelopoulos, Candes and Tibshirani 2023).
+
+The half-width, in units of the step's scale, grows after a miss and shrinks after a hit, by
+amounts that balance only when the share of misses is 1 - level. That holds in the long run for
+any distribution of errors, as long as the series moves at all.
+"""
+
+import math
+from statistics import NormalDist
+
+from ..numeric.jit import Record, kernel, layout, record
+
+_HALTED = 200  # steps with no change
+
+_INTERVAL = layout(floats="level width rate", ints="steps still")
+
+
+def _normal_width(level: float) -> float:
+    return NormalDist().inv_cdf(0.5 + level / 2)
+
+
+def new_interval(level: float) -> Record:
+    return record(_INTERVAL, level=level, width=_normal_width(level), rate=0.015)
+
+
+def set_level(interval: Record, level: float) -> None:
+    """Aim at another level, from the width that normal errors would need."""
+    if level != interval["level"]:
+        interval["width"] *= _normal_width(level) / _normal_width(interval["level"])
+        interval["level"], interval["steps"] = level, 0
+
+
+@kernel
+def learn(interval: Record, missed: bool, moved: bool) -> None:
+    interval.still = 0 if moved else interval.still + 1
+    if interval.still > _HALTED:  # or a halt would shrink the interval to nothing
+        return
+    interval.steps += 1
+    rarity = max(0.05 / (1.0 - interval.level), 1.0)  # rarer misses must each count for more
+    rate = max(interval.rate, 0.5 / math.sqrt(interval.steps + 50.0)) * math.sqrt(rarity)
+    interval.width *= math.exp(min(rate, 0.5) * (missed - (1.0 - interval.level)))
+    interval.width = min(max(interval.width, 0.01), 100.0)

@@ -1,0 +1,29 @@
+"""Running test-then-train scores of each forecaster."""
+
+from ..detail.structs import Score
+from ..numeric.jit import Record, kernel, layout
+from ..options import WINDOW
+
+CAP = 5.0  # in the recent window, an error counts as this many volatilities at most
+
+SCORE = layout(floats=" ".join(Score._fields))
+
+
+@kernel
+def learn_value(score: Record, actual: float, forecast: float) -> None:
+    """Score a forecast in the series' own unit, over its whole life."""
+    error = abs(actual - forecast)
+    score.absolute += error
+    score.square += error * error
+    if abs(actual) > 1e-100:
+        score.percent += error / abs(actual)
+    if error > 0.0:
+        score.symmetric += 2.0 * error / (abs(actual) + abs(forecast))
+
+
+@kernel
+def learn_change(score: Record, error: float, volatility: float) -> None:
+    """Score the error of a transformed change: for life, and capped in the recent window."""
+    score.change_square += error * error
+    recent = (1.0 - 1.0 / WINDOW) * score.recent_square + min(abs(error), CAP * volatility) ** 2
+    score.recent_square = recent if recent > 1e-280 else 0.0

@@ -1,0 +1,134 @@
+"""A forecaster's latest forecast and all that explains it, as plain data.
+
+The service stores these as they are, so a field may be added, with a default, but never renamed
+or dropped. Importing them does not import numba.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+from msgspec import Struct
+
+
+class Terms(Struct, gc=False):
+    """A scaled forecast as a sum: a term for each input, then one for each name in `extras`."""
+
+    terms: list[float]
+    extras: list[str]
+
+
+class Cluster(NamedTuple):
+    distance: float
+    usage: float
+    support: float
+    id: int
+    age: int
+    since: int
+
+
+class RuleErrors(NamedTuple):
+    """Sums, weighted by the rule's activation."""
+
+    weight: float
+    absolute: float
+    square: float
+    naive_square: float
+
+
+class EllipsoidRules(Struct, tag="ellipsoids", gc=False):
+    """Evolving fuzzy rules. Each list has one entry a rule."""
+
+    regime: int  # an index into the lists
+    clusters: list[Cluster]
+    activation: list[float]
+    mean: list[list[float]]
+    axes: list[list[list[float]]]
+    variances: list[list[float]]
+    coef: list[list[float]]
+    input_energy: list[list[float]]
+    errors: list[RuleErrors]
+
+
+class Clause(Struct, array_like=True, gc=False):
+    """One condition of a rule, such as "last change is falling (-1.2% to -0.4%)"."""
+
+    input: int | str  # an index into the shared inputs, or the name of one of the model's own
+    word: str  # may be empty
+    low: float | None
+    high: float | None
+    scaled: bool  # the bounds are changes of the series in units of the step's scale
+
+
+class Sentence(Struct, gc=False):
+    """A rule whose forecast is `constant`, plus each coefficient times its input."""
+
+    id: int
+    clauses: list[Clause]
+    constant: float
+    coefficients: list[tuple[int | str, float]]
+    importance: list[tuple[int | str, float]]  # shares
+    activation: float
+    support: float
+    since: int
+
+
+class SentenceRules(Struct, tag="sentences", gc=False):
+    """The active rules of a model, and enough of the others to show what it has learned."""
+
+    rules: list[Sentence]
+
+
+RuleSet: TypeAlias = EllipsoidRules | SentenceRules
+
+
+class Score(NamedTuple):
+    """Sums of errors."""
+
+    absolute: float
+    square: float
+    percent: float
+    symmetric: float
+    change_square: float
+    recent_square: float
+
+
+class Member(Struct, gc=False):
+    """One model's part in a forecast."""
+
+    forecast: float
+    weight: float
+    scaled: float
+    explanation: Terms
+    rules: RuleSet | None
+
+
+class ForecastDetail(Struct, gc=False):
+    """What is not yet known is NaN, or 0 for a rule."""
+
+    step: int
+    time: int
+    ready: bool
+    last: float
+    forecast: float
+    lower: float
+    upper: float
+    level: float
+    p_up: float
+    p_down: float
+    skill: float
+    evidence: float
+    has_skill: bool
+    rule: int
+    regime: int
+    regime_time: int
+    pace: float  # nanoseconds
+    scale: float
+    inputs: list[float]
+    driver_changes: list[float]
+    place: list[float]
+    place_units: tuple[float, float]  # of log volatility, and of trend
+    naive_weight: float
+    members: dict[str, Member]
+    scores: list[Score]  # "no change", each member, then the blend
+    scored: int
+    hits: int
+    recent_coverage: float

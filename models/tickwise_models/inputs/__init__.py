@@ -1,0 +1,1 @@
+"""What the models see: the named inputs, and the volatility and seasons that scale them."""

@@ -1,0 +1,1 @@
+"""The models of the blend, one a file or folder."""

@@ -1,0 +1,119 @@
+"""A leaky echo state network (Pergher 2022) with a recursive ridge readout.
+
+    x' = (1 - a) x + a f(W_in u + W x + W_back y)        forecast = W_out [u; x']
+
+`u` holds a constant, and `y` is the previous target. The weights are part of the saved state,
+so no change to a random number generator can alter a network that has been trained.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..detail.structs import Terms
+from ..numeric import ridge
+from ..numeric.batch import Batch
+from ..numeric.jit import Floats, Record, direct_entry, kernel, layout, record
+from ..numeric.ridge import Ridge, new_ridge
+from ..numeric.tanh import tanh
+from ..numeric.vectors import copy, dot
+from ..options import EsnOptions, Options
+
+_STATUS = layout(floats="leak_rate target", ints="logistic washout steps")
+
+
+class Network(NamedTuple):
+    status: Record
+    weights: Floats  # (units, inputs + units): W_in beside W
+    feedback: Floats  # (units,)
+    extended: Floats  # (inputs + units,): u above x
+    readout: Ridge
+    scratch: Floats  # (units,)
+
+
+def new_network(options: EsnOptions, inputs: int) -> Network:
+    weights, feedback = _draw_weights(options, inputs)
+    status = record(
+        _STATUS,
+        leak_rate=options.leak_rate,
+        logistic=options.activation == "logistic",
+        washout=options.washout,
+    )
+    size = inputs + options.units
+    return Network(
+        status,
+        weights.copy(),
+        feedback.copy(),
+        np.zeros(size),
+        new_ridge(options, size),
+        np.zeros(options.units),
+    )
+
+
+@lru_cache(maxsize=32)
+def _draw_weights(options: EsnOptions, inputs: int) -> tuple[Floats, Floats]:
+    random = np.random.RandomState(options.seed % 2**32)  # NumPy has frozen this one's stream
+    units = options.units
+    recurrent = random.uniform(-1, 1, (units, units))
+    recurrent[random.uniform(size=(units, units)) < options.sparsity] = 0.0
+    # Rounded, so that every LAPACK gives the same network.
+    radius = round(float(np.abs(np.linalg.eigvals(recurrent)).max()), 6)
+    if radius > 1e-3:
+        recurrent *= options.spectral_radius / radius
+    feedback = options.feedback_scale * random.uniform(-1, 1, units)
+    incoming = options.input_scale * random.uniform(-1, 1, (inputs, units)).T
+    return np.ascontiguousarray(np.hstack([incoming, recurrent])), feedback
+
+
+@kernel
+def advance(network: Network, inputs: Floats, extended: Floats) -> None:
+    """Move `extended`, which is the network's own or a copy of it, on by one input."""
+    status, drive = network.status, network.scratch
+    copy(inputs, extended)
+    for i in range(len(drive)):
+        drive[i] = dot(network.weights[i], extended) + network.feedback[i] * status.target
+    reservoir = extended[len(inputs) :]
+    gain, offset = (0.5, 0.5) if status.logistic else (1.0, 0.0)  # logistic is a shifted tanh
+    leak_rate = status.leak_rate
+    for i in range(len(drive)):
+        reservoir[i] += leak_rate * (offset + gain * tanh(gain * drive[i]) - reservoir[i])
+
+
+@kernel
+def learn(network: Network, target: float) -> None:
+    """Train the readout on the current state, once the reservoir has forgotten its start."""
+    status = network.status
+    status.target = target
+    status.steps += 1
+    if status.steps > status.washout:
+        ridge.learn(network.readout, 0, network.extended, target, 1.0)
+
+
+@direct_entry
+def _run(network: Network, batch: Batch, out: Floats) -> None:
+    for i in range(len(out)):
+        if not math.isnan(batch.steps[i].target):
+            learn(network, batch.steps[i].target)
+        advance(network, batch.inputs[i], network.extended)
+        out[i] = ridge.predict(network.readout, 0, network.extended)
+
+
+class Esn:
+    """The network as a member of the blend."""
+
+    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
+        self.state = new_network(options.esn, inputs)
+        self._inputs = inputs
+
+    def run(self, batch: Batch, out: Floats) -> None:
+        _run(self.state, batch, out)
+
+    def explain(self) -> Terms:
+        terms = (self.state.readout.coef[0] * self.state.extended).tolist()
+        direct, reservoir = terms[: self._inputs], terms[self._inputs :]
+        return Terms([*direct, sum(reservoir)], ["reservoir"])
+
+    def rules(self) -> None:
+        return None

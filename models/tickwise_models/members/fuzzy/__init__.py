@@ -1,0 +1,1 @@
+"""Evolving fuzzy rules, and the clustering that gives them their antecedents."""

@@ -1,0 +1,182 @@
+"""Online elliptical clustering (Moshtaghi, Leckie and Bezdek 2016), and the regime that it implies.
+
+Each cluster is the antecedent of a fuzzy rule. A point outside every cluster's boundary is an
+anomaly. A run of anomalies becomes a cluster once the state tracker, an ellipsoid with a short
+memory, has left all the others. The regime changes then, or when the points settle in another
+cluster. Clusters are capped: a new one takes the place of the least used.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from ...numeric.jit import Floats, Record, Records, kernel, layout, record
+from . import ellipsoids
+from .ellipsoids import Ellipsoids, new_ellipsoids
+
+_YOUNG = 20  # a cluster learns every point until it has seen this many
+_USAGE_MEMORY = 0.9995
+_LARGE = 200.0
+_NEGLIGIBLE = 1e-3  # an activation below this moves no ellipsoid
+
+_STATUS = layout(
+    floats="boundary guard separation tracker_memory margin patience challenge",
+    ints="""
+        count created nearest anomalies anomalies_since
+        regime regime_since challenge_since
+    """,
+)
+_CLUSTER = layout(floats="distance usage support", ints="id age since")
+
+
+class Clustering(NamedTuple):
+    status: Record  # `nearest` and `regime` are indices of clusters
+    clusters: Records  # (capacity,)
+    activation: Floats  # (capacity,): of the latest point; sums to 1
+    shapes: Ellipsoids  # the clusters, then the run of anomalies, then the tracker
+
+
+def new_clustering(
+    capacity: int,
+    dimensions: int,
+    separation: float,
+    bounds: tuple[float, float],
+    tracker_memory: float = 0.9,
+) -> Clustering:
+    status = record(
+        _STATUS,
+        boundary=chdtri(dimensions, 0.01),
+        guard=chdtri(dimensions, 0.001),
+        separation=separation,
+        tracker_memory=tracker_memory,
+        margin=5.0,
+        patience=40.0,
+    )
+    return Clustering(
+        status,
+        np.zeros(capacity, _CLUSTER),
+        np.zeros(capacity),
+        new_ellipsoids(capacity + 2, dimensions, bounds),
+    )
+
+
+@kernel
+def activate(state: Clustering, point: Floats) -> None:
+    """Set each cluster's distance and activation for a point, learning nothing."""
+    status, clusters = state.status, state.clusters
+    status.nearest = 0
+    for k in range(status.count):
+        clusters[k].distance = ellipsoids.distance(state.shapes, k, point)
+        if clusters[k].distance < clusters[status.nearest].distance:
+            status.nearest = k
+    # Measured from the nearest, the weights cannot all underflow, however far the point is.
+    total = 0.0
+    for k in range(status.count):
+        further = clusters[k].distance - clusters[status.nearest].distance
+        state.activation[k] = math.exp(-0.5 * further) if further < 30.0 else 0.0
+        total += state.activation[k]
+    for k in range(status.count):
+        state.activation[k] /= total
+
+
+@kernel
+def learn(state: Clustering, point: Floats, time: int) -> tuple[int, int]:
+    """Learn a point. If it starts a cluster, return its index and its nearest elder's; else -1."""
+    status, shapes = state.status, state.shapes
+    run, tracker = len(state.clusters), len(state.clusters) + 1
+    ellipsoids.learn(shapes, tracker, point, 1.0, status.tracker_memory)
+    activate(state, point)
+
+    if status.count > 0 and _absorb(state, point):
+        status.anomalies = 0
+    else:
+        if status.anomalies == 0:
+            ellipsoids.clear(shapes, run)
+            status.anomalies_since = time
+        status.anomalies += 1
+        ellipsoids.learn(shapes, run, point, 1.0, 1.0)
+        if status.count == 0 or (status.anomalies > len(point) and _tracker_has_left(state)):
+            elder = status.nearest
+            born = _start_cluster(state, run)
+            activate(state, point)
+            return born, elder
+    _follow_regime(state, time)
+    return -1, -1
+
+
+@kernel
+def _absorb(state: Clustering, point: Floats) -> bool:
+    """Move the clusters that are near a point. Return whether it is normal for any of them."""
+    status = state.status
+    normal = False
+    for k in range(status.count):
+        cluster, weight = state.clusters[k], state.activation[k]
+        young = cluster.age < _YOUNG
+        normal |= cluster.distance <= status.boundary or (young and status.count == 1)
+        cluster.age += 1
+        cluster.support += weight
+        cluster.usage = max(_USAGE_MEMORY * cluster.usage + weight, 1e-200)
+        if (young or cluster.distance <= status.guard) and weight > _NEGLIGIBLE:
+            ellipsoids.learn(state.shapes, k, point, weight, 1.0)
+            # One point hardly turns a large ellipsoid, and finding its axes is most of the cost.
+            if cluster.support < _LARGE or cluster.age % 8 == 0:
+                ellipsoids.reshape(state.shapes, k)
+    return normal
+
+
+@kernel
+def _tracker_has_left(state: Clustering) -> bool:
+    tracker = len(state.clusters) + 1
+    # Its axes are dear, and not needed if even a tracker of no width would be too near.
+    state.shapes.totals[tracker].largest_variance = 0.0
+    if not _is_apart(state, tracker):
+        return False
+    ellipsoids.reshape(state.shapes, tracker)
+    return _is_apart(state, tracker)
+
+
+@kernel
+def _is_apart(state: Clustering, shape: int) -> bool:
+    for k in range(state.status.count):
+        if not ellipsoids.separated(state.shapes, shape, k, state.status.separation):
+            return False
+    return True
+
+
+@kernel
+def _start_cluster(state: Clustering, run: int) -> int:
+    status, clusters = state.status, state.clusters
+    k: int = status.count
+    if k < len(clusters):
+        status.count += 1
+    else:
+        k = 1 if status.regime == 0 else 0
+        for other in range(len(clusters)):
+            if other != status.regime and clusters[other].usage < clusters[k].usage:
+                k = other
+    ellipsoids.clone(state.shapes, run, k)
+    status.created += 1
+    cluster = clusters[k]
+    cluster.id, cluster.since = status.created, status.anomalies_since
+    cluster.age = cluster.support = cluster.usage = status.anomalies
+    status.regime, status.regime_since = k, status.anomalies_since
+    status.anomalies, status.challenge = 0, 0.0
+    return k
+
+
+@kernel
+def _follow_regime(state: Clustering, time: int) -> None:
+    """Hand the regime to another cluster once it has fitted clearly better for long enough.
+
+    This is a CUSUM: a narrow lead must last, and a wide one need not.
+    """
+    status, clusters = state.status, state.clusters
+    lead = clusters[status.regime].distance - clusters[status.nearest].distance
+    if status.challenge == 0.0:
+        status.challenge_since = time
+    status.challenge = max(status.challenge + min(lead - status.margin, status.patience / 3), 0.0)
+    if status.challenge > status.patience:
+        status.regime, status.regime_since = status.nearest, status.challenge_since
+        status.challenge = 0.0

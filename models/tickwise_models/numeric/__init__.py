@@ -1,0 +1,1 @@
+"""What every model is built from: compiling, vectors, ridge regression, state and batches."""

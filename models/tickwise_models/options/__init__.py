@@ -1,0 +1,14 @@
+"""The options of a forecaster and of every model. Importing them does not import numba."""
+
+from .forecaster import WINDOW, ModelName, Options, Transform
+from .members import EsnOptions, FuzzyOptions, RidgeOptions
+
+__all__ = [
+    "WINDOW",
+    "EsnOptions",
+    "FuzzyOptions",
+    "ModelName",
+    "Options",
+    "RidgeOptions",
+    "Transform",
+]

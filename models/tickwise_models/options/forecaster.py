@@ -1,0 +1,44 @@
+"""The options of a whole forecaster."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from .bounds import check_range
+from .members import EsnOptions, FuzzyOptions, RidgeOptions
+from .msed import MultiscaleOptions
+from .tree import TreeOptions
+from .tsk import TskOptions
+
+Transform: TypeAlias = Literal["log", "difference"]
+ModelName: TypeAlias = Literal["fuzzy", "esn", "tree", "tsk", "ridge"]
+
+WINDOW = 2000  # steps in "recent": an error's weight falls by 1/WINDOW at each one
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Everything that decides what a forecaster learns from a series."""
+
+    models: tuple[ModelName, ...] = ("fuzzy", "esn")
+    transform: Transform = "log"
+    level: float = 0.95
+    warmup: int = 50
+    lags: int = 3
+    antecedent: Literal["volatility", "volatility+drivers", "levels"] = "volatility"
+    fuzzy: FuzzyOptions = FuzzyOptions()
+    esn: EsnOptions = EsnOptions()
+    tree: TreeOptions = TreeOptions()
+    tsk: TskOptions = TskOptions()
+    ridge: RidgeOptions = RidgeOptions()
+    multiscale: bool = False
+    msed: MultiscaleOptions = MultiscaleOptions()
+
+    def __post_init__(self) -> None:
+        check_range(self, level=(0.5, 0.999), warmup=(2, 1e6), lags=(1, 64))
+        if len(set(self.models)) != len(self.models):
+            raise ValueError("models names a model twice")
+
+    @property
+    def refits(self) -> bool:
+        """Whether a step may have to wait for a slow learner."""
+        return self.multiscale or not {"tree", "tsk"}.isdisjoint(self.models)

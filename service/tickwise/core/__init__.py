@@ -1,0 +1,1 @@
+"""What every other folder speaks of: ticks, times, series and settings."""

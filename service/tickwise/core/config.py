@@ -1,0 +1,207 @@
+"""The TOML configuration: the defaults, and the settings of named streams."""
+
+import dataclasses
+import tomllib
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from tickwise_models.options import (
+    EsnOptions,
+    FuzzyOptions,
+    ModelName,
+    Options,
+    RidgeOptions,
+    Transform,
+)
+from tickwise_models.options.msed import MultiscaleOptions
+from tickwise_models.options.tree import TreeOptions
+from tickwise_models.options.tsk import TskOptions
+
+from ..errors import ConfigError
+from .ticks import check_symbol
+from .times import parse_duration
+
+MAX_DRIVERS = 32
+DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
+
+# These can change under a stream that has already learned. The rest shape what it learns.
+IN_PLACE = frozenset({"level", "history", "stale_after", "delay", "max_age"})
+
+
+def _check_duration(text: str) -> str:
+    parse_duration(text)
+    return text
+
+
+def _without_naive(names: Any) -> Any:
+    return [name for name in names if name != "naive"] if isinstance(names, list) else names
+
+
+Symbol = Annotated[str, AfterValidator(check_symbol)]
+Duration = Annotated[str, AfterValidator(_check_duration)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class StreamSettings(_Table):
+    """All the settings of one symbol. `delay` and `max_age` apply where it is a driver."""
+
+    models: Annotated[tuple[ModelName, ...], BeforeValidator(_without_naive)] = Options.models
+    drivers: tuple[Symbol, ...] = Field((), max_length=MAX_DRIVERS)
+    transform: Transform = Options.transform
+    interval: Duration | None = None
+    level: float = Options.level
+    warmup: int = Options.warmup
+    lags: int = Options.lags
+    antecedent: Literal["volatility", "volatility+drivers", "levels"] = Options.antecedent
+    history: int = Field(5000, ge=1, le=1_000_000)
+    stale_after: Duration | None = None
+    delay: Duration | None = None
+    max_age: Duration | None = None
+    fuzzy: FuzzyOptions = FuzzyOptions()
+    esn: EsnOptions = EsnOptions()
+    tree: TreeOptions = TreeOptions()
+    tsk: TskOptions = TskOptions()
+    ridge: RidgeOptions = RidgeOptions()
+    multiscale: bool = False
+    msed: MultiscaleOptions = MultiscaleOptions()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _ = self.options
+        if len(set(self.drivers)) != len(self.drivers):
+            raise ValueError("drivers names a symbol twice")
+        if self.interval is not None and not parse_duration(self.interval):
+            raise ValueError("interval must be longer than zero")
+        return self
+
+    @cached_property
+    def options(self) -> Options:
+        names = [field.name for field in dataclasses.fields(Options)]
+        return Options(**{name: getattr(self, name) for name in names})
+
+    @cached_property
+    def text(self) -> str:
+        return self.model_dump_json()
+
+    def conflicts(self, wanted: "StreamSettings") -> list[str]:
+        """The settings that differ and cannot change in place."""
+        unused = set(get_args(ModelName)) - set(self.models)  # a model's options bear its name
+        if not self.multiscale:
+            unused.add("msed")
+        names = [name for name in StreamSettings.model_fields if name not in IN_PLACE | unused]
+        return [name for name in names if getattr(self, name) != getattr(wanted, name)]
+
+    def adjusted(self, wanted: "StreamSettings") -> "StreamSettings":
+        """These settings, with those that can change in place taken from `wanted`."""
+        return _changed(self, {name: getattr(wanted, name) for name in IN_PLACE})
+
+
+@lru_cache(maxsize=1024)
+def settings_from_text(text: str) -> StreamSettings:
+    return StreamSettings.model_validate_json(text)
+
+
+def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A model's table is changed option by option."""
+    merged = dict(table)
+    for name, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(name), dict)
+        merged[name] = merged[name] | value if both_tables else value
+    return merged
+
+
+def _changed(settings: StreamSettings, changes: dict[str, Any]) -> StreamSettings:
+    if not changes:
+        return settings
+    return StreamSettings.model_validate(_merged(settings.model_dump(mode="json"), changes))
+
+
+class Config(_Table):
+    """A whole configuration file. Each table in `streams` holds its changes to the defaults."""
+
+    max_clock_skew: Duration = "1m"
+    max_streams: int = Field(10_000, ge=1)  # in one partition
+    defaults: StreamSettings = StreamSettings()
+    streams: dict[Symbol, dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for symbol, changes in self.streams.items():
+            try:
+                settings = _changed(self.defaults, changes)
+            except ValidationError as error:
+                raise ValueError(explain_invalid(error, "streams", symbol)) from None
+            if "drivers" in changes and symbol in settings.drivers:
+                raise ValueError(f"streams.{symbol}.drivers: a stream cannot drive itself")
+        return self
+
+    def settings(self, symbol: str, more_drivers: tuple[str, ...] = ()) -> StreamSettings:
+        settings = _changed(self.defaults, self.streams.get(symbol, {}))
+        drivers = [d for d in dict.fromkeys(settings.drivers + more_drivers) if d != symbol]
+        if tuple(drivers) == settings.drivers:
+            return settings
+        return _changed(settings, {"drivers": drivers[:MAX_DRIVERS]})
+
+    def distinct_settings(self) -> list[StreamSettings]:
+        """The defaults, and the settings of each stream that has other models."""
+        own = [s for s, table in self.streams.items() if "models" in table or "multiscale" in table]
+        return [self.defaults, *map(self.settings, own)]
+
+    def all_drivers(self) -> set[str]:
+        named = (changes.get("drivers", ()) for changes in self.streams.values())
+        return set(self.defaults.drivers).union(*named)
+
+    def with_stream(self, symbol: str, **changes: Any) -> "Config":
+        streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}
+        return make_config(self.model_dump(mode="json") | {"streams": streams})
+
+
+def explain_invalid(error: ValidationError, *prefix: str) -> str:
+    """Pydantic's first complaint, as one line that says where it is."""
+    first = error.errors()[0]
+    where = ".".join([*prefix, *(str(part) for part in first["loc"] if isinstance(part, str))])
+    if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        return f"{where}: there is no such setting"
+    problem = first["msg"].removeprefix("Value error, ")
+    if first["type"] != "value_error":
+        problem = f"{problem[0].lower()}{problem[1:]}, not {first['input']!r:.60}"
+    return f"{where}: {problem}" if where else problem
+
+
+def make_config(tables: dict[str, Any]) -> Config:
+    try:
+        return Config.model_validate(tables)
+    except ValidationError as error:
+        raise ConfigError(explain_invalid(error)) from None
+
+
+def load_config(path: Path | str) -> Config:
+    return load_config_and_routes(path)[0]
+
+
+def load_config_and_routes(path: Path | str) -> tuple[Config, Any]:
+    """`routes` comes apart, unchecked: only `tickwise route` reads it, and it is never logged."""
+    try:
+        tables = tomllib.loads(Path(path).read_text("utf-8-sig"))
+        routes = tables.pop("routes", [])
+        return make_config(tables), routes
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise ConfigError(f"{path}: it is not UTF-8 text") from None
+    except (tomllib.TOMLDecodeError, ConfigError) as error:
+        raise ConfigError(f"{path}: {error}") from None

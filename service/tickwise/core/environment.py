@@ -1,0 +1,56 @@
+"""Settings of a deployment, from `TICKWISE_*` environment variables."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from ..errors import ConfigError
+
+
+class Environment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="TICKWISE_", env_ignore_empty=True, frozen=True)
+
+    redis_url: SecretStr | None = None
+    redis_cluster: bool = False
+
+    kafka_servers: str | None = None
+    kafka_topic: str = Field("ticks", pattern=r"^[A-Za-z0-9._-]{1,200}$")
+    kafka_partitions: int = Field(1, ge=1, le=10_000)  # of a topic that has to be created
+    kafka_group: str | None = None
+    kafka_session_seconds: float = Field(10, ge=1)
+    kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    kafka_username: str | None = None
+    kafka_password: SecretStr | None = None
+    kafka_ca_file: Path | None = None
+    kafka_cert_file: Path | None = None
+    kafka_key_file: Path | None = None
+
+    checkpoint_seconds: float = Field(5, gt=0)
+    log_format: Literal["json", "text"] | None = None
+
+    metrics_streams: int = Field(200, ge=0, le=10_000)
+
+    read_keys: SecretStr = SecretStr("")
+    write_keys: SecretStr = SecretStr("")
+    max_body_bytes: int = Field(8 * 2**20, ge=1024)
+    max_batch: int = Field(50_000, ge=1)
+    max_backlog: int = Field(1_000_000, ge=1)
+
+    @field_validator("redis_url")
+    @classmethod
+    def _check_scheme(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("it must start with redis://, rediss:// or unix://")
+        return url
+
+
+def load_environment() -> Environment:
+    try:
+        return Environment()
+    except ValidationError as error:
+        first = error.errors()[0]  # its input may be a secret, so it is not shown
+        problem = first["msg"].removeprefix("Value error, ")
+        raise ConfigError(f"TICKWISE_{str(first['loc'][0]).upper()}: {problem}") from None

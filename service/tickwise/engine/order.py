@@ -1,0 +1,72 @@
+"""The late and duplicate policy for one symbol."""
+
+from zlib import crc32
+
+from msgspec import Struct, field
+
+from ..core.ticks import FILE_ID
+from ..core.times import EARLIEST
+
+MAX_IDS_AT_ONE_TIME = 65_536
+_RECENT_BYTES = 4 * 1000
+_SPANS = 32
+
+
+class OrderFilter(Struct, gc=False):
+    """Lets through ticks that are in order and new.
+
+    Only a tick at the latest time can be learned twice, so only those ids are kept exactly.
+    An older tick is refused either way; `recent` and `spans` just say which of the two it is.
+    """
+
+    time: int = EARLIEST - 1
+    ids: dict[str, None] = field(default_factory=dict)
+    recent: bytearray = field(default_factory=bytearray)  # fingerprints of the last ids
+    spans: list[list[int]] = field(default_factory=list)  # first and last times fed from files
+    in_span: bool = False
+
+    def admit(self, time: int, tick_id: str | None) -> str | None:
+        """Record a tick and return None, or return the reason for refusing it."""
+        if time > self.time:
+            self.time = time
+            if self.ids:
+                self.ids = {}
+        elif time < self.time:
+            return self.why_old(time, tick_id)
+        if tick_id is None:
+            self.in_span = False
+            return None
+        if tick_id in self.ids:
+            return "duplicate"
+        if len(self.ids) >= MAX_IDS_AT_ONE_TIME:
+            return "too_many_ids"
+        self.ids[tick_id] = None
+        self._remember(time, tick_id)
+        return None
+
+    def why_old(self, time: int, tick_id: str | None) -> str:
+        if tick_id is None:
+            return "late"
+        if tick_id.startswith(FILE_ID):
+            seen = any(first <= time <= last for first, last in self.spans)
+        else:
+            seen = _fingerprint(time, tick_id) in self.recent
+        return "duplicate" if seen else "late"
+
+    def _remember(self, time: int, tick_id: str) -> None:
+        if not tick_id.startswith(FILE_ID):
+            self.in_span = False
+            self.recent += _fingerprint(time, tick_id)
+            del self.recent[:-_RECENT_BYTES]
+        elif self.in_span:
+            self.spans[-1][1] = time
+        else:
+            self.in_span = True
+            self.spans.append([time, time])
+            if len(self.spans) > _SPANS:
+                self.spans[1][0] = self.spans[0][0]
+                del self.spans[0]
+
+
+def _fingerprint(time: int, tick_id: str) -> bytes:
+    return crc32(f"{time} {tick_id}".encode()).to_bytes(4)

@@ -1,0 +1,116 @@
+"""What a worker publishes for readers. Like stored state, these formats only ever gain fields."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec import Struct, field
+from numpy.typing import NDArray
+
+from tickwise_models.detail.structs import ForecastDetail
+
+HISTORY_ROW = np.dtype(
+    [
+        ("time", "<i8"),
+        ("last", "<f8"),
+        ("forecast", "<f8"),
+        ("lower", "<f8"),
+        ("upper", "<f8"),
+        ("regime", "<u4"),
+    ]
+)
+KEPT_EVENTS = 250
+LATENCY_BOUNDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)  # seconds
+
+
+def history_rows(steps: NDArray[Any]) -> NDArray[Any]:
+    """The part of a batch's steps that a stream's history keeps."""
+    rows = np.empty(len(steps), HISTORY_ROW)
+    rows["last"] = steps["value"]
+    for name in ("time", "forecast", "lower", "upper", "regime"):
+        rows[name] = steps[name]
+    return rows
+
+
+class DriverReading(NamedTuple):
+    """The value of a driver that a step saw. `status` is "ok", "missing" or "stale"."""
+
+    symbol: str
+    status: str
+    value: float | None
+    time: int | None
+
+
+class Snapshot(Struct, gc=False):
+    """A stream as of its latest step."""
+
+    symbol: str
+    generation: int
+    transform: str
+    antecedent: str
+    lags: int
+    drivers: list[DriverReading]
+    outlook: ForecastDetail
+    regime_changes: int = 0
+
+
+class Event(Struct, array_like=True, gc=False):
+    kind: str
+    step: int
+    time: int
+    detected_time: int
+    facts: dict[str, Any]
+
+
+class Past(Struct):
+    """The history and events that a generation starts with."""
+
+    first_step: int = 1
+    history: bytes = b""  # rows, from that step on
+    events: tuple[Event, ...] = ()
+    behind: bool = False  # it ends before the generation that it replaces did
+
+
+class Reject(Struct, gc=False):
+    reason: str
+    detail: str
+    symbol: str | None
+    message: str
+    offset: int
+    appended: int
+
+
+class StreamStatus(Struct, gc=False):
+    """What has been sent to a stream, whether or not it led to a step."""
+
+    generation: int
+    step: int
+    accepted: int
+    rejected: dict[str, int]
+    drivers: tuple[str, ...]
+    history: int
+    last_tick: int | None
+    pending: list[str]  # settings that differ from the configuration, and wait for a reset
+
+
+class Problem(Struct, gc=False):
+    """Something that needs an operator."""
+
+    kind: str
+    detail: str
+    symbol: str | None = None
+
+
+class PartitionStatus(Struct, gc=False):
+    accepted: int = 0
+    steps: int = 0
+    rejected: dict[str, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    streams: int = 0
+    max_streams: int | None = None
+    end: int = 0  # of the log, as last seen by the worker
+    worker: str = ""
+    seen_at: int = 0
+    checkpointed_at: int = 0
+    checkpoint_seconds: float = 0.0
+    latencies: list[int] = field(default_factory=lambda: [0] * (len(LATENCY_BOUNDS) + 1))
+    latency_seconds: float = 0.0

@@ -1,0 +1,116 @@
+"""What the log holds: plain ticks from anyone, and Tickwise's own records.
+
+Tickwise's records are JSON objects that start with `{"tickwise":` and the format's version. A log
+outlives a release, so a field may be added here, with a default, but never renamed or dropped.
+"""
+
+from typing import Any, Literal, TypeAlias
+
+import msgspec
+from msgspec import Struct
+
+from ..core.ticks import Tick, parse_tick, tick_to_object
+from ..errors import BadTick, StateError
+
+VERSION = 1
+_MARK = b'{"tickwise":'
+
+
+class _Control(Struct, tag_field="kind"):
+    pass
+
+
+class Settings(_Control, tag="settings"):
+    """The configuration from here on."""
+
+    config: dict[str, Any]
+
+
+class Feed(_Control, tag="feed"):
+    """History from a file follows. These drivers join those that the configuration names."""
+
+    symbol: str
+    drivers: tuple[str, ...] = ()
+
+
+class Heartbeat(_Control, tag="heartbeat"):
+    """Time has passed: close the bars that are due."""
+
+
+class Reset(_Control, tag="reset"):
+    """Forget a stream. Its next generation is at least `generation`."""
+
+    symbol: str
+    generation: int = 0
+    keep_driver: bool = False  # whether its values stay, for the streams that it drives
+
+
+class Import(_Control, tag="import"):
+    """Take an export: its stream replaces the symbol's, and its driver's values join those here."""
+
+    export: bytes = msgspec.field(name="parcel")
+    generation: int = 0
+
+
+class Copied(_Control, tag="copied"):
+    """A driver's tick, whose producer has written its copies to the other partitions."""
+
+    tick: msgspec.Raw
+
+
+class Copy(_Control, tag="copy"):
+    """A driver's tick from another partition. A worker's copy also names the source's offset."""
+
+    tick: msgspec.Raw
+    partition: int
+    offset: int | None = None
+
+
+class Unrouted(_Control, tag="unrouted"):
+    """What `route` could not copy from a source topic, to be listed among the rejects."""
+
+    reason: Literal["invalid", "source_gap"]
+    detail: str
+    symbol: str | None = None
+    message: str = ""
+
+
+Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Import | Copied | Copy | Unrouted
+
+
+class _Envelope(Struct):
+    tickwise: int
+    record: msgspec.Raw
+
+
+_encode = msgspec.json.Encoder().encode
+_open_envelope = msgspec.json.Decoder(_Envelope).decode
+_decode_control = msgspec.json.Decoder(Control).decode
+
+
+def encode_tick(tick: Tick) -> bytes:
+    return _encode(tick_to_object(tick))
+
+
+def encode_control(record: Control) -> bytes:
+    return _encode({"tickwise": VERSION, "record": record})
+
+
+def decode(data: bytes) -> Tick | Control:
+    """Read a record. Raise BadTick if it is nothing that any release would understand."""
+    if not data.startswith(_MARK):
+        return parse_tick(data)
+    try:
+        envelope = _open_envelope(data)
+    except (ValueError, RecursionError):
+        return parse_tick(data)
+    if envelope.tickwise > VERSION:
+        raise StateError(
+            f"the log holds a record of format {envelope.tickwise}, from a newer release; "
+            f"this one reads up to format {VERSION}"
+        )
+    try:
+        record: Control = _decode_control(envelope.record)
+    except (ValueError, RecursionError) as error:
+        raise BadTick(None, f"it is not a valid control record: {error}") from None
+    return record

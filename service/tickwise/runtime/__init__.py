@@ -1,0 +1,1 @@
+"""Starting and stopping processes: the servers, their logs, and the embedded Valkey."""

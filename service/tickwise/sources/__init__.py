@@ -1,0 +1,1 @@
+"""Ways for ticks to reach the engine: a replay, `feed` and `route`."""

@@ -1,0 +1,97 @@
+"""The calls that the command line makes beyond the public client's."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from .. import schemas
+from ..client import Client, symbol_path
+from ..core.config import Config, make_config
+from ..core.ticks import Tick
+from ..errors import ServiceError
+from ..formats.export import StreamExport
+from ..formats.records import encode_tick
+
+_Result = TypeVar("_Result")
+_PATIENCE_SECONDS = 90  # long enough for a worker's first start, which compiles
+
+
+class Admin(Client):
+    def with_retries(self, call: Callable[[], _Result], *, also: int = 503) -> _Result:
+        """Repeat a call while the service is busy or a dependency is down."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while True:
+            try:
+                return call()
+            except ServiceError as error:
+                if error.status not in (429, 503, also) or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.25)
+
+    def settle(self, accepted: schemas.Accepted) -> None:
+        self.with_retries(lambda: self.wait(accepted, _PATIENCE_SECONDS))
+
+    def config(self) -> Config:
+        return make_config(self.with_retries(lambda: self._request("GET", "/v1/config")).json())
+
+    def stream_status(self, symbol: str) -> schemas.StreamStatus | None:
+        path = symbol_path("streams", symbol)
+        try:
+            return self.with_retries(lambda: self._read(schemas.StreamStatus, "GET", path))
+        except ServiceError as error:
+            if error.status != 404:
+                raise
+        return None
+
+    def begin_feed(self, symbol: str, drivers: Sequence[str]) -> None:
+        feed = {"symbol": symbol, "drivers": drivers}
+        self.settle(
+            self.with_retries(lambda: self._read(schemas.Accepted, "POST", "/v1/feeds", json=feed))
+        )
+
+    def send_ticks(self, ticks: Sequence[Tick]) -> dict[str, int]:
+        """Send ticks that have ids, in halves if the service finds them too many."""
+        body = b"\n".join(map(encode_tick, ticks))
+        try:
+            return self.with_retries(
+                lambda: self._read(schemas.Accepted, "POST", "/v1/ticks", content=body)
+            ).positions
+        except ServiceError as error:
+            if error.status != 413 or len(ticks) == 1:
+                raise
+        half = len(ticks) // 2
+        return self.send_ticks(ticks[:half]) | self.send_ticks(ticks[half:])
+
+    def await_checkpoint(self) -> None:
+        """Return once all that is published is checkpointed, where a worker is at work."""
+        wanted = {p.partition: p.published for p in self.with_retries(self.status).partitions}
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            status = self.with_retries(self.status)
+            halted = {problem.partition for problem in status.problems if problem.symbol is None}
+            working = [p for p in status.partitions if p.worker and p.partition not in halted]
+            if all(p.checkpoint >= wanted.get(p.partition, 0) for p in working):
+                return
+            time.sleep(0.1)
+
+    def export_stream(self, symbol: str) -> bytes:
+        path = symbol_path("state", symbol)
+        return self.with_retries(lambda: self._request("GET", path), also=409).content
+
+    def import_stream(self, export: StreamExport) -> int:
+        """Return the stream's new generation, or 0 if the export holds only a driver's values."""
+        before = self.stream_status(export.symbol)
+        path = symbol_path("state", export.symbol)
+        self.settle(self._read(schemas.Accepted, "PUT", path, content=export.pack()))
+        if not export.stream:
+            return 0
+        after = self.stream_status(export.symbol)
+        if after is None or (before and after.generation == before.generation):
+            query = {"reason": "invalid", "limit": 1}
+            rejects = self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects
+            why = rejects[0].detail if rejects else "see /v1/status"
+            raise ServiceError(f"the worker refused the state of {export.symbol}: {why}")
+        return after.generation
+
+    def reset(self, symbol: str) -> None:
+        self.settle(self._read(schemas.Accepted, "DELETE", symbol_path("state", symbol)))

@@ -1,0 +1,89 @@
+"""Sends history to a running service, and finds out what became of it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+from ..core.config import DRIVER_CAPACITY, Config
+from ..core.series import Series, batched, driver_names, merge
+from ..core.ticks import Tick
+from ..core.times import EARLIEST, parse_time
+from ..errors import ServiceError
+from ..schemas import Accepted, StreamStatus
+from .admin import Admin
+
+_BATCH = 5000
+
+
+class Tally(NamedTuple):
+    """What became of one symbol's ticks."""
+
+    symbol: str
+    learned: int
+    known: int  # already learned, from an earlier feed
+    refused: dict[str, int]
+    step: int
+
+
+def feed(
+    admin: Admin,
+    series: Series,
+    drivers: Sequence[Series],
+    config: Config,
+    progress: Callable[[int], None],
+) -> list[Tally]:
+    """The stream's tally, then each driver's."""
+    everything, names = [series, *drivers], driver_names(series, drivers)
+    admin.begin_feed(series.symbol, names)
+    before = [admin.stream_status(each.symbol) for each in everything]
+    if before[0] and (lacking := [name for name in names if name not in before[0].drivers]):
+        raise ServiceError(
+            f"{series.symbol} has already learned without the driver {lacking[0]}, so nothing "
+            "was sent; use --replace to learn it afresh from these files"
+        )
+    for driver, status in zip(drivers, before[1:], strict=True):
+        if _has_forgotten(driver, status, series, before[0]):
+            raise ServiceError(
+                f"the driver {driver.symbol} is live, and no longer holds the values that "
+                f"{series.symbol} would need, so nothing was sent; use --replace"
+            )
+    send_all(admin, merge(drivers, [series], config, ids=True), progress)
+    return [
+        _tally(each, status, admin.stream_status(each.symbol))
+        for each, status in zip(everything, before, strict=True)
+    ]
+
+
+def _has_forgotten(
+    driver: Series, of_driver: StreamStatus | None, series: Series, of_series: StreamStatus | None
+) -> bool:
+    """Whether the service has had too many of a driver's values since the stream's next tick."""
+    if of_driver is None or of_driver.accepted <= DRIVER_CAPACITY:
+        return False
+    needed_from = max(reached(of_series), int(next(iter(series.rows())).times[0]))
+    held_to = reached(of_driver)
+    since = sum(((r.times >= needed_from) & (r.times <= held_to)).sum() for r in driver.rows())
+    return bool(since > DRIVER_CAPACITY // 2)
+
+
+def reached(status: StreamStatus | None) -> int:
+    """The time of a stream's last tick."""
+    return parse_time(status.last_tick.isoformat()) if status and status.last_tick else EARLIEST - 1
+
+
+def send_all(admin: Admin, ticks: Iterable[Tick], progress: Callable[[int], None]) -> None:
+    positions: dict[str, int] = {}
+    for batch in batched(ticks, _BATCH):
+        positions |= admin.send_ticks(batch)
+        progress(len(batch))
+    admin.settle(Accepted(accepted=0, positions=positions))
+
+
+def _tally(series: Series, before: StreamStatus | None, after: StreamStatus | None) -> Tally:
+    learned = (after.accepted if after else 0) - (before.accepted if before else 0)
+    refused = Counter(after.rejected if after else {}) - Counter(before.rejected if before else {})
+    # Ticks that are refused before their stream exists are counted by no stream.
+    if (unaccounted := series.count - learned - refused.total()) > 0:
+        refused["other"] = unaccounted
+    known = refused.pop("duplicate", 0)
+    return Tally(series.symbol, learned, known, dict(refused), after.step if after else 0)

@@ -1,0 +1,63 @@
+"""`feed --replace`: learns a stream here, from files, and swaps it into a running service."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.config import Config
+from ..core.series import Series, merge
+from ..core.ticks import Tick
+from ..core.times import format_time
+from ..formats.envelope import seal
+from ..formats.export import MAX_ROWS, StreamExport
+from ..formats.published import HISTORY_ROW, KEPT_EVENTS, Event, Past, history_rows
+from .admin import Admin
+from .feeding import reached, send_all
+from .replay import Replay
+
+
+class Replaced(NamedTuple):
+    learned: int
+    step: int
+    generation: int
+    notices: list[str]
+
+
+def replace(
+    admin: Admin,
+    series: Series,
+    drivers: Sequence[Series],
+    config: Config,
+    progress: Callable[[int], None],
+) -> Replaced:
+    replay = Replay(series, drivers, config, live=True)
+    rows = np.empty(0, HISTORY_ROW)
+    events: list[Event] = []
+    kept = min(config.settings(series.symbol).history, MAX_ROWS)
+    for learned in replay.run(progress):
+        rows = np.concatenate([rows, history_rows(learned.batch.steps)])[-kept:]
+        events = (events + learned.events)[-KEPT_EVENTS:]
+    stream, notices = replay.stream(), replay.notices()
+    ledger = stream.ledger
+
+    # Drivers keep their own streams, and gain only the values that they lack.
+    for driver in drivers:
+        admin.import_stream(
+            StreamExport(driver.symbol, driver=seal(replay.engine.books[driver.symbol]))
+        )
+        send_all(admin, _unseen(admin, driver, config), lambda _: None)
+    if (latest := reached(admin.stream_status(series.symbol))) > ledger.gate.time:
+        notices.append(
+            f"{series.symbol} had ticks up to {format_time(latest)}, but the file ends at "
+            f"{format_time(ledger.gate.time)}: its forecast is stale until its next tick"
+        )
+    past = Past(ledger.step - len(rows) + 1, rows.tobytes(), tuple(events))
+    own_book = replay.engine.books.get(series.symbol)
+    export = StreamExport(series.symbol, stream.save(), past, seal(own_book) if own_book else b"")
+    return Replaced(ledger.accepted, ledger.step, admin.import_stream(export), notices)
+
+
+def _unseen(admin: Admin, driver: Series, config: Config) -> Iterator[Tick]:
+    latest = reached(admin.stream_status(driver.symbol))
+    return (tick for tick in merge([driver], [], config, ids=True) if (tick.time or 0) > latest)

@@ -1,0 +1,70 @@
+"""Merges source partitions by time, keeping the order within each."""
+
+import heapq
+from collections import deque
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from ...core.ticks import Tick
+from ...core.times import EARLIEST, MINUTE
+from ...formats.records import Unrouted
+
+Place: TypeAlias = tuple[str, int]  # a topic and a partition
+
+
+class Position(NamedTuple):
+    """Where reading resumes: a record, and how many of its ticks have been sent already."""
+
+    offset: int
+    sent: int = 0
+
+
+@dataclass
+class Backlog:
+    """What has been read from one source partition and is not yet sent."""
+
+    read_to: Position
+    end: int = 0
+    waiting: deque[tuple[Tick | Unrouted, Position]] = field(default_factory=deque)
+
+    def add(self, offset: int, mapped: Sequence[Tick | Unrouted]) -> None:
+        skipped = self.read_to.sent if offset == self.read_to.offset else 0
+        self.read_to = Position(offset + 1)
+        for count, item in enumerate(mapped[skipped:], skipped + 1):
+            after = self.read_to if count == len(mapped) else Position(offset, count)
+            self.waiting.append((item, after))
+
+    @property
+    def is_starved(self) -> bool:
+        """Its next tick exists, but has not been read: it could be the earliest of all."""
+        return not self.waiting and self.read_to.offset < self.end
+
+
+def take(
+    backlogs: dict[Place, Backlog], limit: int, drivers: Collection[str], now: int
+) -> tuple[list[Tick | Unrouted], dict[Place, Position]]:
+    """Remove what can be sent now, in order, and say where that leaves each partition."""
+
+    def rank(place: Place) -> tuple[int, bool, Place]:
+        item = backlogs[place].waiting[0][0]
+        # A report or a time in the future has no place in the order, and must block nothing.
+        if isinstance(item, Unrouted) or item.time is None or item.time > now + MINUTE:
+            return EARLIEST - 1, False, place
+        return item.time, item.symbol not in drivers, place
+
+    if any(backlog.is_starved for backlog in backlogs.values()):
+        return [], {}
+    heads = sorted(rank(place) for place, backlog in backlogs.items() if backlog.waiting)
+    taken: list[Tick | Unrouted] = []
+    positions: dict[Place, Position] = {}
+    while heads and len(taken) < limit:
+        place = heapq.heappop(heads)[2]
+        backlog = backlogs[place]
+        item, positions[place] = backlog.waiting.popleft()
+        taken.append(item)
+        if backlog.waiting:
+            heapq.heappush(heads, rank(place))
+        elif backlog.is_starved:
+            break
+    return taken, positions

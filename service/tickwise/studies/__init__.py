@@ -1,0 +1,1 @@
+"""Offline studies of files: backtests, events and tuning, each with its report."""

@@ -1,0 +1,1 @@
+"""A backtest: the run, its trace, and its report."""

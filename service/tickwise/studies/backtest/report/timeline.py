@@ -1,0 +1,186 @@
+"""The charts that run along the history."""
+
+from typing import Any
+
+import numpy as np
+
+from ....formats.published import Event
+from ....views.timeline import describe_event
+from ....views.words import percent
+from ...html.colours import ACCENT, INK, MUTED, WARNING, category, faded
+from ...html.figures import Spec, figure, label, line, title
+from ...html.markup import Html, join, note, section, swatch, tag
+from ...html.thinning import BUCKETS, edges, envelope, extremes, is_thinned, sample
+from ..trace import Trace, format_times
+
+_CLOSE_UP = 120  # steps
+_MOST_SPANS = 300
+_MOST_MARKERS = 100  # of each kind
+_MARKERS = {
+    "regime": ("triangle-down", MUTED),
+    "outlier": ("x", WARNING),
+    "drift": ("square", "#7a52c7"),
+}
+
+
+class Timeline:
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        milliseconds = trace.steps["time"] / 1e6
+        gaps, span = np.diff(milliseconds), milliseconds[-1] - milliseconds[0]
+        # On a clock, the nights between days of trades would take most of the width.
+        self._by_step = bool(span < 1000 or (len(gaps) > 200 and _idle(gaps, span) > 0.25))
+        times = (trace.steps["time"] // 10**6).astype("datetime64[ms]")
+        self._x = np.arange(1, len(times) + 1) if self._by_step else times
+        self._axis: Spec = title("step") if self._by_step else {"type": "date"}
+        if len(gaps):
+            self._axis["range"] = self._x[[0, -1]]
+
+    def series(self, events: list[Event], colours: dict[int, str]) -> Html:
+        trace, values = self._trace, self._trace.steps["value"]
+        rows = extremes(values)
+        actual = line("actual", self._x[rows], values[rows], INK, 1)
+        if self._by_step:
+            actual["text"] = format_times(trace.steps["time"][rows])
+        if len(rows) == 1:
+            actual["mode"] = "markers"
+        forecasts = self._forecasts(trace.made, self._x[trace.warmup :])
+        markers, capped = self._markers(events)
+        shapes, shaded, merged = self._shading(colours)
+        keys = [tag("span", swatch(colours[k]), f"rule\xa0{k} ") for k in colours if k in shaded]
+        if shaded - colours.keys():
+            keys.append(tag("span", swatch(MUTED), "retired rules"))
+        return section(
+            "The series and its forecasts",
+            figure([*forecasts, actual, *markers], 440, xaxis=self._axis, shapes=shapes),
+            tag("p", "Shading is the regime: ", *keys, kind="note") if keys else "",
+            note(
+                "Each forecast is drawn at the step that it aimed at.",
+                "The axis counts steps, since their times are bunched." * self._by_step,
+                f"The curves are thinned to the lowest and highest point in each of {BUCKETS:,} "
+                "runs of steps; the scores use every step." * is_thinned(len(values)),
+                f"Shading shows the commonest rule in each of {_MOST_SPANS} runs." * merged,
+                *capped,
+            ),
+            self._close_up(),
+        )
+
+    def _close_up(self) -> Html:
+        """At the scale of a long history, the interval is thinner than the curve."""
+        made, met = self._trace.made[-_CLOSE_UP:], self._trace.met[-_CLOSE_UP:]
+        if len(self._trace.made) < 2 * _CLOSE_UP:
+            return Html()
+        x = self._x[-_CLOSE_UP:]
+        dots = line("actual", x, met["value"], INK, mode="markers", marker={"size": 4})
+        chart = figure([*self._forecasts(made, x), dots], xaxis=self._axis | {"range": x[[0, -1]]})
+        return join([tag("h3", f"The last {_CLOSE_UP} steps"), chart])
+
+    def _forecasts(self, made: Any, x: Any) -> list[Spec]:
+        if not len(made):
+            return []
+        rows, lower, upper = envelope(made["lower"], made["upper"])
+        name = f"{percent(self._trace.snapshot.outlook.level, 3)} interval"
+        fill = {"fill": "tonexty", "fillcolor": faded(ACCENT, 0.25)}
+        kept = extremes(made["forecast"])
+        return [
+            line(name, x[rows], lower, ACCENT, 0, legendgroup="band", showlegend=False),
+            line(name, x[rows], upper, ACCENT, 0, legendgroup="band", **fill),
+            line("forecast", x[kept], made["forecast"][kept], ACCENT, 1),
+        ]
+
+    def _markers(self, events: list[Event]) -> tuple[list[Spec], list[str]]:
+        steps, traces, capped = self._trace.steps, [], []
+        for kind in sorted({event.kind for event in events}):
+            found = [event for event in events if event.kind == kind]
+            shown = [found[i] for i in sample(len(found), _MOST_MARKERS)]
+            if len(shown) < len(found):
+                capped.append(f"{len(shown)} of {len(found):,} {kind} events are marked.")
+            # An event is marked where it began, which may be before the step that raised it.
+            began = steps["time"].searchsorted([event.time for event in shown], "right")
+            rows = np.clip(began, 1, [event.step for event in shown]) - 1
+            symbol, colour = _MARKERS.get(kind, ("circle", MUTED))
+            y = steps["value"][rows]
+            if kind == "regime":  # they can be so many that they would hide the curve
+                y = np.full(len(rows), steps["value"].max() + 0.04 * np.ptp(steps["value"]))
+            edge = {"color": "white", "width": 0.7}
+            traces.append(
+                {
+                    "name": kind,
+                    "x": self._x[rows],
+                    "y": y,
+                    "mode": "markers",
+                    "marker": {"symbol": symbol, "color": colour, "size": 8, "line": edge},
+                    "text": [_hover(describe_event(event)) for event in shown],
+                    "hoverinfo": "text",
+                }
+            )
+        return traces, capped
+
+    def _shading(self, colours: dict[int, str]) -> tuple[list[Spec], set[int], bool]:
+        """The rectangles, the rules that they show, and whether short spells were merged."""
+        regimes = self._trace.steps["regime"]
+        starts = np.flatnonzero(np.diff(regimes, prepend=-1))
+        rules, merged = regimes[starts], len(starts) > _MOST_SPANS
+        if merged:
+            starts = sample(len(regimes), _MOST_SPANS)
+            rules = np.array([np.bincount(run).argmax() for run in np.split(regimes, starts[1:])])
+            changed = np.diff(rules, prepend=-1) != 0
+            starts, rules = starts[changed], rules[changed]
+        x = self._x[[*starts, -1]]
+        box = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+        shapes = [
+            box
+            | {"x0": x[i], "x1": x[i + 1], "line": {"width": 0}}
+            | {"fillcolor": faded(colours.get(rule, MUTED), 0.16)}
+            for i, rule in enumerate(rules.tolist())
+            if rule
+        ]
+        return shapes, set(rules.tolist()) - {0}, merged
+
+    def coverage(self) -> Html:
+        made, actual = self._trace.made, self._trace.met["value"]
+        x, level = self._x[self._trace.warmup :], self._trace.snapshot.outlook.level
+        hits = np.cumsum(np.r_[0, (made["lower"] <= actual) & (actual <= made["upper"])])
+        window = min(max(250, len(actual) // 100), (len(actual) + 1) // 2)
+        moving = (hits[window:] - hits[:-window]) / window
+        so_far = hits[window:] / np.arange(window, len(hits))
+        x, rows, even = x[window - 1 :], extremes(moving), sample(len(so_far), BUCKETS)
+        traces = [
+            line(f"last {window:,} steps", x[rows], moving[rows], ACCENT),
+            line("so far", x[even], so_far[even], INK),
+            line("target", self._x[[0, -1]], [level, level], WARNING, 1),
+        ]
+        return section(
+            "Interval coverage",
+            figure(traces, 260, xaxis=self._axis, yaxis={"tickformat": ".1~%"}),
+            note("The share of values that fell inside the interval forecast for them."),
+        )
+
+    def weights(self) -> Html:
+        weights = self._trace.weights
+        bounds = edges(weights.shape[1], BUCKETS // 3)
+        means = np.add.reduceat(weights, bounds[:-1], axis=1) / np.diff(bounds)
+        colours = {name: category(k) for k, name in enumerate(self._trace.snapshot.outlook.members)}
+        x, traces = self._x[bounds[1:] - 1], []
+        for (name, colour), y in zip(
+            [*colours.items(), ("no change", "#c9d1d9")], [*means[1:], means[0]], strict=True
+        ):
+            traces.append(line(name, x, y.round(4), colour, 0, stackgroup="all", fillcolor=colour))
+        share = {"tickformat": ".0%", "range": [0, 1]}
+        return section(
+            "Blend weights",
+            figure(traces, 260, xaxis=self._axis, yaxis=share, hovermode="x", showlegend=True),
+            note(
+                'A model gets weight only while the evidence says that it beats "no change".',
+                f"Weights are averaged in {len(x):,} runs of steps." * (len(x) < weights.shape[1]),
+            ),
+        )
+
+
+def _idle(gaps: Any, span: float) -> float:
+    """The share of the time that passes in gaps wide enough to see."""
+    return float(gaps[gaps > span / 500].sum() / span) if gaps.max() > 20 * np.median(gaps) else 0
+
+
+def _hover(event: dict[str, Any]) -> str:
+    return f"{label(event['text'])}<br>began {event['time']}<br>detected {event['detected_time']}"

@@ -1,0 +1,147 @@
+"""A backtest: every forecast that the service would have made on a history, and their record."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tickwise_models.detail.structs import Score
+
+from ...core.config import Config
+from ...core.series import Series, driver_notices
+from ...errors import ConfigError
+from ...formats.published import Event
+from ...sources.replay import Replay
+from ...views.explanation import describe_explanation
+from ...views.rules import describe_rules
+from ...views.scores import describe_scores, measures
+from ...views.timeline import describe_event
+from ..verdict import Verdict, judge
+from .peers import Peer
+from .trace import Source, Trace, format_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill", "rule", "regime")
+
+
+@dataclass(repr=False, eq=False)
+class Backtest:
+    """The result of `backtest`."""
+
+    notices: list[str]
+    _trace: Trace
+    _sources: list[Source]  # the stream, then its drivers
+    _events: list[Event]
+    _refused: dict[str, int]
+    _peer_scores: dict[str, Score]
+
+    def __repr__(self) -> str:
+        return f"<Backtest of {self._trace.snapshot.symbol!r}: {len(self._trace.steps):,} steps>"
+
+    @cached_property
+    def forecasts(self) -> "pd.DataFrame":
+        """One row a step: made at that step, for the next."""
+        import pandas as pd
+
+        rows = self._trace.steps
+        table = pd.DataFrame(
+            {
+                "step": np.arange(1, len(rows) + 1),
+                "time": pd.to_datetime(rows["time"], unit="ns", utc=True),
+                "last": rows["value"],
+                **{name: rows[name] for name in _COLUMNS},
+                "naive": rows["value"],
+                **self._trace.forecasts,
+            }
+        )
+        table["has_skill"] = table["has_skill"].astype(bool)
+        for name in ("rule", "regime"):
+            table[name] = table[name].astype("Int64").mask(table[name] == 0)
+        return table
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        trace = self._trace
+        has_skill = trace.snapshot.outlook.has_skill
+        return judge(trace.met["change"], trace.expected_changes(), has_skill)
+
+    def summary(self) -> dict[str, Any]:
+        """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
+        snapshot = self._trace.snapshot
+        scores = describe_scores(snapshot)
+        del scores["generation"]
+        outlook = snapshot.outlook
+        for name, score in self._peer_scores.items():
+            scores["scores"][name] = measures(score, outlook.scores[0], outlook.scored)
+        return {
+            "symbol": scores.pop("symbol"),
+            "steps": scores.pop("step"),
+            **scores,
+            "verdict": self._verdict._asdict(),
+            "rejected": self._refused,
+            "explanation": describe_explanation(snapshot),
+            "rules": describe_rules(snapshot)["rules"],
+            "events": [describe_event(event) for event in self._events],
+        }
+
+    def write_forecasts(self, path: Path | str) -> None:
+        table = self.forecasts.copy(deep=False)
+        table["time"] = format_times(table["time"].astype("int64").to_numpy())
+        table.to_csv(path, index=False)
+
+    def write_report(self, path: Path | str) -> None:
+        """Write one HTML file, which needs no network."""
+        from .report import render
+
+        page = render(self.summary(), self._trace, self._events, self._sources, self.notices)
+        Path(path).write_text(page, encoding="utf-8", errors="replace")
+
+
+def run_backtest(
+    series: Series,
+    drivers: Sequence[Series],
+    config: Config,
+    progress: Callable[[int], None] = lambda _: None,
+    peers: Mapping[str, Any] | None = None,
+) -> Backtest:
+    replay = Replay(series, drivers, config)
+    settings = config.settings(series.symbol, tuple(driver.symbol for driver in drivers))
+    rivals = {name: Peer(model, settings) for name, model in (peers or {}).items()}
+    if taken := rivals.keys() & {
+        "step",
+        "time",
+        "last",
+        "naive",
+        "blend",
+        *_COLUMNS,
+        *settings.models,
+    }:
+        raise ConfigError(f"a peer cannot be named {min(taken)!r}: a column has that name")
+    steps, forecasts, weights, places, events = [], [], [], [], []
+    for learned in replay.run(progress):
+        steps.append(learned.batch.steps)
+        forecasts.append(learned.batch.forecasts)
+        weights.append(learned.batch.weights)
+        places.append(learned.batch.rule_coordinates)
+        events += learned.events
+        for rival in rivals.values():
+            rival.run(learned.batch)
+    snapshot = replay.stream().snapshot()
+    assert snapshot is not None
+    rows = np.concatenate(steps)
+    own = dict(zip(snapshot.outlook.members, np.hstack(forecasts), strict=True))
+    own |= {name: rival.forecasts(rows) for name, rival in rivals.items()}
+    trace = Trace(snapshot, rows, own, np.hstack(weights), np.vstack(places), settings.warmup)
+    sources = [
+        Source(each.symbol, each.count, replay.refused[each.symbol].total(), each.notes)
+        for each in (series, *drivers)
+    ]
+    notices = driver_notices(drivers, config) + replay.notices()
+    refused = dict(replay.refused[series.symbol])
+    peer_scores = {name: rival.score(rows) for name, rival in rivals.items()}
+    return Backtest(notices, trace, sources, events, refused, peer_scores)

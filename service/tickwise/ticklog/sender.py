@@ -1,0 +1,72 @@
+"""Puts ticks and control records on the partitions where they belong."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import msgspec
+
+from ..core.ticks import Tick
+from ..formats.records import Control, Copied, Copy, encode_control, encode_tick
+from ..store.directory import Directory
+from .base import Entry, Log
+
+
+def default_partition(symbol: str, partitions: int) -> int:
+    """Where Kafka's Java client and aiokafka would put this key."""
+    if partitions == 1:
+        return 0
+    from aiokafka.partitioner import murmur2
+
+    return int(murmur2(symbol.encode()) & 0x7FFFFFFF) % partitions
+
+
+class Sender:
+    """Each method returns, for every partition written, the offset after its last record."""
+
+    def __init__(self, log: Log, directory: Directory) -> None:
+        self._log, self._directory = log, directory
+
+    async def homes(self, symbols: Sequence[str]) -> dict[str, int]:
+        """A known symbol stays where it is, even if partitions have been added since."""
+        count = await self._log.partitions()
+        known = await self._directory.homes(symbols) if count > 1 else {}
+        return {s: known[s] if s in known else default_partition(s, count) for s in symbols}
+
+    async def place(self, ticks: Sequence[Tick]) -> dict[int, list[Entry]]:
+        """The records for each partition. A driver's ticks go to them all, in the order given."""
+        count = await self._log.partitions()
+        if count == 1:
+            return {0: [(tick.symbol, encode_tick(tick)) for tick in ticks]} if ticks else {}
+        homes = await self.homes(list({tick.symbol for tick in ticks}))
+        drivers = await self._directory.drivers()
+        entries: dict[int, list[Entry]] = defaultdict(list)
+        for tick in ticks:
+            symbol, home, plain = tick.symbol, homes[tick.symbol], encode_tick(tick)
+            if symbol not in drivers:
+                entries[home].append((symbol, plain))
+                continue
+            original = encode_control(Copied(msgspec.Raw(plain)))
+            copy = encode_control(Copy(msgspec.Raw(plain), home))
+            for partition in range(count):
+                entries[partition].append((symbol, original if partition == home else copy))
+        return entries
+
+    async def send(self, ticks: Sequence[Tick]) -> dict[int, int]:
+        return await self._log.append(await self.place(ticks))
+
+    async def copy(self, source: int, ticks: Sequence[tuple[int, Tick]]) -> dict[int, int]:
+        """Copy an outside producer's driver ticks, each with its offset, from their partition."""
+        others = [p for p in range(await self._log.partitions()) if p != source]
+        if not others:
+            return {}
+        copies = [
+            (tick.symbol, encode_control(Copy(msgspec.Raw(encode_tick(tick)), source, offset)))
+            for offset, tick in ticks
+        ]
+        return await self._log.append(dict.fromkeys(others, copies))
+
+    async def control(self, record: Control, partition: int | None = None) -> dict[int, int]:
+        """Write a control record to one partition, or to all."""
+        partitions = range(await self._log.partitions()) if partition is None else [partition]
+        entries = [("tickwise", encode_control(record))]
+        return await self._log.append(dict.fromkeys(partitions, entries))
