@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo kernels test lint faults benchmark requirements
+.PHONY: demo kernels test lint faults upgrade benchmark requirements
 
 demo: .venv/run
 	$(BIN)/tickwise demo $(ARGS)
@@ -21,6 +21,10 @@ lint: .venv/dev
 
 faults: .venv/dev
 	FAULTS=$(or $(FAULTS),104) $(BIN)/pytest -s tests/faults/test_harness.py
+
+# Runs the last release itself, out of git, beside this tree.
+upgrade: kernels
+	RELEASE=$(or $(RELEASE),24db285) OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/upgrade $(ARGS)
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

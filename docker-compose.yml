@@ -25,7 +25,7 @@ x-servers: &servers
 
 services:
   kafka:
-    image: apache/kafka:4.0.0
+    image: apache/kafka:4.1.2
     restart: unless-stopped
     environment:
       CLUSTER_ID: dGlja3dpc2Uta3JhZnQtMQ

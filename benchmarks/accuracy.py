@@ -75,6 +75,7 @@ def at_least(what: str, bound: float, value: float) -> Target:
 
 def real_targets(results: pd.DataFrame) -> Iterator[Target]:
     ratios, main = results["forecast"], results.drop(HELD_OUT, errors="ignore")
+    assert np.isfinite(results).all(axis=None), "pandas would leave a NaN out of the worst"
     yield at_most("RMSE ratio, worst unpredictable series", 1.005, ratios[UNPREDICTABLE].max())
     yield at_most("RMSE ratio, their median", 1.001, ratios[UNPREDICTABLE].median())
     for name, bound in PREDICTABLE.items():
@@ -134,8 +135,8 @@ def structure_targets(seeds: int) -> Iterator[Target]:
         first.append(result.summary()["explanation"]["contributions"][0]["feature"] == "LEAD")
         ratios.append(rmse_ratio(result.forecasts))
     yield at_least("flipping autocorrelation: rules show both signs, share", 1, np.mean(both_signs))
-    yield at_most("flipping autocorrelation: fuzzy's RMSE over one RLS's, worst", 1, max(gains))
-    yield at_most("leading driver: RMSE ratio, worst (0.894 is perfect)", 0.95, max(ratios))
+    yield at_most("flipping autocorrelation: fuzzy's RMSE over one RLS's, worst", 1, np.max(gains))
+    yield at_most("leading driver: RMSE ratio, worst (0.894 is perfect)", 0.95, np.max(ratios))
     yield at_least("leading driver: first in the explanation, share", 1, np.mean(first))
 
 

@@ -9,15 +9,17 @@ from pathlib import Path
 from tickwise_models.forecaster import warm_up
 
 from ..tables import print_table
-from . import engine, kernels, latency, processes, size, throughput
+from . import engine, kernels, latency, live, processes, size, throughput
 
 GROUPS = {
+    "live": live.many_streams,
     "engine": engine.against_river,
     "estimators": engine.estimators,
     "streams": engine.many_streams,
     "worker": throughput.one_worker,
     "workers": throughput.two_workers,
     "latency": latency.produce_to_forecast,
+    "tail": latency.tail,
     "http": processes.http,
     "backtest": processes.backtest,
     "reader": processes.reader,

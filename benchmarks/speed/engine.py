@@ -10,6 +10,7 @@ from reservoirpy.nodes import RLS, Reservoir
 from river import rules
 
 import tickwise_models
+from tickwise.core.columns import TickColumns
 from tickwise.core.config import Config
 from tickwise.core.series import batched
 from tickwise.core.ticks import Tick
@@ -18,36 +19,29 @@ from tickwise.engine import Engine
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
 from tickwise.worker.memory import settle_memory
-from tickwise.worker.publication import add_outcome
+from tickwise.worker.publication import Publisher
 
-from .peers import FEATURES, river_pipeline
+from .peers import river_pipeline
 from .rows import Row, compared, in_turns
-from .workload import START, changes, interleaved, prices
-
-
-def _samples(count: int) -> list[tuple[dict[str, float], float]]:
-    lagged = np.lib.stride_tricks.sliding_window_view(1000 * changes(count + 12), 13).tolist()
-    return [(dict(zip(FEATURES, row, strict=False)), row[-1]) for row in lagged]
+from .workload import START, interleaved, prices, samples
 
 
 def _engine(count: int = 200_000) -> float:
-    batches = list(
-        batched((Tick("A", START + i * SECOND, v) for i, v in enumerate(prices(count))), 1000)
-    )
+    ticks = [Tick("A", START + i * SECOND, value) for i, value in enumerate(prices(count))]
+    batches = list(batched(ticks, 1000))
     engine, now, began = Engine(Config()), time.time_ns(), time.perf_counter()
-    for ticks in batches:
-        for tick in ticks:
-            engine.take(tick, now)
+    for batch in batches:
+        engine.take(TickColumns.of(batch), now)
         engine.flush()
     return 1e6 * (time.perf_counter() - began) / count
 
 
 def _one_by_one(make: Any, count: int = 20_000) -> float:
-    model, samples = make(), _samples(count)
-    for x, y in samples[:100]:  # past any warm-up, and so past compiling
+    model, given = make(), samples(count)
+    for x, y in given[:100]:  # past any warm-up, and so past compiling
         model.learn_one(x, y)
     began = time.perf_counter()
-    for x, y in samples:
+    for x, y in given:
         model.predict_one(x)
         model.learn_one(x, y)
     return 1e6 * (time.perf_counter() - began) / count
@@ -55,8 +49,8 @@ def _one_by_one(make: Any, count: int = 20_000) -> float:
 
 def _rules_and_reservoir(count: int = 10_000) -> float:
     """reservoirpy gets the whole batch in one call, which is its fastest way."""
-    samples = _samples(count)
-    x, y = np.array([list(x.values()) for x, _ in samples]), np.array([[y] for _, y in samples])
+    given = samples(count)
+    x, y = np.array([list(x.values()) for x, _ in given]), np.array([[y] for _, y in given])
     began = time.perf_counter()
     RLS().partial_fit(np.hstack([x, Reservoir(20, seed=0).run(x)]), y)
     return 1e6 * (time.perf_counter() - began) / count + _one_by_one(rules.AMRules, count)
@@ -83,11 +77,12 @@ def _batches(streams: int, per_batch: int = 20) -> float:
     """Decoding, learning and encoding what is published, for streams that are warm."""
     settle_memory()
     engine, now, seconds = Engine(Config()), time.time_ns(), []
+    publisher = Publisher(engine)
     for first, steps in [(0, 60), *((60 + n * per_batch, per_batch) for n in range(3))]:
         messages = [(0, now, record) for _, record in interleaved(streams, steps, first)]
         began = time.perf_counter()
         engine.apply(messages)
-        add_outcome(Write(PartitionKeys("ticks", 0)), engine.flush(), now)
+        publisher.add(Write(PartitionKeys("ticks", 0)), engine.flush(), now)
         seconds.append(time.perf_counter() - began)
     return 1e6 * float(np.mean(seconds[1:])) / (streams * per_batch)
 

@@ -2,20 +2,26 @@
 
 import re
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
+from typing import Any
 
 import numba
 import numpy as np
 
 from tickwise.core.config import Config
+from tickwise.core.series import batched
 from tickwise.core.times import SECOND
 from tickwise.engine import Engine
-from tickwise.formats.records import decode
+from tickwise.engine.admission import Admission
+from tickwise.engine.learning import learn
+from tickwise.formats.batches import decode_batch
+from tickwise.formats.pages import Pages
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
-from tickwise.worker.publication import add_outcome
+from tickwise.worker.publication import Publisher
 from tickwise_models.combine import ensemble
 from tickwise_models.forecaster import Forecaster
 from tickwise_models.inputs import features
@@ -23,6 +29,7 @@ from tickwise_models.members import esn
 from tickwise_models.numeric import ridge
 from tickwise_models.numeric.jit import OPTIONS
 from tickwise_models.options import EsnOptions, Options
+from tickwise_models.pool.pool import COMPILED, new_runs
 
 from ..tables import verdict
 from .rows import Row, compared, in_turns, shown
@@ -74,46 +81,50 @@ def checks(repeats: int) -> Iterator[Row]:
 
 def _kernel_times() -> dict[str, float]:
     batch = Forecaster(Options()).run(SECOND * np.arange(_COUNT), prices(_COUNT))
-    fresh = Forecaster(Options())
-    return {
+    states, runs = Forecaster(Options()).states, new_runs(0, np.array([_COUNT]))
+    times = {
         "inputs and volatility": _seconds(
-            features.prepare, fresh.features, batch, np.zeros((_COUNT, 0))
-        ),
-        **{
-            f"`{n}`": _seconds(m.run, batch, out)
-            for (n, m), out in zip(fresh.models.items(), batch.scaled, strict=True)
-        },
-        "blend, interval and scores": _seconds(ensemble.combine, fresh.ensemble, batch),
+            features.prepare, states["features"], runs, batch, np.zeros((_COUNT, 0))
+        )
     }
-
-
-def _python_times() -> tuple[dict[str, float], dict[str, float]]:
-    """For each tick; and for each stream, whatever the batch holds."""
-    records, now = [record for _, record in interleaved(100, _COUNT // 100)], time.time_ns()
-    engine, ticks = Engine(Config()), list(map(decode, records))
-    each_tick = {
-        "decoding JSON": _seconds(lambda: [decode(record) and None for record in records]),
-        "admission": _seconds(lambda: [engine.take(tick, now) for tick in ticks]),
-    }
-    engine.flush()
-    engine.apply((0, now, record) for _, record in interleaved(100, 1, _COUNT))
-    outcomes = []
-    each_stream = {
-        "calling the kernels": _seconds(lambda: outcomes.append(engine.flush())),
-        "encoding what is published": _seconds(
-            add_outcome, Write(PartitionKeys("t", 0)), outcomes[0], now
-        ),
-    }
-    engine.save()
-    each_stream["encoding a checkpoint"] = _seconds(
-        lambda: [s.save() for s in engine.streams.values()]
+    for name, out in zip(Options().models, batch.scaled, strict=True):
+        terms = states[f"scratch.{name}"]
+        times[f"`{name}`"] = _seconds(COMPILED[name].run, states[name], terms, runs, batch, out)
+    times["blend, interval and scores"] = _seconds(
+        ensemble.combine, states["ensemble"], runs, batch
     )
-    return each_tick, each_stream
+    return {name: seconds / _COUNT for name, seconds in times.items()}
+
+
+def _live_times(streams: int = 500, warm: int = 300, batches: int = 50) -> dict[str, float]:
+    """With one tick for each stream in a batch."""
+    now, engine, pages = time.time_ns(), Engine(Config()), Pages()
+    messages = [(0, now, record) for _, record in interleaved(streams, warm + batches)]
+    engine.apply(messages[: streams * warm])
+    publisher, spent = Publisher(engine), Counter()
+
+    def checkpoint() -> None:
+        for name, data in engine.begin_checkpoint():
+            pages.changes(name, data)
+
+    def timed(stage: str, work: Callable[..., Any], *arguments: object) -> Any:
+        began, result = time.perf_counter(), work(*arguments)
+        spent[stage] += (time.perf_counter() - began) / (streams * batches)
+        return result
+
+    checkpoint()
+    for batch in batched(messages[streams * warm :], streams):
+        (logged,) = timed("decoding JSON", decode_batch, batch)
+        appended = np.full(streams, now)
+        admitted = timed("admission", Admission, engine.state, logged.ticks, appended, (), {})
+        timed("learning", learn, engine.state, admitted.steps)
+        write = Write(PartitionKeys("ticks", 0))
+        timed("packing what is published", publisher.add, write, engine.flush(), now)
+    return {**spent, "a stream's checkpoint": _seconds(checkpoint) / streams}
 
 
 def stages(repeats: int) -> Iterator[Row]:
-    runs = [(*_python_times(), _kernel_times()) for _ in range(repeats)]
-    for part, (unit, count) in ((0, ("tick", _COUNT)), (2, ("tick", _COUNT)), (1, ("stream", 100))):
-        for name in runs[0][part]:
-            cost = 1e6 * median(run[part][name] for run in runs) / count
-            yield Row(f"each {unit}: {name}", shown(cost, "µs"))
+    for title, measure in (("live", _live_times), ("in a long run", _kernel_times)):
+        runs = [measure() for _ in range(repeats)]
+        for name in runs[0]:
+            yield Row(f"{title}: {name}", shown(1e6 * median(run[name] for run in runs), "µs"))

@@ -1,84 +1,95 @@
-"""The time from producing a tick until a reader of Redis sees its forecast."""
+"""The time from producing a tick until a reader of Redis sees its forecast.
+
+Each side writes its position in the log in the same atomic write as its forecasts. One reader
+polls that, so the readers' own load does not grow with the delay that they measure.
+"""
 
 import asyncio
 import sys
 import time
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import uvloop
 from aiokafka import AIOKafkaProducer
 from redis.asyncio import Redis
-from tests.support.processes import Process
+from tests.support.processes import Process, eventually
 from tests.support.service import worker
 
 from .rows import Row, compared
 from .workload import interleaved, servers
 
-STREAMS, RATE, SECONDS, WARM_STEPS = 100, 1000, 7, 400  # the run spans a checkpoint
-_WATCHED = 7  # one tick in so many
-
-Look = Callable[[Redis, str], Awaitable[bytes | None]]
+RATE = 1000
 
 
-def _time_in(json: bytes) -> bytes:
-    """A tick's time and its forecast's are written alike, and sort as text."""
-    return json.partition(b'"time":')[2].partition(b",")[0]
-
-
-async def _delays(broker: str, topic: str, redis_url: str, look: Look) -> np.ndarray:
-    records = interleaved(STREAMS, WARM_STEPS + RATE * SECONDS // STREAMS)
-    warm, timed = records[: STREAMS * WARM_STEPS], records[STREAMS * WARM_STEPS :]
+async def _delays(
+    broker: str, topic: str, redis_url: str, ask: list[str], load: tuple[int, int, int]
+) -> np.ndarray:
+    """The p50 and the p99, in milliseconds. `ask` is the command that reads the position."""
+    streams, warm_steps, seconds = load
+    records = interleaved(streams, warm_steps + RATE * seconds // streams)
+    warm, timed = records[: streams * warm_steps], records[streams * warm_steps :]
+    seen: list[tuple[int, float]] = [(0, 0.0)]  # each position, and when it was first read
     async with (
         AIOKafkaProducer(bootstrap_servers=broker) as producer,
         Redis.from_url(redis_url) as redis,
     ):
 
-        async def visible(symbol: str, record: bytes, since: float) -> float:
-            while _time_in(await look(redis, symbol) or b"") < _time_in(record):
-                await asyncio.sleep(0)
-            return 1000 * (time.perf_counter() - since)
+        async def watch() -> None:
+            while True:
+                if (position := int(await redis.execute_command(*ask) or 0)) > seen[-1][0]:
+                    seen.append((position, time.perf_counter()))
+                await asyncio.sleep(0.001)
 
-        for symbol, record in warm:
-            await producer.send(topic, record, symbol.encode())
-        await asyncio.wait_for(visible(*warm[-1], 0), 60)
-        began, watches = time.perf_counter(), []
-        for number, (symbol, record) in enumerate(timed):
+        async def visible(sending: asyncio.Future) -> None:
+            async with asyncio.timeout(120):
+                while seen[-1][0] <= (await sending).offset:
+                    await asyncio.sleep(0.01)
+
+        watching = asyncio.create_task(watch())
+        await visible([await producer.send(topic, tick, s.encode()) for s, tick in warm][-1])
+        began, sent, sendings = time.perf_counter(), [], []
+        for number, (symbol, tick) in enumerate(timed):
             await asyncio.sleep(max(began + number / RATE - time.perf_counter(), 0))
-            sent = time.perf_counter()
-            await producer.send(topic, record, symbol.encode())
-            if number % _WATCHED == 0:
-                watches.append(asyncio.create_task(visible(symbol, record, sent)))
-        return np.array(await asyncio.wait_for(asyncio.gather(*watches), 60))
+            sent.append(time.perf_counter())
+            sendings.append(await producer.send(topic, tick, symbol.encode()))
+        await visible(sendings[-1])
+        watching.cancel()
+    positions, times = np.array(seen).T
+    offsets = [sending.result().offset for sending in sendings]
+    return np.percentile(1000 * (times[positions.searchsorted(offsets, "right")] - sent), [50, 99])
+
+
+def _in_turns(repeats: int, *load: int) -> tuple[np.ndarray, np.ndarray]:
+    """The percentiles (repeats, 2) of a worker, and of a bare relay."""
+    ours, bare = [], []
+    with servers() as (folder, redis, broker):
+        settings = {"redis_url": redis.url, "kafka_servers": broker.address}
+        for repeat in range(repeats):
+            broker.create_topic(topic := f"ours-{repeat}")
+            with worker(folder, name=topic, kafka_topic=topic, **settings) as running:
+                eventually(lambda: "assigned" in running.output(), 300)
+                ask = ["HGET", f"tickwise:{{{topic}:0}}:head", "published"]
+                ours.append(uvloop.run(_delays(broker.address, topic, redis.url, ask, load)))
+            redis.call("FLUSHALL")
+            broker.create_topic(topic := f"bare-{repeat}")
+            relay = [sys.executable, "-m", f"{__package__}.peers", "relay"]
+            with Process([*relay, broker.address, topic, redis.url], folder / "relay.log"):
+                ask = ["GET", topic]
+                bare.append(uvloop.run(_delays(broker.address, topic, redis.url, ask, load)))
+    return np.array(ours), np.array(bare)
 
 
 def produce_to_forecast(repeats: int) -> Iterator[Row]:
-    ours, bare = [], []
-    with servers() as (folder, redis, broker):
-        for repeat in range(repeats):
-            topic = f"ours-{repeat}"
-            key = f"tickwise:{{{topic}:0}}:forecasts"
-            with worker(
-                folder, redis_url=redis.url, kafka_servers=broker.address, kafka_topic=topic
-            ):
-                run = _delays(broker.address, topic, redis.url, lambda r, s: r.hget(key, s))  # noqa: B023
-                ours.append(np.percentile(uvloop.run(run), [50, 99]))
-            topic = f"bare-{repeat}"
-            redis.call("FLUSHALL")
-            relay = [
-                sys.executable,
-                "-m",
-                f"{__package__}.peers",
-                "relay",
-                broker.address,
-                topic,
-                redis.url,
-            ]
-            with Process(relay, folder / "relay.log"):
-                run = _delays(broker.address, topic, redis.url, Redis.get)
-                bare.append(np.percentile(uvloop.run(run), [50, 99]))
+    ours, bare = _in_turns(repeats, 100, 400, 7)  # the run spans a checkpoint
     for column, name in enumerate(("p50", "p99")):
         what = f"produce to forecast at 1,000 a second, {name}, beside a bare relay"
-        yield compared(
-            what, [run[column] for run in ours], [run[column] for run in bare], "ms", at_most=3
-        )
+        yield compared(what, ours[:, column], bare[:, column], "ms", at_most=3)
+
+
+def tail(repeats: int) -> Iterator[Row]:
+    ours, bare = _in_turns(repeats, 2000, 60, 24)  # the run spans checkpoints of every stream
+    what = "produce to forecast with 2,000 streams, p99 beside its own p50"
+    yield compared(what, ours[:, 1], ours[:, 0], "ms", at_most=3)
+    relay = compared("the same for a bare relay", bare[:, 1], bare[:, 0], "ms", at_most=3)
+    yield relay._replace(target="", verdict="")

@@ -41,7 +41,7 @@ def _consumer(broker: str, topic: str) -> Any:
     )
 
 
-async def consume(broker: str, topic: str, count: int, redis_url: str | None = None) -> float:
+async def consume(broker: str, topic: str, count: int | str, redis_url: str | None = None) -> float:
     """Seconds to read and validate a topic; with a Redis, to be a plain worker on it too."""
     from redis.asyncio import Redis
 
@@ -52,6 +52,7 @@ async def consume(broker: str, topic: str, count: int, redis_url: str | None = N
         _consumer(broker, topic) as consumer,
         Redis.from_url(redis_url or "redis://") as redis,
     ):
+        count = int(count)
         began = saved_at = time.perf_counter()
         while count > 0:
             for records in (await consumer.getmany(timeout_ms=200, max_records=20_000)).values():
@@ -61,7 +62,8 @@ async def consume(broker: str, topic: str, count: int, redis_url: str | None = N
                     continue
                 for tick in ticks:
                     streams[tick.symbol].learn(tick.value)
-                await redis.mset({tick.symbol: streams[tick.symbol].forecast for tick in ticks})
+                forecasts = {tick.symbol: streams[tick.symbol].forecast for tick in ticks}
+                await redis.mset(forecasts | {topic: records[-1].offset + 1})
                 if time.perf_counter() - saved_at > 5:
                     await redis.hset(
                         "state", mapping={s: pickle.dumps(m) for s, m in streams.items()}
@@ -77,7 +79,8 @@ async def relay(broker: str, topic: str, redis_url: str) -> None:
     async with _consumer(broker, topic) as consumer, Redis.from_url(redis_url) as redis:
         while True:
             for records in (await consumer.getmany(timeout_ms=200)).values():
-                await redis.mset({record.key: record.value for record in records})
+                values = {record.key: record.value for record in records}
+                await redis.mset(values | {topic: records[-1].offset + 1})
 
 
 def bare_api(port: str, redis_url: str) -> None:

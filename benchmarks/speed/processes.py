@@ -77,7 +77,7 @@ def backtest(repeats: int) -> Iterator[Row]:
         commands = tickwise_command("backtest", path), [*_PEERS, "backtest", path]
         ours, peer = in_turns(repeats, *(partial(_seconds, command) for command in commands))
     yield compared(
-        "`backtest` of a million rows, beside pandas and river", ours, peer, "s", faster_by=3
+        "`backtest` of a million rows, beside pandas and river", ours, peer, "s", faster_by=5
     )
 
 

@@ -61,7 +61,8 @@ def one_stream(repeats: int) -> Iterator[Row]:
     ):
         _send(redis, records, 1)
         _settle(redis)
-        state = redis.call("HSTRLEN", f"{_PREFIX}checkpoint", "stream:S0") / 1000
+        pages = redis.call("HGETALL", f"{_PREFIX}checkpoint")
+        state = sum(len(pages[name]) for name in pages if name.startswith(b"stream:")) / 1000
         whole = _stored(redis, f"{_PREFIX}*") / 1000
     yield Row("a default stream's state", shown(state, "KB"), "", "", "≤ 48", verdict(state <= 48))
     yield Row(

@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from functools import partial
 
 import uvloop
+from tests.support.kafka import ApacheKafka
 from tests.support.processes import eventually
-from tests.support.servers import Broker, Redis
+from tests.support.servers import Redis
 from tests.support.service import worker
 
 from tickwise.core.environment import Environment
@@ -26,7 +27,9 @@ STREAMS, STEPS = 100, 10_000  # long enough for a worker to checkpoint on the wa
 _topics = (f"topic-{number}" for number in itertools.count())
 
 
-def _fill(broker: Broker, topic: str, records: list[tuple[str, bytes]], partitions: int) -> None:
+def _fill(
+    broker: ApacheKafka, topic: str, records: list[tuple[str, bytes]], partitions: int
+) -> None:
     homes = {f"S{s}": default_partition(f"S{s}", partitions) for s in range(STREAMS)}
 
     async def fill() -> None:
@@ -45,7 +48,11 @@ def _published(redis: Redis, topic: str, partitions: int) -> list[int]:
 
 
 def _catch_up(
-    redis: Redis, broker: Broker, records: list[tuple[str, bytes]], workers: int, partitions: int
+    redis: Redis,
+    broker: ApacheKafka,
+    records: list[tuple[str, bytes]],
+    workers: int,
+    partitions: int,
 ) -> float:
     """The workers are held still while the topic fills, and timed from their release."""
     topic = next(_topics)

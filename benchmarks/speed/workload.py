@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from tests.support.servers import Broker, Redis
+from msgspec.json import encode
+from tests.support.kafka import ApacheKafka
+from tests.support.servers import Redis
 
-from tickwise.core.ticks import Tick
-from tickwise.core.times import SECOND
-from tickwise.formats.records import encode_tick
+from tickwise.core.times import SECOND, format_time
+
+from .peers import FEATURES
 
 START = 1_600_000_000 * SECOND
 
@@ -26,17 +28,22 @@ def prices(count: int, seed: int = 0) -> list[float]:
     return (100 * np.exp(changes(count, seed).cumsum())).round(5).tolist()
 
 
+def samples(count: int) -> list[tuple[dict[str, float], float]]:
+    lagged = np.lib.stride_tricks.sliding_window_view(1000 * changes(count + 12), 13).tolist()
+    return [(dict(zip(FEATURES, row, strict=False)), row[-1]) for row in lagged]
+
+
 def interleaved(streams: int, steps: int, first_step: int = 0) -> list[tuple[str, bytes]]:
     """Keys and JSON records, with RFC 3339 times."""
     columns = [prices(steps, first_step + seed) for seed in range(min(streams, 100))]
-    return [
-        (
-            f"S{s}",
-            encode_tick(Tick(f"S{s}", START + (first_step + i) * SECOND, columns[s % 100][i])),
-        )
-        for i in range(steps)
-        for s in range(streams)
-    ]
+    symbols, records = [f"S{s}" for s in range(streams)], []
+    for i in range(steps):
+        time = format_time(START + (first_step + i) * SECOND)
+        records += [
+            (symbol, encode({"symbol": symbol, "time": time, "value": columns[s % 100][i]}))
+            for s, symbol in enumerate(symbols)
+        ]
+    return records
 
 
 @contextmanager
@@ -46,6 +53,10 @@ def scratch() -> Iterator[Path]:
 
 
 @contextmanager
-def servers() -> Iterator[tuple[Path, Redis, Broker]]:
-    with scratch() as folder, Redis(folder / "redis") as redis, Broker(folder / "kafka") as broker:
+def servers() -> Iterator[tuple[Path, Redis, ApacheKafka]]:
+    with (
+        scratch() as folder,
+        Redis(folder / "redis") as redis,
+        ApacheKafka(folder / "kafka") as broker,
+    ):
         yield folder, redis, broker

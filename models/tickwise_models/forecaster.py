@@ -1,136 +1,128 @@
 """One series, end to end: features, then each model, then the blend and its interval."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .combine import ensemble, intervals
-from .combine.reading import read_outlook
-from .detail.structs import ForecastDetail
-from .inputs import features
-from .members.esn import Esn
-from .members.fuzzy.rules import Fuzzy
-from .members.linear import Linear
-from .numeric.batch import STEP, Batch, Finding, Model, Watcher
-from .numeric.jit import Floats, Records, cache_folder, direct_entry
-from .numeric.state import copy_arrays, named_arrays
-from .numeric.vectors import copy
+from .combine import intervals
+from .detail.rows import RowReader
+from .detail.structs import ForecastDetail, Refitted
+from .inputs.registry import Inputs
+from .numeric.batch import Batch, Finding
+from .numeric.columns import running_maxima
+from .numeric.jit import Record
+from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
 from .options import Options, Transform
+from .pool.pool import COMPILED, new_runs, new_series
+from .pool.refitters import REFITTING, Refitters
 
-
-def _on_demand(module: str, name: str) -> Callable[..., Any]:
-    """The slow learners need libraries that take seconds to import."""
-    return lambda *arguments: getattr(import_module(module, __package__), name)(*arguments)
-
-
-# A model is built from the options, the number of inputs, and the dimensions of the rule space.
-MODELS: dict[str, Callable[[Options, int, int], Model]] = {
-    "fuzzy": Fuzzy,
-    "esn": Esn,
-    "tree": _on_demand(".members.tree.model", "Tree"),
-    "tsk": _on_demand(".members.tsk.model", "Tsk"),
-    "ridge": Linear,
-}
-
+MODELS = (*COMPILED, *REFITTING)
 
 _DEFAULTS = Options()
 
 
-class Latest(NamedTuple):
-    """The last row of the last batch."""
-
-    steps: Records  # (1,)
-    inputs: Floats  # (inputs,)
-    place: Floats  # (dimensions,)
-
-
-@direct_entry
-def _remember(latest: Latest, batch: Batch) -> None:
-    latest.steps[0] = batch.steps[-1]
-    copy(batch.inputs[-1], latest.inputs)
-    copy(batch.rule_coordinates[-1], latest.place)
-
-
 class Forecaster:
-    """Learns a series step by step. However the steps are batched, the numbers are the same."""
+    """Learns a series step by step. However the steps are batched, the numbers are the same.
 
-    def __init__(self, options: Options, drivers: Sequence[Transform] = ()) -> None:
-        self._inputs = features.input_count(options, len(drivers))
-        self._dimensions = features.dimensions(options, len(drivers))
-        self.features = features.new_features(options, drivers)
-        self.models: dict[str, Model] = {
-            name: MODELS[name](options, self._inputs, self._dimensions) for name in options.models
-        }
-        self.watcher: Watcher | None = None
-        if options.multiscale:
-            self.watcher = _on_demand(".msed.live", "Multiscale")(options, len(drivers))
-        self.findings: list[Finding] = []  # in the last batch
-        self.ensemble = ensemble.new_ensemble(options, len(self.models))
-        self.latest = Latest(np.zeros(1, STEP), np.zeros(self._inputs), np.zeros(self._dimensions))
-        self._arrays: dict[str, NDArray[Any]] | None = None
+    It can learn alone, by `run`, or beside others of its `pool`. `drivers` are the transforms of
+    the series that drive it, and `added` names further inputs, which the caller supplies.
+    """
+
+    def __init__(
+        self, options: Options, drivers: Sequence[Transform] = (), added: Sequence[str] = ()
+    ) -> None:
+        self.options, self.drivers = options, tuple(drivers)
+        unnamed = tuple(f"driver {number + 1}" for number in range(len(drivers)))
+        self.inputs = Inputs(options.lags, unnamed, tuple(added))
+        self.pool, self._block = new_series(options, self.inputs, self.drivers)
+        self.refitters = Refitters(options, self.inputs) if options.refits else None
+
+    @property
+    def offset(self) -> int:
+        """By which its pool finds its state."""
+        return self.pool.packer.offset_of(self._block)
+
+    @cached_property
+    def states(self) -> dict[str, Any]:
+        """Views of the pooled state: "latest", "features", "ensemble" and each compiled member."""
+        return self.pool.layout.states(self._block)
+
+    @property
+    def latest(self) -> Record:
+        """Its last step."""
+        return self.states["latest"].steps[0]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The multi-scale events of its last batch."""
+        return self.refitters.findings if self.refitters else []
 
     def run(
-        self, times: ArrayLike, values: ArrayLike, drivers: ArrayLike = (), spans: ArrayLike = 0.0
+        self, times: ArrayLike, values: ArrayLike, given: ArrayLike = (), spans: ArrayLike = 0.0
     ) -> Batch:
         """Learn one or more steps.
 
-        Times are nanoseconds since 1970. `drivers` holds each driver's value as of each step,
-        step by step, with NaN where it has none. `spans` are highs less lows.
+        Times are nanoseconds since 1970, and `spans` are highs less lows. `given` holds, step by
+        step, each driver's value and then each added input in scaled units, with NaN for none.
         """
-        count = len(values)  # type: ignore[arg-type]
-        batch = Batch(
-            np.zeros(count, STEP),
-            np.zeros((count, self._inputs)),
-            np.empty((count, self._dimensions)),
-            np.empty((len(self.models), count)),
-            np.empty((len(self.models), count)),
-            np.empty((len(self.models) + 1, count)),
-        )
-        batch.steps["time"], batch.steps["value"] = times, values
-        batch.steps["span"] = spans
-        known = np.array(drivers, np.float64, order="C").reshape(count, len(self.features.drivers))
-        features.prepare(self.features, batch, known)
-        for model, out in zip(self.models.values(), batch.scaled, strict=True):
-            model.run(batch, out)
-        ensemble.combine(self.ensemble, batch)
-        if self.watcher is not None:
-            self.findings = self.watcher.run(batch, known)
-        _remember(self.latest, batch)
+        batch = self.pool.new_batch(times, values, spans)
+        if not (count := len(batch.steps)):
+            return batch
+        known = np.array(given, np.float64, order="C").reshape(count, self.pool.given)
+        runs = new_runs(self.offset, np.array([count]))
+        failures = self.pool.learn(runs, batch, known, [self.refitters] if self.refitters else ())
+        if failures:
+            raise failures[0]
         return batch
 
-    def outlook(self) -> ForecastDetail:
-        """The latest forecast, with all that explains it. Reading it changes nothing."""
-        return read_outlook(self.features, self.ensemble, self.models, *self.latest)
+    def with_inputs(self, names: Sequence[str]) -> "Forecaster":
+        """A copy that has these inputs too, at no weight."""
+        added = dict.fromkeys((*self.inputs.added, *names))
+        wider = Forecaster(self.options, self.drivers, list(added))
+        for name, state in self.states.items():
+            widen = COMPILED[name].widen if name in COMPILED else copy_widened
+            widen(state, wider.states[name], len(self.inputs))
+        if self.refitters and wider.refitters:
+            copy_arrays(self.refitters.arrays(), wider.refitters.arrays())
+        wider.pool.explain(wider.offset)
+        return wider
+
+    def row(self) -> bytes:
+        return self.pool.packer.rows(np.array([self.offset])).tobytes()
+
+    def rule_rows(self) -> list[bytes]:
+        return self.pool.packer.all_rules(self._block)
+
+    def refitted(self) -> dict[str, Refitted]:
+        return self.refitters.describe(self.inputs) if self.refitters else {}
+
+    def detail(self) -> ForecastDetail:
+        """The latest forecast and all that explains it, as rounded in its rows."""
+        reader = RowReader(self.pool.row_layout)
+        return reader.detail(self.row(), self.rule_rows(), self.refitted())
 
     def set_level(self, level: float) -> None:
-        intervals.set_level(self.ensemble.interval, level)
+        intervals.set_level(self.states["ensemble"].interval, level)
 
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        """All of the state, as views."""
-        if self._arrays is None:
-            self._arrays = {
-                **dict(named_arrays(self.latest, "latest")),
-                **dict(named_arrays(self.features, "features")),
-                **dict(named_arrays(self.ensemble, "ensemble")),
-            }
-            for name, model in self.models.items():
-                self._arrays.update(named_arrays(model.state, name))
-            if self.watcher is not None:
-                self._arrays.update(named_arrays(self.watcher.state, "msed"))
-        return self._arrays
+    def arrays(self) -> Arrays:
+        """All that is saved of the state, as views."""
+        pooled = self.pool.layout.arrays(self._block)
+        saved = {path: array for path, array in pooled.items() if is_saved(path)}
+        return saved | self.refitters.arrays() if self.refitters else saved
+
+    def saved_bytes(self) -> bytes:
+        """Those arrays one after another, without making a view of each."""
+        pooled = self._block[: self.pool.layout.saved_words]
+        others = self.refitters.arrays().values() if self.refitters else ()
+        return b"".join(array.tobytes() for array in (pooled, *others))
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> None:
-        """Take over the state that `arrays` gave, for the same options."""
+        """Take over the state that `arrays` gave, for the same options and inputs."""
         copy_arrays(saved, self.arrays())
-
-
-def is_compiled() -> bool:
-    """Whether the kernels can be loaded from the cache."""
-    folder = cache_folder(Fuzzy.__module__)  # it takes most of the time
-    return bool(folder and any(folder.glob("*/*.nbc")))
+        self.pool.explain(self.offset)
 
 
 def warm_up(options: Options = _DEFAULTS) -> None:
@@ -139,4 +131,5 @@ def warm_up(options: Options = _DEFAULTS) -> None:
     steps = 1 + options.refits * min(max(each.first + each.delay for each in learners), 1000)
     forecaster = Forecaster(options)
     forecaster.run(np.arange(steps), 2 + np.sin(np.arange(steps) ** 2.0))
-    forecaster.outlook()
+    forecaster.detail()
+    running_maxima(*np.zeros((4, 1), np.int64))

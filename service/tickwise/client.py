@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import httpx
 import msgspec
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from . import schemas
 from .errors import ServiceError
@@ -59,7 +59,10 @@ class Client:
         return self._read(schemas.Accepted, "POST", "/v1/ticks", content=body)
 
     def wait(self, accepted: schemas.Accepted, timeout: float = 60) -> None:
-        """Return once a write has taken effect. Give up after `timeout` seconds of no progress."""
+        """Return once a write has taken effect.
+
+        Give up after `timeout` seconds of no progress, not counting a worker's compiling.
+        """
         reached, deadline = None, 0.0
         while True:
             status = self.status()
@@ -70,7 +73,9 @@ class Client:
             for problem in status.problems:
                 if problem.symbol is None and str(problem.partition) in behind:
                     raise ServiceError(problem.detail)
-            if (now := [published.get(partition) for partition in behind]) != reached:
+            if (
+                now := [published.get(partition) for partition in behind]
+            ) != reached or status.compiling:
                 reached, deadline = now, time.monotonic() + timeout
             elif time.monotonic() > deadline:
                 raise ServiceError(
@@ -95,7 +100,7 @@ class Client:
             with self._http.stream("GET", "/v1/live", params=query, timeout=timeout) as response:
                 for line in _checked(response).iter_lines():
                     if line.startswith("data:"):
-                        yield schemas.Forecast.model_validate_json(line.removeprefix("data:"))
+                        yield self._parse(schemas.Forecast, line.removeprefix("data:"))
         except httpx.HTTPError as error:
             raise self._unreachable(error) from None
         raise ServiceError(f"{self._shown_url} ended the live stream")
@@ -128,10 +133,17 @@ class Client:
         return self._read(schemas.Status, "GET", "/v1/status")
 
     def _read(self, shape: type[_Answer], method: str, path: str, **options: Any) -> _Answer:
+        return self._parse(shape, self._request(method, path, **options).content)
+
+    def _parse(self, shape: type[_Answer], answer: str | bytes) -> _Answer:
         try:
-            return shape.model_validate_json(self._request(method, path, **options).content)
-        except ValueError:
-            raise ServiceError(f"{self._shown_url} did not answer as Tickwise does") from None
+            return shape.model_validate_json(answer)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = ": ".join(filter(None, [".".join(map(str, first["loc"])), first["msg"]]))
+            raise ServiceError(
+                f"{self._shown_url} did not answer as Tickwise does: {cause}"
+            ) from None
 
     def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
         try:
@@ -140,7 +152,8 @@ class Client:
             raise self._unreachable(error) from None
 
     def _unreachable(self, error: httpx.HTTPError) -> ServiceError:
-        return ServiceError(f"no answer from {self._shown_url}: {error or type(error).__name__}")
+        cause = str(error) or type(error).__name__
+        return ServiceError(f"no answer from {self._shown_url}: {cause}")
 
 
 def _checked(response: httpx.Response) -> httpx.Response:

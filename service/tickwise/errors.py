@@ -17,6 +17,16 @@ class StateError(TickwiseError):
     """Stored state is damaged, or comes from a newer release."""
 
 
+class NewerFormat(StateError):
+    """A later release wrote it."""
+
+    def __init__(self, what: str, version: int, known: int) -> None:
+        super().__init__(
+            f"{what} has format {version}, from a newer release; "
+            f"this one reads up to format {known}"
+        )
+
+
 class Unavailable(TickwiseError):
     """Redis or the log cannot be used just now. A write that raised this may still take effect."""
 

@@ -223,6 +223,9 @@ class PartitionStatus(BaseModel):
 class Status(BaseModel):
     partitions: list[PartitionStatus]
     problems: list[Problem]
+    compiling: bool = Field(
+        False, description="A worker is compiling, and reads nothing meanwhile."
+    )
 
 
 class Readiness(BaseModel):

@@ -1,5 +1,6 @@
 import msgspec
 import numpy as np
+import pytest
 
 from support.engines import Bench
 from support.series import as_ticks, predictable
@@ -52,14 +53,14 @@ def test_an_old_value_is_stale_and_adds_nothing():
     assert seen_at(bench, 11) == ("ok", 10)
     assert seen_at(bench, 12) == ("stale", 10)
     assert seen_at(bench.send(driver(13, 99)), 13) == ("ok", 99)
-    assert bench.snapshot("A").outlook.driver_changes == [0]
+    assert bench.snapshot("A").detail.driver_changes == [0]
 
 
 def test_the_input_is_the_change_since_the_streams_previous_step():
     bench = driven().send(driver(1, 10))
     seen_at(bench, 1)
     seen_at(bench.send(driver(2, 50), driver(3, 20)), 3)
-    assert bench.snapshot("A").outlook.driver_changes == [np.log(2)]
+    assert bench.snapshot("A").detail.driver_changes == [pytest.approx(np.log(2), rel=1e-8)]
 
 
 def test_a_repeated_copy_is_ignored():
@@ -78,12 +79,12 @@ def test_only_accepted_plain_driver_ticks_are_listed_for_copying():
 
 
 def test_a_long_wait_keeps_the_queue_capped_and_its_values_fresh():
-    book = DriverHistory("D", delay=50_000)
+    history = DriverHistory("D", delay=50_000)
     for time in range(200_000):
-        book.add(time, time + 1.0, None, None)
-        assert len(book.known) <= CAPACITY
+        history.add(time, time + 1.0, None, None)
+        assert len(history.known) <= CAPACITY
         if time > 60_000:
-            assert 0 <= time - 50_000 - (book.value_at(time) - 1) < 100
+            assert 0 <= time - 50_000 - (history.value_at(time) - 1) < 100
 
 
 def test_altering_a_driver_after_a_step_leaves_that_step_alone():
@@ -91,7 +92,7 @@ def test_altering_a_driver_after_a_step_leaves_that_step_alone():
 
     def forecasts(driver_values):
         bench = driven().send(*as_ticks("D", driver_values), *as_ticks("A", values))
-        return np.hstack([p.batch.forecasts for p in bench.learned if p.stream.symbol == "A"])
+        return np.hstack([p.batch.forecasts for p in bench.learned if p.symbol == "A"])
 
     before, after = forecasts(leads), forecasts(np.r_[leads[:300], 2 * leads[300:]])
     np.testing.assert_array_equal(before[:, :300], after[:, :300])

@@ -1,5 +1,7 @@
 import struct
+from itertools import islice
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,7 +10,7 @@ from support.engines import Bench
 from support.series import as_ticks, predictable
 from tickwise.engine import Engine
 from tickwise.errors import StateError
-from tickwise.formats.records import Settings
+from tickwise.formats.records import Reset, Settings
 from tickwise.views.explanation import describe_explanation
 
 TABLES = {"streams": {"A": {"drivers": ["D"]}, "B": {"interval": "3s", "drivers": ["D", "A"]}}}
@@ -64,14 +66,47 @@ def test_an_unreadable_partition_is_refused():
         Engine.load(fields | {"engine": newer(fields["engine"])})
 
 
-def test_a_stream_that_fails_is_isolated_with_its_last_checkpoint():
-    bench = Bench(**TABLES).send(*TICKS[:300])
+def spoil_a_number(forecaster):
+    forecaster.states["ensemble"].blend.regret[:] = np.inf
+
+
+def break_a_model(forecaster):
+    forecaster.refitters.members["tsk"] = None
+
+
+@pytest.mark.parametrize(("models", "fail"), [("esn", spoil_a_number), ("tsk", break_a_model)])
+def test_a_stream_that_fails_is_isolated_and_its_pool_goes_on(models, fail):
+    ticks = [tick for row in zip(COLUMNS[0], COLUMNS[1], strict=True) for tick in row]
+    bench = Bench(defaults={"models": [models]}).send(*ticks[:300])
+    failing, other = (bench.engine.streams[symbol].forecaster for symbol in "AD")
+    assert failing.pool is other.pool
     kept = bench.save()["stream:A"]
-    bench.engine.streams["A"]._forecaster.models["esn"] = None
-    bench.send(*TICKS[300:]).restart()
+    fail(failing)
+    bench.send(*ticks[300:]).restart()
     assert [(p.kind, p.symbol) for p in bench.engine.problems()] == [("isolated", "A")]
     assert bench.checkpoint["stream:A"] == kept
-    assert bench.forecast("D")["step"] == 200
+    assert len(bench.steps("A")) == 150
+    assert bench.forecast("D") == Bench(defaults={"models": [models]}).send(*ticks).forecast("D")
+
+
+@settings(max_examples=15)
+@given(st.lists(st.booleans(), max_size=6))
+def test_a_checkpoint_is_of_the_moment_it_began_though_the_streams_move_on(turns):
+    bench, expected = Bench(**TABLES).send(*TICKS[:300]), Bench(**TABLES).send(*TICKS[:300]).save()
+    later = iter([TICKS[300:301], [Reset("B")], TICKS[301:400], [Settings({})], [], []])
+    checkpoint, taken = bench.engine.begin_checkpoint(), {}
+    for takes_a_field in turns:
+        if takes_a_field:
+            taken |= dict(islice(checkpoint, 1))
+        else:
+            bench.send(*next(later))
+    assert taken | dict(checkpoint) == expected
+
+
+def test_a_checkpoint_holds_only_the_streams_that_changed():
+    bench = Bench(**TABLES).send(*TICKS[:300], *as_ticks("C", [1]))
+    bench.save()
+    assert bench.send(*COLUMNS[2][100:]).engine.save().keys() == {"engine", "stream:B"}
 
 
 def test_a_new_level_applies_in_place():
@@ -79,6 +114,7 @@ def test_a_new_level_applies_in_place():
     changed = narrow.send(*COLUMNS[1][150:]).forecast("A")
     usual = Bench().send(*COLUMNS[1]).forecast("A")
     assert (changed["level"], changed["forecast"]) == (0.8, usual["forecast"])
+    assert usual["forecast"] != usual["last"]
     assert usual["lower"] < changed["lower"] < changed["upper"] < usual["upper"]
     assert narrow.engine.problems() == []
 

@@ -11,7 +11,7 @@ from support.processes import eventually
 from tickwise.core.config import load_config
 from tickwise.core.times import MILLISECOND
 from tickwise.engine import Engine
-from tickwise.formats.published import history_rows
+from tickwise.formats.history import history_rows
 from tickwise.views.timeline import describe_event, describe_history
 
 
@@ -28,11 +28,9 @@ def settled_log(harness):
 def undisturbed(harness, records):
     """One engine, never stopped, on a partition's records."""
     engine, learned = Engine(load_config(harness.config)), defaultdict(list)
-    engine.apply(
-        (record.offset, record.timestamp * MILLISECOND, record.value) for record in records
-    )
-    for part in engine.flush().learned:
-        learned[part.stream.symbol].append(part)
+    engine.apply([(r.offset, r.timestamp * MILLISECOND, r.value) for r in records])
+    for part in engine.flush().learned():
+        learned[part.symbol].append(part)
     return engine, learned
 
 
@@ -57,7 +55,7 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path):
                 PLAIN_DRIVER,
             ):  # the second of a second's two revises it
                 values = harness.sent[driver]
-                assert engine.books[driver].values == values[0:-1:2] + values[-1:]
+                assert engine.drivers[driver].values == values[0:-1:2] + values[-1:]
             for symbol, parts in learned.items():
                 rows = history_rows(np.concatenate([part.batch.steps for part in parts]))
                 history = harness.api.get("history", symbol, limit=100_000)["history"]
@@ -76,5 +74,6 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path):
         assert not any(
             "\nTraceback" in each.output() for each in [harness.api, *harness.all_workers]
         )
+        assert "Exception in ASGI application" not in harness.api.output()
         ticks, refused = sum(map(len, harness.sent.values())), harness.api.get("rejects")["counts"]
         print(f"{count} faults, {ticks:,} ticks, each learned once; retries refused: {refused}")

@@ -183,7 +183,8 @@ def test_a_drivers_file_takes_flags_of_its_own_and_cannot_leak(save):
     days = pd.date_range("2020-01-01", periods=600)
     noise = pd.Series(range(600), days).sample(frac=1, random_state=0).to_numpy() / 1e3 - 0.3
     frame = pd.DataFrame({"A": 100 + noise.cumsum(), "B": 1}, days.rename("Date"))
-    stream, driver = save(frame["A"].to_csv()), f"SAME={save(frame.to_csv(), 'wide.csv')}"
+    ahead = frame.shift(-1).dropna()  # seen on its own date, it would give the next value away
+    stream, driver = save(frame["A"].to_csv()), f"SAME={save(ahead.to_csv(), 'wide.csv')}"
     assert "start the flag's value with SAME=" in error_line(
         tickwise("backtest", stream, "--driver", driver)
     )

@@ -3,12 +3,14 @@
 import base64
 import gzip
 import json
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from support import estimators
 from support.processes import tickwise
 from support.series import START, as_ticks, changes, predictable, prices
 from support.servers import Redis
@@ -95,3 +97,5 @@ if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     with tempfile.TemporaryDirectory() as temporary:
         record(Path(sys.argv[1]), Path(temporary))
+    pickles = Path(sys.argv[1], "estimators.pickle.gz")
+    subprocess.run([sys.executable, "-P", estimators.__file__, pickles], check=True)

@@ -8,6 +8,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from support.answers import assert_holds
+from support.estimators import assert_pickles_go_on
 from support.processes import tickwise
 from support.service import Api, worker
 from tickwise.formats import records
@@ -32,20 +34,6 @@ def restore(redis, keys):
             redis.call(_WRITES[kind], key, *([value] if kind == "string" else value))
 
 
-def assert_holds(found, recorded, clock=("published_at", "stale", "text", "condition")):
-    """All that was recorded is there. A later release may say more, or word it otherwise."""
-    if isinstance(recorded, dict):
-        for name in recorded.keys() - set(clock):
-            assert_holds(found[name], recorded[name])
-    elif isinstance(recorded, list):
-        for pair in zip(found, recorded, strict=True):
-            assert_holds(*pair)
-    else:
-        assert found == (
-            pytest.approx(recorded, 1e-6, 1e-9) if isinstance(recorded, float) else recorded
-        )
-
-
 @pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
 def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder):
     sample = json.loads(gzip.decompress((folder / "redis.json.gz").read_bytes()))
@@ -59,11 +47,17 @@ def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder)
             for symbol, forecast in sample["resumed"].items():
                 assert_holds(api.get("forecasts", symbol), forecast)
             assert api.client.forecast("BARS").step >= 59
+            assert api.get("streams", "BARS")["accepted"] == 415
             assert api.client.forecasts(["GONE"]) == []
 
             tickwise("state", "import", folder / "backup.zip", "--replace", "--url", api.url)
             assert_holds(api.get("forecasts", "A"), sample["exported"] | {"generation": 2})
             assert api.get("status")["problems"] == []
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+def test_its_pickled_estimators_go_on(folder):
+    assert_pickles_go_on(folder / "estimators.pickle.gz")
 
 
 TICK = msgspec.Raw(b'{"symbol":"A","value":1}')

@@ -19,9 +19,9 @@ def test_an_unknown_name_is_an_attribute_error():
         _ = tickwise_models.Missing
 
 
-def test_options_and_outlook_import_neither_numba_nor_river():
+def test_options_and_rows_import_neither_numba_nor_river():
     code = (
-        "import sys, tickwise_models.options, tickwise_models.detail.structs;"
+        "import sys, tickwise_models.options, tickwise_models.detail.rows;"
         "print({'numba', 'river'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

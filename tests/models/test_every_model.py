@@ -1,15 +1,17 @@
 """The checks that every model inherits by being registered."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from support.series import changes, predictable, prices
-from tickwise.formats.arrays import Packer, unpack
+from tickwise.formats.arrays import describe, unpack
 from tickwise_models.forecaster import MODELS, Forecaster
 from tickwise_models.numeric.batch import OUTLIER
 from tickwise_models.options import FuzzyOptions, Options
+from tickwise_models.pool.pool import COMPILED, new_runs
 
 CASES = {name: {"models": (name,)} for name in MODELS}
 CASES["difference"] = {"transform": "difference"}
@@ -38,8 +40,7 @@ class Run:
         return self
 
     def saved(self):
-        packer = Packer(self.forecaster.arrays())
-        return packer.layout, packer.data()
+        return describe(self.forecaster.arrays()), self.forecaster.saved_bytes()
 
     def resume(self):
         arrays = unpack(*self.saved())
@@ -89,7 +90,7 @@ def test_it_is_the_same_in_any_batching_and_after_any_restart(options, resumes):
     whole, pieces = Run(options, 1).learn(VALUES, DRIVER), Run(options, 1)
     cuts = np.unique([1, 2, 3, *np.random.default_rng(0).integers(1, 1600, 25)])
     for values, driver in zip(np.split(VALUES, cuts), np.split(DRIVER, cuts), strict=True):
-        pieces.learn(values, driver).forecaster.outlook()
+        pieces.learn(values, driver).forecaster.detail()
         if resumes:
             pieces.resume()
     np.testing.assert_array_equal(pieces.relative(), whole.relative())
@@ -102,9 +103,53 @@ def test_it_is_unit_free(options):
 
 
 def test_its_terms_add_up_to_its_forecast(options):
-    for member in Run(options, 1).learn(VALUES, DRIVER).forecaster.outlook().members.values():
-        assert sum(member.explanation.terms) == pytest.approx(member.scaled, abs=1e-12)
+    forecaster = Run(options, 1).learn(VALUES, DRIVER).forecaster
+    scaled = dict(
+        zip(options.models, forecaster.states["ensemble"].blend.forecasts[1:], strict=True)
+    )
+    for name, member in forecaster.detail().members.items():
+        exact = forecaster.states.get(f"scratch.{name}", member.explanation.terms)
+        assert sum(exact) == pytest.approx(scaled[name], abs=1e-12)
+        np.testing.assert_allclose(member.explanation.terms, exact, rtol=1e-7)  # as published
+        assert member.scaled == pytest.approx(scaled[name], rel=1e-10)
         assert member.scaled != 0
+
+
+def test_it_is_the_same_beside_other_series_in_one_call(options):
+    alone = [Run(options, 1).learn(VALUES[n:], DRIVER[n:]) for n in (0, 700, 1300)]
+    together = [Forecaster(options, ["log"]) for _ in alone]
+    (pool,) = {forecaster.pool for forecaster in together}
+    steps = np.concatenate([run.steps for run in alone])
+    batch = pool.new_batch(steps["time"], steps["value"], 0.0)
+    runs = new_runs([f.offset for f in together], np.array([len(run.steps) for run in alone]))
+    drivers = np.concatenate([DRIVER[n:, None] for n in (0, 700, 1300)])
+    assert pool.learn(runs, batch, drivers, [f.refitters for f in together if pool.refits]) == {}
+    assert batch.steps.tobytes() == steps.tobytes()
+    assert [f.saved_bytes() for f in together] == [run.saved()[1] for run in alone]
+
+
+def test_an_input_can_join_and_nothing_learned_is_lost(options):
+    # With forgetting, one more coefficient would change whose turn it is to get its penalty back.
+    options = replace(options, **{n: replace(getattr(options, n), forgetting=1) for n in COMPILED})
+    plain, wider = Run(options, 1).learn(VALUES, DRIVER), Run(options, 1)
+    wider.learn(VALUES[:800], DRIVER[:800])
+    wider.forecaster = wider.forecaster.with_inputs(["funding"])
+    for member in wider.forecaster.detail().members.values():
+        assert member.explanation.terms[len(wider.forecaster.inputs) - 1] == 0
+        assert sum(member.explanation.terms) == pytest.approx(member.scaled, abs=1e-6)
+    wider.learn(VALUES[800:], DRIVER[800:], np.full(800, np.nan))  # it never comes
+    np.testing.assert_allclose(wider.relative(), plain.relative(), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", COMPILED)
+def test_an_input_that_joins_late_is_learned(name):
+    moves = changes(3001)
+    values, tip = prices(moves[:-1]), moves[1:] / moves.std()
+    run = Run(Options(models=(name,))).learn(values[:1000])
+    run.forecaster = run.forecaster.with_inputs(["tip"])
+    run.learn(values[1000:], tip[1000:])
+    assert (run.steps["has_skill"][:1000].any(), run.steps["has_skill"][-1]) == (False, True)
+    assert run.forecaster.inputs.all[-1].name == "tip"
 
 
 def unhurried(options):
@@ -153,9 +198,13 @@ def test_its_state_levels_off_through_500_regimes(options):
     sizes = np.repeat(10 ** np.random.default_rng(0).uniform(-7, -2, 500), 100)
     values = prices(changes(50_000, size=1) * sizes)
     run = Run(unhurried(options)).learn(values[:10_000])
-    layout, _ = run.saved()  # it holds the shape and type of every array
+    before = len(pickle.dumps(run.forecaster.refitted())), len(run.forecaster.saved_bytes())
     run.learn(values[10_000:]).assert_finite()
-    assert run.saved()[0] == layout
+    assert len(pickle.dumps(run.forecaster.refitted())) < 2 * before[0]
+    assert len(run.forecaster.saved_bytes()) == before[1]
+    if "fuzzy" in options.models:  # far more rules were born than are kept
+        rules = run.forecaster.detail().members["fuzzy"].rules.clusters
+        assert max(rule.id for rule in rules) > 2 * len(rules) == 2 * options.fuzzy.max_rules
 
 
 def test_extreme_values_leave_it_finite(options):

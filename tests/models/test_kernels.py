@@ -1,5 +1,6 @@
 """The hand-written kernels, and what is true of every compiled one."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,6 +9,10 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
+from support.answers import assert_holds
+from support.processes import tickwise_command
+from support.series import predictable, write_csv
+from tickwise_models.numeric.compiling import NOTICE
 from tickwise_models.numeric.jit import entry
 from tickwise_models.numeric.lanes import dot, subtract_and_scale
 from tickwise_models.numeric.tanh import tanh
@@ -44,7 +49,7 @@ def test_a_cache_that_cannot_be_written_is_copied_and_used(tmp_path):
     """Root can write anywhere, so the refusal is made where a read-only disk would make it."""
     code = """if True:
         import sys, tempfile
-        from tickwise_models import jit, tanh
+        from tickwise_models.numeric import jit, tanh
         if sys.argv[1] == "read-only":
             usual = tempfile.TemporaryFile
             def refuse(dir):
@@ -62,3 +67,27 @@ def test_a_cache_that_cannot_be_written_is_copied_and_used(tmp_path):
         for way in ("", "read-only")
     ]
     assert runs == [b"0 True\n", b"1 False\n"]
+
+
+def test_with_the_compiler_off_the_kernels_run_as_python_and_agree(tmp_path):
+    path = write_csv(tmp_path / "A.csv", predictable(260))
+
+    def summary(**more):
+        command = tickwise_command("backtest", path, "--json", "--models=fuzzy,esn,ridge,tree")
+        return json.loads(subprocess.check_output(command, env=os.environ | more))
+
+    assert_holds(summary(NUMBA_DISABLE_JIT="1"), summary())
+
+
+def test_a_compile_is_announced_and_a_load_from_the_cache_is_not(tmp_path):
+    code = """if True:
+        from tickwise_models.numeric import compiling, jit, tanh
+        watch = compiling.Compiling(lambda notice: print(notice, watch.is_under_way))
+        jit.entry(tanh.tanh)(1.0)
+        assert not watch.is_under_way
+    """
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", code], env=env) for _ in range(2)
+    )
+    assert (first, second) == (f"{NOTICE} True\n".encode(), b"")

@@ -42,6 +42,7 @@ def test_a_sample_that_would_overflow_is_refused():
     learn_ridge(bank, 0, np.array([1e200, 1.0]), 1.0, 1.0)
     learn_ridge(bank, 0, np.ones(2), math.nan, 1.0)
     assert not bank.coef.any()
+    np.testing.assert_array_equal(bank.inverse, ridge.new_ridge(RidgeOptions(), 2).inverse)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 5])

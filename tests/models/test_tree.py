@@ -90,7 +90,7 @@ def member(values, drivers=(), spans=0.0, **options):
     settings = Options(models=("tree",), tree=TreeOptions(**options))
     forecaster = Forecaster(settings, ["log"] * len(drivers))
     batch = forecaster.run(np.arange(len(values)), values, np.transpose(drivers), spans)
-    return forecaster.models["tree"], batch
+    return forecaster.refitters.members["tree"], batch
 
 
 def test_the_member_forecasts_nothing_until_its_first_fit():

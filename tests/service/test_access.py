@@ -51,13 +51,13 @@ def test_only_probes_and_the_documentation_are_open(keyed):
     with httpx.Client(base_url=keyed.url) as http:
         assert http.get("/docs").status_code == 200
         answers = {
-            path: http.request(method, path.replace("{symbol}", "A")).status_code
+            (method, path): http.request(method, path.replace("{symbol}", "A")).status_code
             for path, methods in http.get("/openapi.json").json()["paths"].items()
             for method in methods
         }
         assert http.get("/metrics").headers["WWW-Authenticate"] == "Bearer"
-    opened = {path: status for path, status in answers.items() if status != 401 and path != "/"}
-    assert opened == {"/healthz": 200, "/readyz": 200}
+    opened = {key: status for key, status in answers.items() if status != 401 and key[1] != "/"}
+    assert opened == {("get", "/healthz"): 200, ("get", "/readyz"): 200}
 
 
 def test_one_kind_of_key_alone(redis_server):

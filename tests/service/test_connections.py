@@ -1,7 +1,9 @@
 """Passwords, TLS, SASL and Redis Cluster."""
 
+import asyncio
 import shutil
 from contextlib import contextmanager
+from unittest.mock import patch
 from urllib.parse import quote
 
 import pytest
@@ -13,6 +15,9 @@ from support.secured import MECHANISMS, Certificates, Proxy
 from support.series import as_ticks, predictable
 from support.servers import Redis
 from support.service import Api, serve, worker
+from tickwise.core.environment import Environment
+from tickwise.errors import Unavailable
+from tickwise.ticklog.kafka import KafkaLog
 
 PASSWORD, WRONG = "right p@ss/word", "wrong-p@ssword"
 TICKS = as_ticks("A", predictable(300))
@@ -43,6 +48,7 @@ def assert_forecasts(service, ticks):
     symbol = ticks[0]["symbol"]
     served, expected = service.get("forecasts", symbol), Bench().send(*ticks).forecast(symbol)
     assert (served["step"], served["forecast"]) == (len(ticks), expected["forecast"])
+    assert served["models"] == expected["models"]  # the blend alone may be "no change"
 
 
 def assert_hidden(password, text):
@@ -200,5 +206,12 @@ def test_idempotence_is_kept_in_an_outage_and_where_offered(tmp_path, locked, ka
     with Tansu(tmp_path) as stopped:
         pass
     assert stopped.address in outage(redis_url=url(locked), kafka_servers=stopped.address)
+    log = KafkaLog(Environment(kafka_servers=stopped.address))
+    with (
+        patch.object(log, "_new_producer", wraps=log._new_producer) as made,
+        pytest.raises(Unavailable),
+    ):
+        asyncio.run(log._start_producer())
+    made.assert_called_once_with(idempotent=True)
     assert post_to_new_app(redis_url=url(locked), **kafka).status_code == 202
     assert "idempotent" not in caplog.text

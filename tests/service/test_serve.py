@@ -34,7 +34,7 @@ def final_state(service, folder):
     service.learn(TICKS[-1:])
     eventually(lambda: (p := service.client.status().partitions[0]).checkpoint == p.published)
     with redis.Redis(unix_socket_path=embedded_server(folder)[1]) as client:
-        state = client.hget("tickwise:{ticks:0}:checkpoint", "stream:A")
+        state = client.hgetall("tickwise:{ticks:0}:checkpoint")
     forecast = service.get("forecasts", "A") | {"published_at": None}
     return state, forecast, service.get("history", "A"), service.get("events", "A")
 

@@ -2,13 +2,16 @@
 
 import json
 
+import msgspec
 import numpy as np
 
 from tickwise.core.config import make_config
 from tickwise.core.times import SECOND
 from tickwise.engine import Engine
+from tickwise.formats import rows
 from tickwise.formats.records import encode_control
 from tickwise.views.forecast import describe_forecast
+from tickwise_models.detail.rows import RowReader
 
 NOW = 1_700_000_000  # seconds: the log's clock
 
@@ -32,7 +35,7 @@ class Bench:
         self.engine.apply(messages)
         outcome = self.engine.flush()
         self.rejects += outcome.rejects
-        self.learned += outcome.learned
+        self.learned += outcome.learned()
         self.to_copy += outcome.to_copy
         return self
 
@@ -45,10 +48,10 @@ class Bench:
         self.engine = Engine.load(self.save())
 
     def steps(self, symbol):
-        return np.concatenate([p.batch.steps for p in self.learned if p.stream.symbol == symbol])
+        return np.concatenate([p.batch.steps for p in self.learned if p.symbol == symbol])
 
     def events(self, symbol):
-        return [e for part in self.learned if part.stream.symbol == symbol for e in part.events]
+        return [e for part in self.learned if part.symbol == symbol for e in part.events]
 
     def reasons(self):
         return [reject.reason for reject in self.rejects]
@@ -57,4 +60,9 @@ class Bench:
         return self.engine.streams[symbol].snapshot()
 
     def forecast(self, symbol):
-        return describe_forecast(self.snapshot(symbol), 0)
+        """As the API would answer, from the rows that a worker would publish."""
+        stream = self.engine.streams[symbol]
+        header = np.array((0, stream.generation, 0, 0, 0), rows.HEADER).tobytes()
+        row = header + stream.forecaster.row() + msgspec.msgpack.encode(rows.Tail(stream.readings))
+        reader = RowReader(stream.forecaster.pool.row_layout)
+        return describe_forecast(rows.read_forecast(symbol, reader, row), 0)

@@ -12,6 +12,7 @@ import redis
 from aiokafka.errors import KafkaError
 
 from tickwise import ServiceError
+from tickwise.formats.pages import Pages
 
 from .processes import eventually
 from .proxy import LossyProxy
@@ -85,14 +86,13 @@ class FaultHarness(ExitStack):
             return len(found) == PARTITIONS and owners == pids and found
 
         before = [p.published for p in eventually(shared_out, 90)]
+
+        def moved_on():
+            found = shared_out()
+            return found and all(p.published > b for p, b in zip(found, before, strict=True))
+
         if self.sent["FX"]:
-            eventually(
-                lambda: (
-                    all(p.published > b for p, b in zip(shared_out() or [], before, strict=False))
-                    and shared_out()
-                ),
-                90,
-            )
+            eventually(moved_on, 90)
 
     def quieten(self):
         self._quiet.set()
@@ -216,7 +216,7 @@ class FaultHarness(ExitStack):
     def checkpoint(self, partition):
         with redis.Redis("127.0.0.1", self.redis.port) as client:
             fields = client.hgetall(f"tickwise:{{ticks:{partition}}}:checkpoint")
-        return {name.decode(): data for name, data in fields.items()}
+        return Pages().read({name.decode(): data for name, data in fields.items()})
 
 
 FAULTS = [

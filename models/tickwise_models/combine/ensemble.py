@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numeric.batch import DRIFT, MAX_SCALED, Batch
+from ..numeric.blocks import shifted
 from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from ..numeric.vectors import clip, finite
 from ..options import WINDOW, Options
@@ -50,24 +51,30 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
 
 
 @direct_entry
-def combine(state: Ensemble, batch: Batch) -> None:
-    """For each step: judge the forecast that aimed at it, then make the next."""
-    latest = state.latest
-    for i in range(len(batch.steps)):
-        step = batch.steps[i]
-        if latest.steps >= latest.warmup:
-            _score(state, step)
-        if latest.steps > 0:
-            direction.learn(state.direction, step.change)
-        if not math.isnan(step.target):
-            _learn(state, step)
-        latest.steps += 1
-        _forecast(state, step, batch.scaled[:, i])
-        for k in range(len(batch.forecasts)):
-            batch.forecasts[k, i] = state.forecasts[k + 1]
-        ready = latest.steps >= latest.warmup
-        for k in range(len(batch.weights)):
-            batch.weights[k, i] = state.blend.weights[k] if ready else (1.0 if k == 0 else 0.0)
+def combine(first: Ensemble, runs: Records, batch: Batch) -> None:
+    for run in runs:
+        state = shifted(first, run.offset)
+        for i in range(run.start, run.stop):
+            _step(state, batch, i)
+
+
+@kernel
+def _step(state: Ensemble, batch: Batch, i: int) -> None:
+    """Judge the forecast that aimed at a step, then make the next."""
+    latest, step = state.latest, batch.steps[i]
+    if latest.steps >= latest.warmup:
+        _score(state, step)
+    if latest.steps > 0:
+        direction.learn(state.direction, step.change)
+    if not math.isnan(step.target):
+        _learn(state, step)
+    latest.steps += 1
+    _forecast(state, step, batch.scaled[:, i])
+    for k in range(len(batch.forecasts)):
+        batch.forecasts[k, i] = state.forecasts[k + 1]
+    ready = latest.steps >= latest.warmup
+    for k in range(len(batch.weights)):
+        batch.weights[k, i] = state.blend.weights[k] if ready else (1.0 if k == 0 else 0.0)
 
 
 @kernel

@@ -1,8 +1,4 @@
-"""A forecaster's latest forecast and all that explains it, as plain data.
-
-The service stores these as they are, so a field may be added, with a default, but never renamed
-or dropped. Importing them does not import numba.
-"""
+"""A forecaster's latest forecast and all that explains it, as plain data."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -17,12 +13,9 @@ class Terms(Struct, gc=False):
 
 
 class Cluster(NamedTuple):
-    distance: float
-    usage: float
-    support: float
     id: int
-    age: int
     since: int
+    support: float
 
 
 class RuleErrors(NamedTuple):
@@ -80,6 +73,13 @@ class SentenceRules(Struct, tag="sentences", gc=False):
 RuleSet: TypeAlias = EllipsoidRules | SentenceRules
 
 
+class Refitted(Struct, array_like=True, gc=False):
+    """What a refitting member says of its latest forecast. It is stored as it is."""
+
+    explanation: Terms
+    rules: SentenceRules
+
+
 class Score(NamedTuple):
     """Sums of errors."""
 
@@ -120,12 +120,11 @@ class ForecastDetail(Struct, gc=False):
     rule: int
     regime: int
     regime_time: int
-    pace: float  # nanoseconds
     scale: float
     inputs: list[float]
     driver_changes: list[float]
-    place: list[float]
-    place_units: tuple[float, float]  # of log volatility, and of trend
+    rule_coordinates: list[float]
+    coordinate_units: tuple[float, float]  # of log volatility, and of trend
     naive_weight: float
     members: dict[str, Member]
     scores: list[Score]  # "no change", each member, then the blend

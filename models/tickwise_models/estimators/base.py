@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from river import base
 
 from ..numeric.jit import Floats
-from ..numeric.state import copy_arrays, named_arrays
+from ..numeric.state import VERSION, copy_arrays, migrated, named_arrays
 from .checks import LARGEST, check_features, check_number
 
 # What a pass over rows does after it predicts each: nothing, move on in time, or also train.
@@ -162,17 +162,13 @@ class RowRegressor(base.Regressor):
         saved = {name: value for name, value in vars(self).items() if name not in derived}
         if self._state is not None:
             saved["_state"] = dict(named_arrays(self._state, "state"))
-        return saved
+        return saved | {"_version": VERSION}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
+        version = vars(self).pop("_version", 1)
         self._set_names(self._names)
         if self._state is not None:
             self._state = self._new_state()
-            copy_arrays(saved["_state"], dict(named_arrays(self._state, "state")))
-
-
-def copy_corners(old: Any, new: Any) -> None:
-    """Copy each array of a state into the leading corner of its wider counterpart."""
-    for (_, source), (_, target) in zip(named_arrays(old, ""), named_arrays(new, ""), strict=True):
-        target[tuple(slice(size) for size in source.shape)] = source
+            arrays = migrated(saved["_state"], version)
+            copy_arrays(arrays, dict(named_arrays(self._state, "state")))

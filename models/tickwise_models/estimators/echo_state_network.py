@@ -8,10 +8,11 @@ from ..members import esn
 from ..members.esn import Network, new_network
 from ..numeric import ridge
 from ..numeric.jit import Direct, Floats, Records, entry
+from ..numeric.state import copy_widened
 from ..numeric.vectors import copy, push
 from ..options import EsnOptions
 from ..options.bounds import check_range
-from .base import LEARN, PREDICT, RowRegressor, copy_corners
+from .base import LEARN, PREDICT, RowRegressor
 from .scaling import calibrate, fit_power, new_columns, observe, scale, unscale
 
 
@@ -165,17 +166,9 @@ class EchoStateNetwork(RowRegressor):
         return _State(network, columns, np.zeros_like(network.extended))
 
     def _inherit(self, old: _State) -> None:
-        before, after = old.network, self._state.network
+        copy_widened(old.columns, self._state.columns)
         # New inputs go between the old ones and the reservoir.
-        kept = np.r_[: len(before.extended) - self.units, -self.units : 0]
-        copy_corners(old.columns, self._state.columns)
-        copy_corners(before.status, after.status)
-        after.feedback[:] = before.feedback
-        after.weights[:, kept] = before.weights
-        after.extended[kept] = before.extended
-        after.readout.coef[:, kept] = before.readout.coef
-        after.readout.penalty[:, kept] = before.readout.penalty
-        after.readout.inverse[0][np.ix_(kept, kept)] = before.readout.inverse[0]
+        copy_widened(old.network, self._state.network, len(old.network.extended) - self.units)
 
     def _calibrate(self, rows: Floats) -> None:
         if self.normalisation == "yeo-johnson":

@@ -12,10 +12,11 @@ from ..members.tsk.system import System, learn, new_system, predict, rule_models
 from ..numeric import ridge
 from ..numeric.jit import Direct, Floats, Records, entry
 from ..numeric.refits import Refits, Ring
+from ..numeric.state import copy_widened
 from ..numeric.vectors import fill
 from ..options.bounds import check_range
 from ..options.tsk import TskOptions
-from .base import LEARN, PREDICT, RowRegressor, copy_corners
+from .base import LEARN, PREDICT, RowRegressor
 from .scaling import calibrate, new_columns, observe, scale, unscale
 
 _MOST_RULES = 256
@@ -205,7 +206,7 @@ class EvolvedTSK(RowRegressor):
         return _State(system, new_columns(inputs, self.warmup), self._refits.state)
 
     def _inherit(self, old: _State) -> None:
-        copy_corners(old, self._state)
+        copy_widened(old, self._state)
 
     def _calibrate(self, rows: Floats) -> None:
         calibrate(self._state.columns, rows)

@@ -10,9 +10,10 @@ from ..members.fuzzy import clustering
 from ..members.fuzzy import rules as fuzzy
 from ..members.fuzzy.rules import Rules, new_rules
 from ..numeric.jit import Direct, Floats, Ints, Record, Records, entry, kernel, layout, record
+from ..numeric.state import copy_widened
 from ..options import FuzzyOptions
 from ..options.bounds import check_range
-from .base import LEARN, RowRegressor, copy_corners
+from .base import LEARN, RowRegressor
 from .scaling import calibrate, new_columns, observe, scale, unscale
 
 _SETTLED = 10  # points for each dimension, after which one more hardly moves an ellipsoid
@@ -41,19 +42,19 @@ class _State(NamedTuple):
 
 @entry
 def _run(state: _State, rows: Floats, out: Floats, mode: int) -> None:
-    rules, columns, place = state.rules, state.columns, state.scratch
+    rules, columns, point = state.rules, state.columns, state.scratch
     for i in range(len(rows)):
         rules.inputs[0] = 1.0
         for j in range(1, len(columns)):
             rules.inputs[j] = scale(columns[j], rows[i, j])
-        for j in range(len(place)):
-            place[j] = rules.inputs[state.antecedents[j]]
-        clustering.activate(rules.clustering, place)
+        for j in range(len(point)):
+            point[j] = rules.inputs[state.antecedents[j]]
+        clustering.activate(rules.clustering, point)
         out[i] = unscale(columns[0], fuzzy.predict(rules))
         if mode == LEARN:
             observe(columns, rows[i])
             if state.clock.steps % state.clock.stride == 0 or not _is_routine(state):
-                fuzzy.learn_antecedents(rules, place, state.clock.steps)
+                fuzzy.learn_antecedents(rules, point, state.clock.steps)
             fuzzy.learn_target(rules, scale(columns[0], rows[i, 0]), 1.0)
             state.clock.steps += 1
 
@@ -140,25 +141,26 @@ class EvolvingFuzzy(RowRegressor):
         """The rules, oldest first, in the units of the features and the target."""
         if self._state is None:
             return []
-        found = fuzzy.describe(self._state.rules)
+        found, clusters = self._state.rules, self._state.rules.clustering
+        shapes, coef = clusters.shapes, found.consequents.coef
         mean, unit = self._state.columns["mean"], self._state.columns["deviation"]
         per_unit = np.divide(1.0, unit, out=np.zeros(len(unit)), where=unit > 0)
         chosen = self._state.antecedents
         rules = []
-        for k, cluster in enumerate(found.clusters):
-            centre = mean[chosen] + unit[chosen] * found.mean[k]
-            reach = 2 * unit[chosen] * np.sqrt(found.variances[k] @ np.square(found.axes[k]))
-            weights = unit[0] * per_unit[1:] * found.coef[k][1:]
+        for k, cluster in enumerate(clusters.clusters[: clusters.status["count"]]):
+            centre = mean[chosen] + unit[chosen] * shapes.mean[k]
+            reach = 2 * unit[chosen] * np.sqrt(shapes.variances[k] @ np.square(shapes.axes[k]))
+            weights = unit[0] * per_unit[1:] * coef[k][1:]
             rules.append(
                 Rule(
-                    id=cluster.id,
-                    since=cluster.since,
-                    support=found.errors[k].weight,
+                    id=int(cluster["id"]),
+                    since=int(cluster["since"]),
+                    support=float(found.errors[k]["weight"]),
                     ranges={
                         self._names[j - 1]: (float(middle - half), float(middle + half))
                         for j, middle, half in zip(chosen, centre, reach, strict=True)
                     },
-                    intercept=float(mean[0] + unit[0] * found.coef[k][0] - weights @ mean[1:]),
+                    intercept=float(mean[0] + unit[0] * coef[k][0] - weights @ mean[1:]),
                     weights=dict(zip(self._names, weights.tolist(), strict=True)),
                 )
             )
@@ -195,8 +197,8 @@ class EvolvingFuzzy(RowRegressor):
         shapes.variances[:] = 1.0
         weights = old.rules.clustering.shapes.totals["weight"]
         shapes.scatter[:] = shapes.axes * weights[:, None, None]
-        copy_corners(old.rules, new.rules)
-        copy_corners(old.columns, new.columns)
+        copy_widened(old.rules, new.rules)
+        copy_widened(old.columns, new.columns)
         new.clock["steps"] = old.clock["steps"]
         for name, limit in limits.items():
             status[name] = limit

@@ -9,8 +9,9 @@ import numpy as np
 from ..numeric import ridge
 from ..numeric.jit import Direct, Floats, entry
 from ..numeric.ridge import Ridge, new_ridge
+from ..numeric.state import copy_widened
 from ..options import RidgeOptions
-from .base import LEARN, RowRegressor, copy_corners
+from .base import LEARN, RowRegressor
 from .checks import check_number
 
 
@@ -91,7 +92,7 @@ class RecursiveRidge(RowRegressor):
         return _State(new_ridge(self._options, width), np.zeros(width))
 
     def _inherit(self, old: _State) -> None:
-        copy_corners(old, self._state)
+        copy_widened(old, self._state)
 
     def _pass(self, rows: Floats, out: Floats, mode: int) -> None:
         _RUN.call(self._state, rows, out, mode, 1.0)

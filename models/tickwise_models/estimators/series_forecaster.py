@@ -8,6 +8,7 @@ from river.time_series import base
 
 from ..forecaster import MODELS, Forecaster
 from ..numeric.jit import Record
+from ..numeric.state import VERSION, migrated
 from ..options import ModelName, Options, Transform
 from .checks import check_number
 
@@ -66,7 +67,7 @@ class SeriesForecaster(base.Forecaster):
         self.lags = lags
         self.drivers = drivers
         self.driver_transform = driver_transform
-        if not set(models) <= MODELS.keys():
+        if not set(models) <= set(MODELS):
             raise ValueError(f"models must be among {', '.join(MODELS)}, not {models!r}")
         if isinstance(drivers, str):
             raise ValueError(f"drivers must be a list of names, not {drivers!r}")
@@ -90,7 +91,7 @@ class SeriesForecaster(base.Forecaster):
         if xs is not None and len(xs) != horizon:
             raise ValueError(f"xs must have one entry for each of {horizon} steps, not {len(xs)}")
         drivers = [self._driver_values(x) for x in xs or [{}] * horizon]
-        path = [_point(self._forecaster.latest.steps[0])]
+        path = [_point(self._forecaster.latest)]
         if self._steps == 0 or horizon == 1:
             return path * horizon
         ahead = self._new_forecaster()
@@ -101,10 +102,10 @@ class SeriesForecaster(base.Forecaster):
 
     def interval(self) -> tuple[float, float]:
         """Bounds that should hold the next value with probability `level`; infinite at first."""
-        outlook = self._forecaster.outlook() if self._steps else None
-        if outlook is None or not outlook.ready:
+        step = self._forecaster.latest
+        if self._steps == 0 or math.isnan(step["lower"]):
             return -math.inf, math.inf
-        return outlook.lower, outlook.upper
+        return float(step["lower"]), float(step["upper"])
 
     def _driver_values(self, x: dict[Any, Any] | None) -> list[float]:
         x = x or {}
@@ -120,12 +121,12 @@ class SeriesForecaster(base.Forecaster):
         return Forecaster(options, [self.driver_transform] * len(self._drivers))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_forecaster": self._forecaster.arrays()}
+        return vars(self) | {"_forecaster": self._forecaster.arrays(), "_version": VERSION}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
         self._forecaster = self._new_forecaster()
-        self._forecaster.restore(saved["_forecaster"])
+        self._forecaster.restore(migrated(saved["_forecaster"], vars(self).pop("_version", 1)))
 
 
 def _check(label: str, value: float, transform: Transform) -> None:

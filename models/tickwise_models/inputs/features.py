@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numeric.batch import MAX_SCALED, OUTLIER, Batch
+from ..numeric.blocks import shifted
 from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from ..numeric.vectors import clip, fill, finite, median, push
 from ..options import Options, Transform
 from . import seasons, volatility
+from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE
 from .seasons import Seasons, new_seasons
 from .volatility import Volatility, new_volatility
 
 _MEDIAN_OF = 9  # a spike is measured from the median of this many values
-_SPIKE = 4.0  # ... and starts this many volatilities from it
+_SPIKE_FROM = 4.0  # ... and starts this many volatilities from it
 _OUTLIER = 8.0  # volatilities
 _WILD = 25.0
 _FAST, _SLOW = 0.3, 0.1  # rates of the two averages of the changes before the lags
@@ -70,11 +72,6 @@ def new_features(options: Options, drivers: Sequence[Transform]) -> Features:
     )
 
 
-def input_count(options: Options, drivers: int) -> int:
-    """Inputs are the lags, then recent, earlier, direction, spike, calendar, drift, the drivers."""
-    return options.lags + 6 + drivers
-
-
 def dimensions(options: Options, drivers: int) -> int:
     """How many coordinates the space of the fuzzy rules has."""
     sizes = {"volatility": 2, "volatility+drivers": 2 + drivers, "levels": 1 + drivers}
@@ -82,19 +79,19 @@ def dimensions(options: Options, drivers: int) -> int:
 
 
 @direct_entry
-def prepare(features: Features, batch: Batch, drivers: Floats) -> None:
-    """Fill in a batch from its times, its values and its drivers (steps, drivers; NaN if none)."""
-    for i in range(len(batch.steps)):
-        step, inputs = batch.steps[i], batch.inputs[i]
-        _measure(features, step)
-        _own_inputs(features, step, inputs)
-        first = len(inputs) - len(features.drivers)
-        for j in range(len(features.drivers)):
-            inputs[first + j] = _driver_input(features.drivers[j], drivers[i, j])
-            features.drivers[j].trend += features.series.regime_rate * (
-                inputs[first + j] - features.drivers[j].trend
-            )
-        _locate(features, batch.rule_coordinates[i])
+def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None:
+    """Fill in a batch from its times and values.
+
+    `given` (steps, drivers + added inputs) has what comes from outside, with NaN for none.
+    """
+    for run in runs:
+        features = shifted(first, run.offset)
+        for i in range(run.start, run.stop):
+            step, inputs = batch.steps[i], batch.inputs[i]
+            _measure(features, step)
+            _own_inputs(features, step, inputs)
+            _given_inputs(features, given[i], inputs[len(features.changes) + OWN_COUNT :])
+            _locate(features, batch.rule_coordinates[i])
 
 
 @kernel
@@ -160,7 +157,7 @@ def _screen(features: Features, step: Record) -> float:
 def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
     series = features.series
     distance = change_between(median(features.values), step.value, series.log)
-    excess = abs(distance) - _SPIKE * max(series.volatility, step.volatility / 2)
+    excess = abs(distance) - _SPIKE_FROM * max(series.volatility, step.volatility / 2)
     spike = math.copysign(max(excess, 0.0), distance)
     # After a spike the series may return or stay, so the next change may be as large again.
     step.scale = math.sqrt(step.volatility**2 + 0.1 * spike**2)
@@ -173,12 +170,24 @@ def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
     lags = len(features.changes)
     for j in range(lags):
         inputs[j] = clip(features.changes[j] * per_scale, MAX_SCALED)
-    inputs[lags] = clip(series.fast * per_scale / _FAST_NOISE, MAX_SCALED)
-    inputs[lags + 1] = clip(series.slow * per_scale / _SLOW_NOISE, MAX_SCALED)
-    inputs[lags + 2] = np.sign(step.change) * calm
-    inputs[lags + 3] = _SPIKE_GAIN * spike * per_scale
-    inputs[lags + 4] = _CALENDAR_GAIN * features.seasons.drift[features.seasons.clock.slot] * calm
-    inputs[lags + 5] = calm
+    own = inputs[lags:]
+    own[RECENT] = clip(series.fast * per_scale / _FAST_NOISE, MAX_SCALED)
+    own[EARLIER] = clip(series.slow * per_scale / _SLOW_NOISE, MAX_SCALED)
+    own[DIRECTION] = np.sign(step.change) * calm
+    own[SPIKE] = _SPIKE_GAIN * spike * per_scale
+    own[CALENDAR] = _CALENDAR_GAIN * features.seasons.drift[features.seasons.clock.slot] * calm
+    own[DRIFT] = calm
+
+
+@kernel
+def _given_inputs(features: Features, given: Floats, inputs: Floats) -> None:
+    """The drivers come as values, and the added inputs already scaled."""
+    for j in range(len(features.drivers)):
+        driver = features.drivers[j]
+        inputs[j] = _driver_input(driver, given[j])
+        driver.trend += features.series.regime_rate * (inputs[j] - driver.trend)
+    for j in range(len(features.drivers), len(given)):
+        inputs[j] = clip(given[j], MAX_SCALED) if finite(given[j]) else 0.0
 
 
 @kernel
@@ -219,24 +228,24 @@ def _follow_regime(features: Features, change: float) -> None:
 
 
 @kernel
-def _locate(features: Features, place: Floats) -> None:
+def _locate(features: Features, coordinates: Floats) -> None:
     """The step's coordinates among the rules, or NaN while it has none.
 
     By default they are log volatility and trend, each in units of its own sampling noise.
     """
     series, drivers = features.series, features.drivers
     if series.levels:
-        place[0] = series.value
+        coordinates[0] = series.value
         for j in range(len(drivers)):
-            place[1 + j] = drivers[j].value if drivers[j].moves else np.nan
+            coordinates[1 + j] = drivers[j].value if drivers[j].moves else np.nan
     elif series.regime_steps < 10:
-        fill(place, np.nan)
+        fill(coordinates, np.nan)
     else:
         deviation = math.sqrt(series.regime_variance)
-        place[0] = math.log(deviation) / series.volatility_noise
-        place[1] = series.regime_trend / deviation / series.trend_noise
-        for j in range(len(place) - 2):
-            place[2 + j] = drivers[j].trend / series.trend_noise
+        coordinates[0] = math.log(deviation) / series.volatility_noise
+        coordinates[1] = series.regime_trend / deviation / series.trend_noise
+        for j in range(len(coordinates) - 2):
+            coordinates[2 + j] = drivers[j].trend / series.trend_noise
 
 
 @kernel

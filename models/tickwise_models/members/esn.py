@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detail.structs import Terms
 from ..numeric import ridge
 from ..numeric.batch import Batch
-from ..numeric.jit import Floats, Record, direct_entry, kernel, layout, record
+from ..numeric.blocks import shifted
+from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from ..numeric.ridge import Ridge, new_ridge
+from ..numeric.state import copy_widened
 from ..numeric.tanh import tanh
 from ..numeric.vectors import copy, dot
-from ..options import EsnOptions, Options
+from ..options import EsnOptions
+from .protocols import CompiledMember
 
 _STATUS = layout(floats="leak_rate target", ints="logistic washout steps")
 
@@ -91,29 +93,36 @@ def learn(network: Network, target: float) -> None:
         ridge.learn(network.readout, 0, network.extended, target, 1.0)
 
 
+@kernel
+def _explain(network: Network, terms: Floats) -> None:
+    """A term for each input, then one for the whole reservoir."""
+    coef, inputs = network.readout.coef[0], len(terms) - 1
+    for j in range(inputs):
+        terms[j] = coef[j] * network.extended[j]
+    terms[inputs] = dot(coef[inputs:], network.extended[inputs:])
+
+
 @direct_entry
-def _run(network: Network, batch: Batch, out: Floats) -> None:
-    for i in range(len(out)):
-        if not math.isnan(batch.steps[i].target):
-            learn(network, batch.steps[i].target)
-        advance(network, batch.inputs[i], network.extended)
-        out[i] = ridge.predict(network.readout, 0, network.extended)
+def _run(first: Network, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
+    for run in runs:
+        network = shifted(first, run.offset)
+        for i in range(run.start, run.stop):
+            if not math.isnan(batch.steps[i].target):
+                learn(network, batch.steps[i].target)
+            advance(network, batch.inputs[i], network.extended)
+            out[i] = ridge.predict(network.readout, 0, network.extended)
+        _explain(network, shifted(first_terms, run.offset))
 
 
-class Esn:
-    """The network as a member of the blend."""
+def _widen(old: Network, new: Network, inputs: int) -> None:
+    """A late input goes to the readout alone: in the reservoir it would change every unit."""
+    new.weights[:] = 0.0
+    copy_widened(old, new, inputs)
 
-    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
-        self.state = new_network(options.esn, inputs)
-        self._inputs = inputs
 
-    def run(self, batch: Batch, out: Floats) -> None:
-        _run(self.state, batch, out)
-
-    def explain(self) -> Terms:
-        terms = (self.state.readout.coef[0] * self.state.extended).tolist()
-        direct, reservoir = terms[: self._inputs], terms[self._inputs :]
-        return Terms([*direct, sum(reservoir)], ["reservoir"])
-
-    def rules(self) -> None:
-        return None
+MEMBER = CompiledMember(
+    new_state=lambda options, inputs, _: new_network(options.esn, inputs),
+    run=_run,
+    extra_terms=lambda _: ["reservoir"],
+    widen=_widen,
+)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..detail.structs import Terms
 from ..numeric import ridge
 from ..numeric.batch import Batch
-from ..numeric.jit import Floats, direct_entry
+from ..numeric.blocks import shifted
+from ..numeric.jit import Floats, Records, direct_entry
 from ..numeric.ridge import Ridge, new_ridge
 from ..numeric.vectors import copy
 from ..options import Options
+from .protocols import CompiledMember
 
 
 class Regression(NamedTuple):
@@ -19,26 +20,21 @@ class Regression(NamedTuple):
     inputs: Floats  # (inputs,): of the latest forecast
 
 
+def _new_state(options: Options, inputs: int, dimensions: int) -> Regression:
+    return Regression(new_ridge(options.ridge, inputs), np.zeros(inputs))
+
+
 @direct_entry
-def _run(state: Regression, batch: Batch, out: Floats) -> None:
-    for i in range(len(out)):
-        if not math.isnan(batch.steps[i].target):
-            ridge.learn(state.ridge, 0, state.inputs, batch.steps[i].target, 1.0)
-        copy(batch.inputs[i], state.inputs)
-        out[i] = ridge.predict(state.ridge, 0, state.inputs)
+def _run(first: Regression, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
+    for run in runs:
+        state, terms = shifted(first, run.offset), shifted(first_terms, run.offset)
+        for i in range(run.start, run.stop):
+            if not math.isnan(batch.steps[i].target):
+                ridge.learn(state.ridge, 0, state.inputs, batch.steps[i].target, 1.0)
+            copy(batch.inputs[i], state.inputs)
+            out[i] = ridge.predict(state.ridge, 0, state.inputs)
+        for j in range(len(terms)):
+            terms[j] = state.ridge.coef[0, j] * state.inputs[j]
 
 
-class Linear:
-    """The regression as a member of the blend."""
-
-    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
-        self.state = Regression(new_ridge(options.ridge, inputs), np.zeros(inputs))
-
-    def run(self, batch: Batch, out: Floats) -> None:
-        _run(self.state, batch, out)
-
-    def explain(self) -> Terms:
-        return Terms((self.state.ridge.coef[0] * self.state.inputs).tolist(), [])
-
-    def rules(self) -> None:
-        return None
+MEMBER = CompiledMember(_new_state, _run)

@@ -1,8 +1,7 @@
-"""What the stages of a forecaster hand each other for a batch, and what a model must offer."""
+"""What the stages of a forecaster hand each other for a batch."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
-from ..detail.structs import RuleSet, Terms
 from .jit import Floats, Records, layout
 
 MAX_SCALED = 5.0  # targets, inputs and forecasts are clipped at this many volatilities
@@ -15,12 +14,15 @@ DRIFT = 4
 STEP = layout(
     floats="value span change target scale volatility "
     "forecast lower upper p_up p_down skill evidence",
-    ints="time flags has_skill rule regime regime_time drift_time",
+    ints="time flags has_skill rule regime regime_time drift_time previous_regime",
 )
+
+# One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
+RUN = layout(ints="offset start stop")
 
 
 class Batch(NamedTuple):
-    """Consecutive steps of one series.
+    """Steps of one or more series. Each series has one run of rows, in order.
 
     In `steps`, `span` is the high less the low, or 0. `change` is the transformed change that led
     to `value`, and `target` is that change over the previous step's `scale`, clipped; it is NaN if
@@ -35,22 +37,11 @@ class Batch(NamedTuple):
     forecasts: Floats  # (models, steps): the same as values
     weights: Floats  # (models + 1, steps): the blend as served, "no change" first
 
-
-class Model(Protocol):
-    """A member of the blend."""
-
-    @property
-    def state(self) -> Any:
-        """All that it knows, as nested named tuples of arrays and records."""
-
-    def run(self, batch: Batch, out: Floats) -> None:
-        """For each step: learn its target, then write the forecast of the next one to `out`."""
-
-    def explain(self) -> Terms:
-        """The latest forecast as a sum."""
-
-    def rules(self) -> RuleSet | None:
-        """Its rules, if it has any."""
+    def between(self, start: int, stop: int) -> "Batch":
+        """A view of those rows."""
+        rows = slice(start, stop)
+        by_step = self.steps[rows], self.inputs[rows], self.rule_coordinates[rows]
+        return Batch(*by_step, self.scaled[:, rows], self.forecasts[:, rows], self.weights[:, rows])
 
 
 class Finding(NamedTuple):
@@ -61,13 +52,3 @@ class Finding(NamedTuple):
     time: int  # when it happened
     scale: str
     extreme_drivers: tuple[bool | None, ...]  # whether each driver was then extreme, if known
-
-
-class Watcher(Protocol):
-    """Looks for events in a series, and forecasts nothing."""
-
-    @property
-    def state(self) -> Any: ...
-
-    def run(self, batch: Batch, drivers: Floats) -> list[Finding]:
-        """`drivers` (steps, drivers) holds each driver's value as of each step, or NaN."""

@@ -8,8 +8,9 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property, wraps
+from operator import itemgetter
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -47,6 +48,9 @@ class _Record(np.void):  # type: ignore[misc]
 def layout(*, floats: str = "", ints: str = "") -> np.dtype[Any]:
     """The dtype of a record with the named fields, which are separated by spaces."""
     fields = [(name, "<f8") for name in floats.split()] + [(name, "<i8") for name in ints.split()]
+    if numba.config.DISABLE_JIT:  # in Python, a field such as `mean` would find NumPy's method
+        for name in {name for name, _ in fields} & set(dir(np.void)):
+            setattr(_Record, name, property(itemgetter(name)))
     return np.dtype((_Record, fields))
 
 
@@ -76,10 +80,10 @@ def cache_folder(module: str) -> Path | None:
 def _modules_used(name: str, found: dict[str, ModuleType]) -> dict[str, ModuleType]:
     found[name] = sys.modules[name]
     for value in list(vars(found[name]).values()):
-        if isinstance(value, ModuleType | FunctionType):
-            used = value.__name__ if isinstance(value, ModuleType) else value.__module__
-            if used.startswith(f"{_LIBRARY}.") and used not in found:
-                _modules_used(used, found)
+        is_module = isinstance(value, ModuleType)
+        used = value.__name__ if is_module else getattr(value, "__module__", None) or ""
+        if used.startswith(f"{_LIBRARY}.") and used not in found:
+            _modules_used(used, found)
     return found
 
 
@@ -120,6 +124,7 @@ def _copy_missing(source: Path, target: Path) -> None:
 OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "forceinline": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
 }
@@ -141,7 +146,7 @@ def entry(function: _Function) -> _Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
-        options = OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        options = OPTIONS | {"cache": folder is not None, "nogil": True}
         return cast(_Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
@@ -156,11 +161,11 @@ class Direct:
 
     def __init__(self, entry: Any) -> None:
         self._entry = entry
-        self.call: Callable[..., None] = self._bind
+        self.call: Callable[..., Any] = entry if numba.config.DISABLE_JIT else self._bind
 
-    def _bind(self, *arguments: Any) -> None:
+    def _bind(self, *arguments: Any) -> Any:
         self.call = self._entry.compile(tuple(map(numba.typeof, arguments)))
-        self.call(*arguments)
+        return self.call(*arguments)
 
 
 def direct_entry(function: _Function) -> _Function:

@@ -7,6 +7,7 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..views.forecast import describe_forecast
 from .backend import backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
@@ -46,7 +47,8 @@ async def get_forecast(request: Request) -> Response:
     held = request.headers.get("if-none-match")
     if held and (headers["ETag"] in held or held == "*"):
         return Response(status_code=304, headers=headers)
-    return Response(stored.json(now), headers=headers, media_type="application/json")
+    body = msgspec.json.encode(describe_forecast(stored, now))
+    return Response(body, headers=headers, media_type="application/json")
 
 
 @router.get("/v1/forecasts", response_model=schemas.Forecasts, responses=refusals())
@@ -58,7 +60,7 @@ async def get_forecasts(
     """Several forecasts at once."""
     asked = asked_symbols(symbols, symbol)
     found, now = await backend_of(request).reader.forecasts(asked), time.time_ns()
-    forecasts = [msgspec.Raw(stored.json(now)) for stored in found.values()]
+    forecasts = [describe_forecast(stored, now) for stored in found.values()]
     return json_response({"forecasts": forecasts, "missing": [s for s in asked if s not in found]})
 
 
@@ -72,6 +74,6 @@ async def get_streams(
     reader = backend_of(request).reader
     symbols = await reader.directory.page(after, limit + 1)
     found, now = await reader.forecasts(symbols[:limit]), time.time_ns()
-    forecasts = (msgspec.json.decode(stored.json(now)) for stored in found.values())
+    forecasts = (describe_forecast(stored, now) for stored in found.values())
     streams = [{name: f[name] for name in schemas.StreamSummary.model_fields} for f in forecasts]
     return json_response({"streams": streams, "next": symbols[-2] if symbols[limit:] else None})

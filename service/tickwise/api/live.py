@@ -9,11 +9,13 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
+import msgspec
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from ..errors import Unavailable
+from ..views.forecast import describe_forecast
 from .backend import Backend, backend_of
 from .forecasts import MAX_SYMBOLS, CommaSymbols, WholeSymbols, asked_symbols
 from .refusals import Refusal, refusals
@@ -75,6 +77,7 @@ async def _events(backend: Backend, symbols: list[str] | None) -> AsyncIterator[
             changed = [found[name] for name, tag in tags.items() if sent.get(name) != tag]
             sent = tags
             if changed or time.monotonic() - spoke_at > _KEEP_ALIVE_SECONDS:
-                yield b"".join(b"data: %s\n\n" % stored.json(now) for stored in changed) or b":\n\n"
+                bodies = (msgspec.json.encode(describe_forecast(stored, now)) for stored in changed)
+                yield b"".join(b"data: %s\n\n" % body for body in bodies) or b":\n\n"
                 spoke_at = time.monotonic()
             await asyncio.sleep(_POLL_SECONDS)

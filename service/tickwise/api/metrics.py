@@ -31,8 +31,8 @@ _REASONS = ("invalid", "late", "duplicate", "future", "not_positive")
 _PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings")
 
 
-def _rule_count(outlook: ForecastDetail) -> int:
-    fuzzy = outlook.members.get("fuzzy")
+def _rule_count(detail: ForecastDetail) -> int:
+    fuzzy = detail.members.get("fuzzy")
     return len(getattr(fuzzy and fuzzy.rules, "clusters", ()))
 
 
@@ -145,7 +145,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
     snapshots, forecasts = await reader.snapshots(symbols), await reader.forecasts(symbols)
     now = time.time_ns()
     stale = [(symbol, stored.is_stale(now)) for symbol, stored in forecasts.items()]
-    steps = [(symbol, found.outlook.step) for symbol, found in snapshots.items()]
+    steps = [(symbol, found.detail.step) for symbol, found in snapshots.items()]
     changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
     omitted = max(await reader.directory.count() - len(symbols), 0)
     return [
@@ -155,7 +155,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
                 f"stream_{name}",
                 text,
                 "symbol",
-                ((s, read(f.outlook)) for s, f in snapshots.items()),
+                ((s, read(f.detail)) for s, f in snapshots.items()),
             )
             for name, (text, read) in _OF_A_STREAM.items()
         ),

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable
+from contextlib import suppress
 from typing import Annotated, Any
 
 import msgspec
@@ -44,6 +45,10 @@ async def get_readiness(request: Request) -> Response:
     checks = dict(zip(probes, await asyncio.gather(*probes.values()), strict=True))
     if backend.worker_ready is not None:
         checks["worker"] = "ok" if backend.worker_ready() else "it is starting"
+        if checks["worker"] != "ok" and checks["redis"] == "ok":
+            with suppress(Unavailable):
+                if await backend.reader.is_compiling():
+                    checks["worker"] = "it is compiling the models"
     ready = all(check == "ok" for check in checks.values())
     return json_response({"ready": ready, "checks": checks}, 200 if ready else 503)
 
@@ -80,7 +85,8 @@ async def get_status(request: Request) -> Response:
         )
         for problem in report.status.problems:
             problems.append(msgspec.structs.asdict(problem) | {"partition": number})
-    return json_response({"partitions": partitions, "problems": problems})
+    compiling = await backend.reader.is_compiling()
+    return json_response({"partitions": partitions, "problems": problems, "compiling": compiling})
 
 
 @router.get(

@@ -8,6 +8,7 @@ from .. import schemas
 from ..core.ticks import check_symbol
 from ..errors import StateError
 from ..formats.export import MAX_ROWS, StreamExport, open_export, read_label
+from ..formats.history import pack_block
 from ..formats.published import Past
 from ..formats.records import Control, Import, Reset, encode_control
 from ..store.reader import Reader
@@ -50,7 +51,7 @@ async def _past(reader: Reader, symbol: str, stream: bytes) -> Past:
     ahead = history.status.step - label.step
     rows = history.rows[: max(len(history.rows) - ahead, 0)][-MAX_ROWS:]
     events = [event for event in await reader.events(symbol) or () if event.step <= label.step]
-    return Past(label.step - len(rows) + 1, rows.tobytes(), tuple(events))
+    return Past(label.step - len(rows) + 1, pack_block(rows), tuple(events))
 
 
 async def _next_generation(reader: Reader, symbol: str) -> int:

@@ -26,7 +26,8 @@ def export_backup(
 
     with Admin(url, write_key(key)) as admin:
         chosen = symbols or [stream.symbol for stream in admin.streams()]
-        admin.await_checkpoint()
+        for partition in admin.await_checkpoint():
+            notice(f"partition {partition} has no fresh checkpoint: its latest steps are left out")
         with progress_bar("Exporting", len(chosen)) as advance:
 
             def exports() -> Iterator[tuple[str, bytes]]:

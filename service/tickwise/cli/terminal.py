@@ -11,10 +11,10 @@ def notice(text: str) -> None:
 
 
 def notice_compiling() -> None:
-    from tickwise_models.forecaster import is_compiled
+    """From now on, say so if the models have to be compiled."""
+    from tickwise_models.numeric.compiling import Compiling
 
-    if not is_compiled():
-        notice("compiling the models: this takes about half a minute, and happens once")
+    Compiling(notice)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import ConfigError
+from .columns import TickColumns
 from .config import MAX_DRIVERS, Config
 from .ticks import FILE_ID, Tick
 from .times import DAY, EARLIEST
@@ -107,6 +108,21 @@ def merge(
     if ids:
         sources = [with_ids(source) for source in sources]
     return sources[0] if len(sources) == 1 else heapq.merge(*sources, key=attrgetter("time"))
+
+
+def merged_columns(
+    drivers: Sequence[Series], series: Series, config: Config, size: int, *, ids: bool = False
+) -> Iterator[TickColumns]:
+    """The ticks of `merge`, at most `size` at a time."""
+    if drivers or ids or series.symbol in config.all_drivers():
+        yield from map(TickColumns.of, batched(merge(drivers, [series], config, ids=ids), size))
+        return
+    for rows in series.rows():  # with nothing to merge, they are columns already
+        symbols = [series.symbol] * len(rows.times) if rows.symbols is None else rows.symbols
+        ticks = TickColumns.bare(list(symbols), rows.times, rows.values)
+        ticks.highs = ticks.highs if rows.highs is None else rows.highs
+        ticks.lows = ticks.lows if rows.lows is None else rows.lows
+        yield from (ticks[start : start + size] for start in range(0, len(ticks), size))
 
 
 def batched(items: Iterable[_Item], size: int) -> Iterator[list[_Item]]:

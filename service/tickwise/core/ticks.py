@@ -107,7 +107,7 @@ def tick_from_message(message: Message) -> Tick:
         check_symbol(symbol)
         field = "value"
         if value is None:
-            field, value = _other_value(message)
+            field, value = other_value(message)
         if not -MAX_VALUE <= value <= MAX_VALUE:
             raise ValueError(f"it must be a finite number within ±{MAX_VALUE:g}, not {value}")
         field = "time"
@@ -127,7 +127,8 @@ def tick_from_message(message: Message) -> Tick:
     return tick
 
 
-def _other_value(message: Message) -> tuple[str, float]:
+def other_value(message: Message) -> tuple[str, float]:
+    """The value of a tick that has no `value`, and the field to blame if it is out of range."""
     if message.price is not None:
         return "price", message.price
     bid, ask = message.bid, message.ask

@@ -11,6 +11,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 EARLIEST, LATEST = -(8_500_000_000 * SECOND), 8_500_000_000 * SECOND  # the years 1700 to 2239
+NO_TIME = -(2**63)  # in a column of times
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)

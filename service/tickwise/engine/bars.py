@@ -2,7 +2,6 @@
 
 from msgspec import Struct
 
-from ..core.ticks import Tick
 from ..core.times import EARLIEST, HOUR, SECOND
 
 _GRACE = 2 * SECOND  # for ticks that are still on their way when a bar ends
@@ -20,13 +19,11 @@ class Bars(Struct, gc=False):
     due: int = 0  # the log time from which a heartbeat closes the bar
     closed_to: int = EARLIEST
 
-    def add(self, tick: Tick, time: int, appended: int) -> None:
+    def add(self, time: int, value: float, high: float, low: float, appended: int) -> None:
         """Put a tick in its bar. An earlier bar must have been taken first."""
-        high = tick.value if tick.high is None else tick.high
-        low = tick.value if tick.low is None else tick.low
         if self.end is not None:
             high, low = max(high, self.high), min(low, self.low)
-        self.close, self.high, self.low = tick.value, high, low
+        self.close, self.high, self.low = value, high, low
         self.end = end = time - time % self.interval + self.interval
         # A delayed feed's clock runs behind the log's, so its bar gets the time that it has left.
         # History comes in bursts, so its last bar is over once the ticks pause.

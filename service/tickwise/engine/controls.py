@@ -6,90 +6,92 @@ from ..core.config import make_config
 from ..core.ticks import check_symbol
 from ..errors import StateError
 from ..formats import records
-from ..formats.envelope import unseal
 from ..formats.export import open_export
 from ..formats.published import Past, StreamStatus
-from .drivers import DriverHistory
+from .drivers import DriverHistory, load_driver
 from .partition_state import PartitionState
-from .stream import Stream
+from .stream import load_stream
 
 
-def reconfigure(roster: PartitionState, record: records.Settings) -> None:
+def reconfigure(state: PartitionState, record: records.Settings) -> None:
     config = make_config(record.config)
-    if (text := config.model_dump_json()) == roster.shared.config:
+    if (text := config.model_dump_json()) == state.shared.config:
         return
-    roster.shared.config, roster.outcome.reconfigured = text, True
-    roster.use(config)
-    for symbol in list(roster.streams):
-        _adjust(roster, symbol)
+    state.shared.config, state.outcome.reconfigured = text, True
+    state.use(config)
+    for symbol in list(state.streams):
+        _adjust(state, symbol)
 
 
-def _adjust(roster: PartitionState, symbol: str) -> None:
+def _adjust(state: PartitionState, symbol: str) -> None:
     """Bring a stream as close to the configuration as can be done without losing anything."""
-    stream = roster.touch(symbol)
-    if stream.ledger.accepted:
-        stream.adjust(roster.wanted(symbol))
+    stream = state.touch(symbol)
+    if stream.accepted:
+        stream.adjust(state.wanted(symbol))
     else:
-        roster.start(symbol, stream.ledger.generation).ledger.rejected = stream.ledger.rejected
+        state.start(symbol, stream.generation).rejected = stream.rejected
 
 
-def begin_feed(roster: PartitionState, record: records.Feed) -> None:
+def begin_feed(state: PartitionState, record: records.Feed) -> None:
     symbol = check_symbol(record.symbol)
-    stream = roster.streams.get(symbol)
-    is_new = stream is None or not stream.ledger.accepted
-    if record.drivers and is_new and len(roster.shared.attached) < roster.config.max_streams:
-        _attach(roster, symbol, record.drivers)
+    stream = state.streams.get(symbol)
+    is_new = stream is None or not stream.accepted
+    if record.drivers and is_new and len(state.shared.attached) < state.config.max_streams:
+        _attach(state, symbol, record.drivers)
         if stream is not None:
-            _adjust(roster, symbol)
+            _adjust(state, symbol)
     for name in (symbol, *record.drivers):
-        if name in roster.streams:
-            roster.touch(name).ledger.gate.in_span = False
+        if name in state.streams:
+            state.touch(name).order.in_span = False
 
 
-def _attach(roster: PartitionState, symbol: str, drivers: tuple[str, ...]) -> None:
-    for driver in roster.config.settings(symbol, drivers).drivers:
-        roster.book(driver)
-    roster.shared.attached.pop(symbol, None)
-    if more := tuple(d for d in drivers if d not in roster.config.settings(symbol).drivers):
-        roster.shared.attached[symbol] = more
+def _attach(state: PartitionState, symbol: str, drivers: tuple[str, ...]) -> None:
+    for driver in state.config.settings(symbol, drivers).drivers:
+        state.driver(driver)
+    state.shared.attached.pop(symbol, None)
+    if more := tuple(d for d in drivers if d not in state.config.settings(symbol).drivers):
+        state.shared.attached[symbol] = more
 
 
-def reset(roster: PartitionState, record: records.Reset) -> None:
-    symbol, shared = record.symbol, roster.shared
+def reset(state: PartitionState, record: records.Reset) -> None:
+    symbol, shared = record.symbol, state.shared
     shared.attached.pop(symbol, None)
-    if symbol in roster.books and not record.keep_driver:
-        roster.changed_book(symbol).clear()
-    if symbol in roster.streams or symbol in shared.isolated:
-        shared.generations[symbol] = roster.end_generation(symbol, record.generation)
+    if symbol in state.drivers and not record.keep_driver:
+        state.changed_driver(symbol).clear()
+    if symbol in state.streams or symbol in shared.isolated:
+        shared.generations[symbol] = state.end_generation(symbol, record.generation)
 
 
-def take_import(roster: PartitionState, record: records.Import) -> None:
+def take_import(state: PartitionState, record: records.Import) -> None:
     export = open_export(record.export)
     symbol = check_symbol(export.symbol)
     if not export.stream:
-        values = unseal(export.driver, DriverHistory) if export.driver else DriverHistory(symbol)
-        roster.changed_book(symbol).absorb(values)
+        values = load_driver(export.driver) if export.driver else DriverHistory(symbol)
+        state.changed_driver(symbol).absorb(values)
         return
-    old, stream = roster.streams.get(symbol), Stream.load(export.stream, roster.book)
-    if stream.symbol != symbol:
-        raise StateError(f"it holds {stream.symbol!r}, not {symbol!r}")
-    if old is None and roster.is_full():
+    old, parts = state.streams.get(symbol), load_stream(export.stream)
+    if parts.progress.symbol != symbol:
+        raise StateError(f"it holds {parts.progress.symbol!r}, not {symbol!r}")
+    if old is None and state.is_full():
         raise StateError("the partition has max_streams streams already")
-    export.past.behind = old is not None and old.ledger.gate.time > stream.ledger.gate.time
-    roster.begin_generation(stream, roster.end_generation(symbol, record.generation), export.past)
-    _attach(roster, symbol, stream.settings.drivers)
-    stream.adjust(roster.wanted(symbol))
+    export.past.behind = old is not None and old.latest > parts.progress.order.time
+    generation = state.end_generation(symbol, record.generation)
+    stream = state.begin_generation(parts, generation, export.past)
+    _attach(state, symbol, stream.settings.drivers)
+    stream.adjust(state.wanted(symbol))
 
 
-def disown(roster: PartitionState, published: Mapping[str, StreamStatus]) -> None:
+def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> None:
     """Start a new generation wherever readers have seen steps that cannot be replayed."""
     for symbol, status in published.items():
-        stream = roster.streams.get(symbol)
-        held = stream and (stream.ledger.generation, stream.ledger.step)
-        if symbol in roster.shared.isolated or held == (status.generation, status.step):
+        stream = state.streams.get(symbol)
+        held = stream and (stream.generation, stream.step)
+        if symbol in state.shared.isolated or held == (status.generation, status.step):
             continue
-        generation = roster.end_generation(symbol, status.generation + 1)
-        if stream is None:
-            roster.shared.generations[symbol] = generation
+        parts = load_stream(stream.save()) if stream else None
+        generation = state.end_generation(symbol, status.generation + 1)
+        if parts is None:
+            state.shared.generations[symbol] = generation
         else:
-            roster.begin_generation(stream, generation, Past(stream.ledger.step + 1))
+            past = Past(parts.progress.step + 1)
+            state.begin_generation(parts, generation, past).adjust(state.wanted(symbol))

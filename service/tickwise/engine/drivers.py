@@ -2,14 +2,20 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
 
-from msgspec import Struct, field
+import numpy as np
+from msgspec import Raw, Struct, field, msgpack, structs
 
 from ..core.config import DRIVER_CAPACITY as CAPACITY
 from ..core.config import StreamSettings
 from ..core.times import parse_duration
+from ..errors import StateError
+from ..formats.envelope import seal, unseal
 from ..formats.published import DriverReading
 from .order import OrderFilter
+
+_ROW = np.dtype([("known", "<i8"), ("times", "<i8"), ("values", "<f8")])
 
 
 class DriverHistory(Struct):
@@ -19,7 +25,7 @@ class DriverHistory(Struct):
     log: bool = True
     delay: int | None = None
     max_age: int | None = None
-    gate: OrderFilter = field(default_factory=OrderFilter)
+    order: OrderFilter = field(default_factory=OrderFilter)
     known: list[int] = field(default_factory=list)
     times: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
@@ -31,11 +37,11 @@ class DriverHistory(Struct):
         self.max_age = None if settings.max_age is None else parse_duration(settings.max_age)
 
     def clear(self) -> None:
-        self.gate, self.known, self.times, self.values = OrderFilter(), [], [], []
+        self.order, self.known, self.times, self.values = OrderFilter(), [], [], []
 
     def add(self, time: int, value: float, known_at: int | None, tick_id: str | None) -> bool:
         """Take a value, unless it is late, repeated or has no logarithm."""
-        if (self.log and value <= 0) or self.gate.admit(time, tick_id):
+        if (self.log and value <= 0) or self.order.admit(time, tick_id):
             return False
         known = time if known_at is None else known_at
         if self.delay is not None:
@@ -51,13 +57,13 @@ class DriverHistory(Struct):
         return True
 
     def absorb(self, other: "DriverHistory") -> None:
-        """Take those of another book's values that come before all of these, or after."""
+        """Take those of another history's values that come before all of these, or after."""
         theirs = list(zip(other.known, other.times, other.values, strict=True))
         ours = list(zip(self.known, self.times, self.values, strict=True))
         earlier = [e for e in theirs if ours and e[0] < ours[0][0] and e[1] <= ours[0][1]]
-        later = [e for e in theirs if e[1] > self.gate.time]
+        later = [e for e in theirs if e[1] > self.order.time]
         if later:
-            self.gate = other.gate
+            self.order = other.order
         merged = ([e for e in earlier + ours if not later or e[0] < later[0][0]] + later)[
             -CAPACITY:
         ]
@@ -90,3 +96,35 @@ class DriverHistory(Struct):
         self.known = [self.known[i] for i in keep]
         self.times = [self.times[i] for i in keep]
         self.values = [self.values[i] for i in keep]
+
+    def capture(self) -> Callable[[], bytes]:
+        """Its saved form as of now, which can be worked out after it has changed."""
+        columns = {"known": self.known[:], "times": self.times[:], "values": self.values[:]}
+        count = len(self.known)
+        rest = msgpack.encode(structs.replace(self, known=[], times=[], values=[]))
+
+        def save() -> bytes:
+            rows = np.empty(count, _ROW)
+            for name, column in columns.items():
+                rows[name] = column
+            return seal({"rows": rows.tobytes(), "history": Raw(rest)})
+
+        return save
+
+    def save(self) -> bytes:
+        return self.capture()()
+
+
+class _Saved(Struct):
+    rows: bytes  # first, and oldest first: a new value moves none of the others
+    history: DriverHistory
+
+
+def load_driver(data: bytes) -> DriverHistory:
+    saved = unseal(data, "driver", _Saved)
+    if len(saved.rows) % _ROW.itemsize:
+        raise StateError("its values are damaged")
+    rows, history = np.frombuffer(saved.rows, _ROW), saved.history
+    history.known, history.times = rows["known"].tolist(), rows["times"].tolist()
+    history.values = rows["values"].tolist()
+    return history

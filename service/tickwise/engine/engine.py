@@ -1,16 +1,23 @@
 """Applies a partition's records, in order."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
+
+from ..core.columns import TickColumns
 from ..core.config import Config
-from ..core.ticks import Tick, parse_tick
-from ..errors import BadTick, ConfigError, StateError
+from ..core.ticks import parse_tick
+from ..errors import ConfigError, StateError
 from ..formats import records
+from ..formats.batches import Logged, LoggedControl, LoggedTicks, Message, Refusal, decode_batch
 from ..formats.published import Problem, Reject, StreamStatus
 from . import checkpoint, controls
-from .partition_state import Outcome, PartitionState
-from .refusals import describe_refusal
+from .admission import Admission, close_bars
+from .learning import learn
+from .outcome import Outcome
+from .partition_state import PartitionState
+from .table import NEVER
 
 _KEPT_MESSAGE = 512  # bytes of a refused message
 
@@ -23,135 +30,92 @@ _CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
 
 
 class Engine:
-    """Apply records in log order, and `flush` whenever convenient: the numbers are the same."""
+    """Apply records in log order, in batches of any size: the numbers are the same."""
 
     def __init__(self, start: Config | PartitionState) -> None:
-        self._roster = roster = (
-            start if isinstance(start, PartitionState) else PartitionState(start)
-        )
-        self.shared, self.streams, self.books = roster.shared, roster.streams, roster.books
+        self.state = state = start if isinstance(start, PartitionState) else PartitionState(start)
+        self.shared, self.streams, self.drivers = state.shared, state.streams, state.drivers
 
     @property
     def config(self) -> Config:
-        return self._roster.config
+        return self.state.config
 
-    def apply(self, messages: Iterable[tuple[int, int, bytes]]) -> None:
-        """Apply messages from the log: each an offset, a log time and a record."""
-        decode, take = records.decode, self.take
-        for offset, appended, data in messages:
-            try:
-                record = decode(data)
-                if isinstance(record, Tick):
-                    tick, refusal = record, take(record, appended, offset)
-                elif isinstance(record, records.Copied):
-                    tick = parse_tick(bytes(record.tick))
-                    refusal = take(tick, appended)
-                elif isinstance(record, records.Unrouted):
-                    source = (offset, appended, record.message.encode())
-                    self._reject(record.reason, record.detail, record.symbol, source)
-                    continue
-                else:
-                    self.control(record, appended)
-                    continue
-            except BadTick as error:
-                self._reject("invalid", str(error), error.symbol, (offset, appended, data))
+    def apply(self, messages: Sequence[Message]) -> None:
+        """Raises NewerFormat, having applied none, if one is from a later release."""
+        self.apply_decoded(decode_batch(messages))
+
+    def apply_decoded(self, batch: Sequence[Logged]) -> None:
+        for logged in batch:
+            if isinstance(logged, LoggedTicks):
+                self._apply_ticks(logged)
                 continue
-            if refusal:
-                detail = describe_refusal(refusal, self.streams.get(tick.symbol))
-                self._reject(refusal, detail, tick.symbol, (offset, appended, data))
+            try:
+                self.control(logged.record, logged.message[1])
+            except (ConfigError, StateError, ValueError) as error:
+                detail = f"it is not a valid control record: {error}"
+                self._reject(Refusal("invalid", detail, None), logged.message)
 
-    def take(self, tick: Tick, appended: int, offset: int | None = None) -> str | None:
-        """Admit a tick and return None, or return the reason for refusing it.
+    def _apply_ticks(self, logged: LoggedTicks) -> None:
+        messages = logged.messages
+        appended = np.array([message[1] for message in messages], np.int64)
+        admitted = Admission(self.state, logged.ticks, appended, logged.refusals, logged.copies)
+        for row, refusal in sorted((logged.refusals | admitted.refusals).items()):
+            had_stream = admitted.started.get(refusal.symbol or "", 0) <= row
+            self._reject(refusal, messages[row], of_stream=had_stream)
+        for row in admitted.news:
+            if row not in logged.copied:
+                tick = parse_tick(messages[row][2])
+                tick.time = admitted.times.item(row)
+                self.state.outcome.to_copy.append((messages[row][0], tick))
+        learn(self.state, admitted.steps)
 
-        With an `offset`, a driver's tick is also listed for copying to other partitions.
-        """
-        roster, symbol = self._roster, tick.symbol
-        time = appended if tick.time is None else tick.time
-        if time - appended > roster.max_skew:
-            return "future"
-        if symbol in self.books:
-            is_news = roster.changed_book(symbol).add(time, tick.value, tick.known_at, tick.id)
-            if is_news and offset is not None:
-                tick.time = time
-                roster.outcome.to_copy.append((offset, tick))
-        stream = roster.outcome.touched.get(symbol)
-        if stream is None:
-            if symbol in self.streams:
-                stream = roster.touch(symbol)
-            elif symbol in self.shared.isolated:
-                return "isolated"
-            elif roster.is_full():
-                return "too_many_streams"
-            else:
-                stream = roster.start(symbol, self.shared.generations.pop(symbol, 1))
-        refusal = stream.offer(tick, time, appended)
-        if refusal is None:
-            self.shared.accepted += 1
-        return refusal
+    def take(self, ticks: TickColumns, appended: int) -> list[Refusal]:
+        """Learn ticks that come from no log, and return why those that were refused were."""
+        admitted = Admission(self.state, ticks, np.full(len(ticks), appended), (), {})
+        learn(self.state, admitted.steps)
+        return [refusal for _, refusal in sorted(admitted.refusals.items())]
 
-    def _reject(
-        self, reason: str, detail: str, symbol: str | None, message: tuple[int, int, bytes]
-    ) -> None:
+    def _reject(self, refusal: Refusal, message: Message, *, of_stream: bool = False) -> None:
+        reason, detail, symbol, kept = refusal
         offset, appended, data = message
         counts = [self.shared.rejected]
-        if symbol in self.streams:
-            counts.append(self._roster.touch(symbol).ledger.rejected)
+        if of_stream and symbol in self.streams:
+            stream = self.state.touch(symbol)
+            self.state.table.status_unsent[stream.number] = True
+            counts.append(stream.rejected)
         for count in counts:
             count[reason] = count.get(reason, 0) + 1
-        text = data[:_KEPT_MESSAGE].decode(errors="backslashreplace")
-        self._roster.outcome.rejects.append(Reject(reason, detail, symbol, text, offset, appended))
+        text = (data if kept is None else kept)[:_KEPT_MESSAGE].decode(errors="backslashreplace")
+        self.state.outcome.rejects.append(Reject(reason, detail, symbol, text, offset, appended))
 
     def control(self, record: records.Control, appended: int) -> None:
-        """Apply one of Tickwise's own records."""
-        if isinstance(record, records.Copy):
-            self._take_copy(record, appended)
-        elif isinstance(record, records.Heartbeat):
-            self.close_bars(appended)
+        """Apply one of Tickwise's own records that holds no tick."""
+        if isinstance(record, records.Heartbeat):
+            learn(self.state, close_bars(self.state, appended))
         else:
-            self._roster.learn_waiting()  # what came before it is learned as things were
-            try:
-                _CONTROLS[type(record)](self._roster, record)
-            except (ConfigError, StateError, ValueError) as error:
-                raise BadTick(None, f"it is not a valid control record: {error}") from None
-
-    def _take_copy(self, copy: records.Copy, appended: int) -> None:
-        tick = parse_tick(bytes(copy.tick))
-        # A copy can overtake the settings that make its symbol a driver here.
-        if tick.symbol not in self.books and len(self.books) >= self.config.max_streams:
-            return
-        book = self._roster.changed_book(tick.symbol)
-        if copy.offset is not None:
-            if copy.offset <= book.copied_to.get(copy.partition, -1):
-                return
-            book.copied_to[copy.partition] = copy.offset
-        time = appended if tick.time is None else tick.time
-        if time - appended <= self._roster.max_skew:
-            book.add(time, tick.value, tick.known_at, tick.id)
+            _CONTROLS[type(record)](self.state, record)
 
     def next_bar_due(self) -> int | None:
         """The earliest log time at which a heartbeat would close a bar."""
-        dues = (stream.bar_due() for stream in self.streams.values())
-        return min((due for due in dues if due is not None), default=None)
-
-    def close_bars(self, now: int) -> None:
-        for symbol, stream in self.streams.items():
-            if (due := stream.bar_due()) is not None and due <= now:
-                self._roster.touch(symbol).close_bar()
+        due = int(self.state.table.bar_due.min(initial=NEVER))
+        return None if due == NEVER else due
 
     def disown(self, published: Mapping[str, StreamStatus]) -> None:
-        controls.disown(self._roster, published)
+        controls.disown(self.state, published)
 
     def flush(self) -> Outcome:
-        """Learn every step that is waiting."""
-        roster = self._roster
-        roster.learn_waiting()
-        outcome, roster.outcome = roster.outcome, Outcome()
-        roster.unsaved_streams.update(outcome.touched)
+        """All that the records since the last flush led to."""
+        state = self.state
+        outcome, state.outcome = state.outcome, Outcome()
+        outcome.touched = state.table.touched.nonzero()[0]
+        state.table.touched[outcome.touched] = False
         return outcome
 
-    def may_wait(self) -> bool:
-        """Whether a flush could have to wait for a refit."""
-        return any(stream.settings.options.refits for stream in self.streams.values())
+    def may_wait(self, batch: Sequence[Logged]) -> bool:
+        """Whether applying a batch could have to wait for a refit, or for a kernel to compile."""
+        state = self.state
+        has_controls = any(isinstance(logged, LoggedControl) for logged in batch)
+        return has_controls or state.config_refits or bool(state.table.refits.any())
 
     def problems(self) -> list[Problem]:
         found = [
@@ -167,9 +131,12 @@ class Engine:
                 found.append(Problem("settings", detail, symbol))
         return found
 
+    def begin_checkpoint(self) -> checkpoint.Checkpoint:
+        return checkpoint.Checkpoint(self.state)
+
     def save(self) -> dict[str, bytes]:
-        """The checkpoint fields changed since the last call, empty if deleted. Flush first."""
-        return checkpoint.save(self._roster)
+        """A whole checkpoint at once."""
+        return dict(self.begin_checkpoint())
 
     @classmethod
     def load(cls, fields: Mapping[str, bytes]) -> Self:

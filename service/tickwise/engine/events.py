@@ -1,36 +1,43 @@
 """The events in a batch of learned steps."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from tickwise_models.numeric.batch import DRIFT, OUTLIER, REGIME, Finding
-from tickwise_models.numeric.jit import Records
+from tickwise_models.numeric.jit import Ints, Records
 
 from ..formats.published import Event
 
 
-def find_events(steps: Records, first_step: int, regime: int) -> list[Event]:
-    """`regime` is the rule whose regime it was before these steps."""
-    events = []
+def find_events(steps: Records, runs: Records, first_steps: Ints) -> dict[int, list[Event]]:
+    """By the index of the run, for the runs that have any."""
+    found: dict[int, list[Event]] = {}
     for index in steps["flags"].nonzero()[0].tolist():
-        row, step = steps[index], first_step + index
-        flags, now = row["flags"], int(row["time"])
+        run = int(runs["stop"].searchsorted(index, "right"))
+        row, step = steps[index], int(first_steps[run] + index - runs["start"][run])
+        flags, now, events = row["flags"], int(row["time"]), found.setdefault(run, [])
         if flags & OUTLIER:
             facts = {"value": float(row["value"]), "change": float(row["change"])}
             events.append(Event("outlier", step, now, now, facts))
         if flags & REGIME:
-            before = int(steps[index - 1]["regime"]) if index else regime
-            facts = {"rule": int(row["regime"]), "previous_rule": before}
+            facts = {"rule": int(row["regime"]), "previous_rule": int(row["previous_regime"])}
             events.append(Event("regime", step, int(row["regime_time"]), now, facts))
         if flags & DRIFT:
             events.append(Event("drift", step, int(row["drift_time"]), now, {}))
-    return events
+    return found
 
 
-def name_findings(
-    findings: Sequence[Finding], steps: Records, first_step: int, drivers: Sequence[str]
-) -> list[Event]:
-    """Multi-scale events. A driver is taken for an uncertainty index if its name holds "EPU"."""
-    events = []
+def add_findings(
+    events: list[Event],
+    findings: Sequence[Finding],
+    steps: Records,
+    first_step: int,
+    drivers: Sequence[str],
+) -> None:
+    """Add one stream's multi-scale events to its others, in the order of their steps.
+
+    A driver is taken for an uncertainty index if its name holds "EPU".
+    """
     for finding in findings:
         extreme = dict(zip(drivers, finding.extreme_drivers, strict=True))
         of_epu = [
@@ -43,4 +50,4 @@ def name_findings(
         }
         now = int(steps["time"][finding.row])
         events.append(Event(finding.kind, first_step + finding.row, finding.time, now, facts))
-    return events
+    events.sort(key=attrgetter("step"))

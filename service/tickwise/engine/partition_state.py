@@ -1,21 +1,21 @@
 """The streams and drivers of one partition: how they begin and end, and what has changed."""
 
-import logging
-from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 import msgspec
+import numpy as np
 
+from tickwise_models.forecaster import Forecaster
+from tickwise_models.pool.pool import Pool
+
+from ..core.columns import Ints
 from ..core.config import Config, StreamSettings
-from ..core.ticks import Tick
 from ..core.times import parse_duration
-from ..formats.published import Past, Reject
+from ..formats.published import Past
 from .drivers import DriverHistory
-from .stream import Learned, Ledger, Stream
-
-KEPT_REJECTS = 1000
-
-_logger = logging.getLogger("tickwise")
+from .outcome import Outcome
+from .stream import Progress, StreamParts, StreamState
+from .table import StreamTable
 
 
 class Shared(msgspec.Struct):
@@ -30,45 +30,41 @@ class Shared(msgspec.Struct):
     rejected: dict[str, int] = msgspec.field(default_factory=dict)
 
 
-@dataclass(slots=True)
-class Outcome:
-    """All that the records since the last flush led to."""
-
-    learned: list[Learned] = field(default_factory=list)
-    touched: dict[str, Stream] = field(default_factory=dict)
-    restarted: dict[str, Past] = field(default_factory=dict)  # symbols with a new generation
-    rejects: deque[Reject] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTS))
-    to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
-    reconfigured: bool = False
-
-
 class PartitionState:
+    """Nothing may change a stream without first touching it."""
+
     def __init__(self, config: Config) -> None:
         self.shared = Shared(config.model_dump_json())
-        self.streams: dict[str, Stream] = {}
-        self.books: dict[str, DriverHistory] = {}
-        self.unsaved_streams: set[str] = set()
-        self.unsaved_books: set[str] = set()
+        self.table = StreamTable()
+        self.streams: dict[str, StreamState] = {}
+        self.numbered: dict[int, StreamState] = {}
+        self.numbers: dict[str, int] = {}
+        self.pools: list[Pool] = []
+        self.drivers: dict[str, DriverHistory] = {}
+        self.unsaved_drivers: set[str] = set()
+        self.ended: set[str] = set()  # symbols whose saved stream is of an ended generation
+        self.before_change: Callable[[Ints], None] | None = None  # while a checkpoint is taken
         self.outcome = Outcome()
         self.use(config)
 
     def use(self, config: Config) -> None:
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
-        for symbol in sorted(config.all_drivers() | set(self.books)):
-            self.changed_book(symbol).configure(config.settings(symbol))
+        self.config_refits = any(each.options.refits for each in config.distinct_settings())
+        for symbol in sorted(config.all_drivers() | set(self.drivers)):
+            self.changed_driver(symbol).configure(config.settings(symbol))
 
-    def book(self, symbol: str) -> DriverHistory:
-        """A driver's book. Once a driver, a symbol stays one: a stream may still depend on it."""
-        if symbol not in self.books:
-            self.books[symbol] = DriverHistory(symbol)
-            self.books[symbol].configure(self.config.settings(symbol))
-            self.unsaved_books.add(symbol)
+    def driver(self, symbol: str) -> DriverHistory:
+        """Once a driver, a symbol stays one: a stream may still depend on it."""
+        if symbol not in self.drivers:
+            self.drivers[symbol] = DriverHistory(symbol)
+            self.drivers[symbol].configure(self.config.settings(symbol))
+            self.unsaved_drivers.add(symbol)
             self.outcome.reconfigured = True
-        return self.books[symbol]
+        return self.drivers[symbol]
 
-    def changed_book(self, symbol: str) -> DriverHistory:
-        self.unsaved_books.add(symbol)
-        return self.book(symbol)
+    def changed_driver(self, symbol: str) -> DriverHistory:
+        self.unsaved_drivers.add(symbol)
+        return self.driver(symbol)
 
     def wanted(self, symbol: str) -> StreamSettings:
         return self.config.settings(symbol, self.shared.attached.get(symbol, ()))
@@ -76,47 +72,59 @@ class PartitionState:
     def is_full(self) -> bool:
         return len(self.streams) >= self.config.max_streams
 
-    def start(self, symbol: str, generation: int) -> Stream:
-        stream = Stream(Ledger(symbol, generation), self.wanted(symbol), self.book)
-        self.streams[symbol] = self.outcome.touched[symbol] = stream
+    def touch_all(self, numbers: Ints) -> None:
+        if self.before_change is not None:
+            self.before_change(numbers)
+        self.table.touched[numbers] = self.table.unsaved[numbers] = True
+
+    def touch(self, symbol: str) -> StreamState:
+        self.touch_all(np.array([self.numbers[symbol]]))
+        return self.streams[symbol]
+
+    def add(self, parts: StreamParts) -> StreamState:
+        """Take in a stream, in place of any of its symbol. It is not yet touched."""
+        self._remove(parts.progress.symbol)
+        stream = StreamState(self.table, parts, list(map(self.driver, parts.settings.drivers)))
+        self.streams[stream.symbol] = self.numbered[stream.number] = stream
+        self.numbers[stream.symbol] = stream.number
+        if parts.forecaster is not None:
+            self.give_models(stream, parts.forecaster)
         return stream
 
-    def touch(self, symbol: str) -> Stream:
-        stream = self.outcome.touched[symbol] = self.streams[symbol]
-        return stream
+    def give_models(self, stream: StreamState, forecaster: Forecaster) -> None:
+        if forecaster.pool not in self.pools:
+            self.pools.append(forecaster.pool)
+        stream.use(forecaster, self.pools.index(forecaster.pool))
 
-    def _remove(self, symbol: str) -> Stream | None:
-        outcome = self.outcome
-        outcome.touched.pop(symbol, None)
-        outcome.learned = [part for part in outcome.learned if part.stream.symbol != symbol]
-        return self.streams.pop(symbol, None)
+    def start(self, symbol: str, generation: int) -> StreamState:
+        self.add(StreamParts(Progress(symbol, generation), self.wanted(symbol)))
+        return self.touch(symbol)
+
+    def _remove(self, symbol: str) -> None:
+        if symbol in self.streams:
+            number = self.touch(symbol).number
+            for steps in self.outcome.steps:
+                steps.kept[steps.numbers == number] = False
+            del self.streams[symbol], self.numbered[number], self.numbers[symbol]
+            self.table.remove(number)
 
     def end_generation(self, symbol: str, at_least: int) -> int:
         """End a symbol's generation, and return the number of its next."""
+        following = self.shared.generations.pop(symbol, 1)
+        if symbol in self.streams:
+            following = self.streams[symbol].generation + 1
+        self._remove(symbol)
         self.shared.isolated.pop(symbol, None)
         self.outcome.restarted[symbol] = Past()
-        self.unsaved_streams.add(symbol)
-        old, following = self._remove(symbol), self.shared.generations.pop(symbol, 1)
-        return max(at_least, old.ledger.generation + 1 if old else following)
+        self.ended.add(symbol)
+        return max(at_least, following)
 
-    def begin_generation(self, stream: Stream, generation: int, past: Past) -> None:
-        stream.ledger.generation = generation
-        self.streams[stream.symbol] = self.outcome.touched[stream.symbol] = stream
-        self.outcome.restarted[stream.symbol] = past
+    def begin_generation(self, parts: StreamParts, generation: int, past: Past) -> StreamState:
+        parts.progress.generation = generation
+        self.outcome.restarted[parts.progress.symbol] = past
+        return self.touch(self.add(parts).symbol)
 
     def isolate(self, symbol: str, why: str) -> None:
         """Stop a stream. It is never saved again, so its last checkpoint stays as it is."""
         self.shared.isolated[symbol] = why
         self._remove(symbol)
-
-    def learn_waiting(self) -> None:
-        for symbol, stream in list(self.outcome.touched.items()):
-            try:
-                learned = stream.learn()
-            except Exception as error:
-                _logger.exception("a stream failed and is isolated", extra={"symbol": symbol})
-                self.isolate(symbol, f"it failed while learning: {error!r}")
-                continue
-            if learned is not None:
-                self.outcome.learned.append(learned)
-                self.shared.steps += len(learned.batch.steps)

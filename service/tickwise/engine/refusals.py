@@ -2,7 +2,6 @@
 
 from ..core.times import format_time
 from .order import MAX_IDS_AT_ONE_TIME
-from .stream import Stream
 
 _WORDS = {
     "duplicate": "it has the time and id of an earlier tick",
@@ -14,10 +13,8 @@ _WORDS = {
 }
 
 
-def describe_refusal(reason: str, stream: Stream | None) -> str:
-    if reason != "late":
-        return _WORDS[reason]
-    assert stream is not None
-    bars, latest = stream.ledger.bars, stream.ledger.gate.time
-    reached = latest if bars is None else max(latest, bars.closed_to)
-    return f"its stream has already reached {format_time(reached)}"
+def describe_refusal(reason: str, reached: int = 0) -> str:
+    """`reached` is the time that a late tick was behind."""
+    if reason == "late":
+        return f"its stream has already reached {format_time(reached)}"
+    return _WORDS[reason]

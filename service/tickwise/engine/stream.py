@@ -1,31 +1,32 @@
-"""One symbol being forecast: what it admits, what waits to be learned, and its saved form."""
+"""One symbol being forecast: its settings, its models, and its saved form."""
 
-from collections.abc import Callable
-from operator import attrgetter
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
 
+import msgspec
 from msgspec import Struct, field
 
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.numeric.batch import Batch
-from tickwise_models.options import Transform
+from tickwise_models.numeric import state
+from tickwise_models.options import Options, Transform
 
 from ..core.config import StreamSettings, settings_from_text
-from ..core.ticks import Tick
-from ..core.times import EARLIEST, parse_duration
-from ..errors import StateError
-from ..formats.arrays import Packer, unpack
-from ..formats.envelope import seal, unseal
-from ..formats.published import DriverReading, Event, Snapshot, StreamStatus
+from ..core.times import parse_duration
+from ..errors import NewerFormat, StateError
+from ..formats.arrays import describe, unpack
+from ..formats.envelope import frame, unseal
+from ..formats.published import DriverReading, Snapshot
+from ..formats.rows import new_snapshot
 from .bars import Bars
 from .drivers import DriverHistory
-from .events import find_events, name_findings
 from .order import OrderFilter
+from .table import NEVER, StreamTable
 
 _SMALLEST_PRICE = 1e-100  # the ratio of two prices must stay finite
 
 
-class Ledger(Struct):
+class Progress(Struct, gc=False):
     """All that a stream knows outside its models."""
 
     symbol: str
@@ -34,178 +35,156 @@ class Ledger(Struct):
     accepted: int = 0
     regime_changes: int = 0
     rejected: dict[str, int] = field(default_factory=dict)
-    gate: OrderFilter = field(default_factory=OrderFilter)
     bars: Bars | None = None
     readings: list[DriverReading] = field(default_factory=list)  # at the latest step
+    order: OrderFilter = field(default_factory=OrderFilter)
 
 
-class _Saved(Struct):
+class _Saved(Struct, gc=False):
+    """What changes in size comes last, so that the rest keeps its place in the pages."""
+
     settings: str
-    ledger: Ledger
-    layout: bytes = b""
-    arrays: bytes = b""
+    added_inputs: tuple[str, ...]
+    arrays_version: int
+    layout: bytes
+    arrays: bytes
+    progress: Progress
 
 
-class Learned(NamedTuple):
-    """Consecutive steps of a stream."""
+class StreamParts(NamedTuple):
+    """A stream that is in no partition."""
 
-    stream: "Stream"
-    first_step: int
-    batch: Batch
-    events: list[Event]
+    progress: Progress
+    settings: StreamSettings
+    forecaster: Forecaster | None = None
 
 
-class Stream:
-    """Ticks are admitted one by one, and the steps that they make are learned in batches.
+def load_stream(data: bytes) -> StreamParts:
+    saved = unseal(data, "stream", _Saved)
+    if saved.arrays_version > state.VERSION:
+        raise NewerFormat("its models' state", saved.arrays_version, state.VERSION)
+    try:
+        settings, forecaster = settings_from_text(saved.settings), None
+        if saved.layout:
+            drivers: list[Transform] = ["log"] * len(settings.drivers)  # the arrays say which
+            forecaster = Forecaster(settings.options, drivers, saved.added_inputs)
+            forecaster.restore(
+                state.migrated(unpack(saved.layout, saved.arrays), saved.arrays_version)
+            )
+    except (ValueError, TypeError) as error:
+        first_line = " ".join(str(error).split())[:200]
+        raise StateError(f"it does not fit its own settings: {first_line}") from None
+    return StreamParts(saved.progress, settings, forecaster)
 
-    A step's drivers are read when it is admitted, so batching cannot change what it sees.
-    """
+
+@lru_cache(maxsize=256)
+def _layout(options: Options, drivers: tuple[Transform, ...], added: tuple[str, ...]) -> bytes:
+    return describe(Forecaster(options, drivers, added).arrays())
+
+
+class StreamState:
+    """Its counts are in its row of the table, where a batch changes many streams' at once."""
 
     def __init__(
-        self, ledger: Ledger, settings: StreamSettings, book_of: Callable[[str], DriverHistory]
+        self, table: StreamTable, parts: StreamParts, drivers: Sequence[DriverHistory]
     ) -> None:
-        self.ledger, self.settings = ledger, settings
-        self.symbol = ledger.symbol
+        progress, self.settings, _ = parts
+        self.symbol, self.drivers = progress.symbol, drivers
+        self.rejected, self.readings = progress.rejected, progress.readings
+        self.order, self.bars = progress.order, progress.bars
         self.pending_settings: list[str] = []
-        if settings.interval is not None and ledger.bars is None:
-            ledger.bars = Bars(parse_duration(settings.interval))
-        self.books = [book_of(driver) for driver in settings.drivers]
-        self._lowest = _SMALLEST_PRICE if settings.transform == "log" else -float("inf")
-        self._forecaster: Forecaster | None = None
-        self._packer: Packer | None = None
-        self._times: list[int] = []
-        self._values: list[float] = []
-        self._drivers: list[float] = []
-        self._spans: list[float] = []
+        self.forecaster: Forecaster | None = None
+        self._layout = b""
+        if self.settings.interval is not None and self.bars is None:
+            self.bars = Bars(parse_duration(self.settings.interval))
 
-    def offer(self, tick: Tick, time: int, appended: int) -> str | None:
-        """Admit a tick and return None, or return the reason for refusing it."""
-        ledger = self.ledger
-        bars = ledger.bars
-        if tick.value < self._lowest:
-            return "not_positive"
-        if bars is None and tick.id is None and tick.high is None and not self.books:
-            # The commonest case, spelt out: the calls below are a tenth of the engine's time.
-            gate = ledger.gate
-            if time >= gate.time and not gate.ids:
-                gate.time, gate.in_span = time, False
-                ledger.accepted += 1
-                self._times.append(time)
-                self._values.append(tick.value)
-                self._spans.append(0.0)
-                return None
-        if bars is not None and time < bars.closed_to:
-            return ledger.gate.why_old(time, tick.id)
-        if refusal := ledger.gate.admit(time, tick.id):
-            return refusal
-        ledger.accepted += 1
-        if bars is None:
-            span = 0.0 if tick.high is None or tick.low is None else tick.high - tick.low
-            self._add_step(time, tick.value, span)
-        else:
-            if bars.end is not None and time >= bars.end:
-                self._add_step(*bars.take())
-            bars.add(tick, time, appended)
-        return None
+        self._table, self.number = table, table.add(self.symbol)
+        for name in ("generation", "step", "accepted", "regime_changes"):
+            getattr(table, name)[self.number] = getattr(progress, name)
+        table.latest[self.number] = table.reached[self.number] = self.order.time
+        table.has_ids[self.number] = bool(self.order.recent or self.order.spans)
+        table.pool[self.number] = -1
+        self._note_settings()
+        self.note_bars()
 
-    def bar_due(self) -> int | None:
-        """The log time from which a heartbeat would close the open bar, if there is one."""
-        bars = self.ledger.bars
-        return None if bars is None or bars.end is None else bars.due
+    @property
+    def generation(self) -> int:
+        return int(self._table.generation[self.number])
 
-    def close_bar(self) -> None:
-        assert self.ledger.bars is not None
-        self._add_step(*self.ledger.bars.take())
+    @property
+    def step(self) -> int:
+        return int(self._table.step[self.number])
 
-    def _add_step(self, time: int, value: float, span: float) -> None:
-        self._times.append(time)
-        self._values.append(value)
-        self._spans.append(span)
-        if self.books:
-            self._drivers += [book.value_at(time) for book in self.books]
-            self.ledger.readings = [book.reading_at(time) for book in self.books]
+    @property
+    def accepted(self) -> int:
+        return int(self._table.accepted[self.number])
 
-    def learn(self) -> Learned | None:
-        """Learn the steps that are waiting."""
-        if not self._times:
-            return None
-        forecaster, ledger = self._models(), self.ledger
-        waiting = self._times, self._values, self._drivers, self._spans
-        self._times, self._values, self._drivers, self._spans = [], [], [], []
-        regime, first_step = int(forecaster.latest.steps["regime"][0]), ledger.step + 1
-        batch = forecaster.run(*waiting)
-        ledger.step += len(batch.steps)
-        events = find_events(batch.steps, first_step, regime)
-        if events:
-            ledger.regime_changes += sum(event.kind == "regime" for event in events)
-        if forecaster.findings:
-            events += name_findings(
-                forecaster.findings, batch.steps, first_step, self.settings.drivers
-            )
-            events.sort(key=attrgetter("step"))
-        return Learned(self, first_step, batch, events)
+    @property
+    def latest(self) -> int:
+        """The time of its last tick."""
+        return int(self._table.latest[self.number])
 
-    def _models(self) -> Forecaster:
-        if self._forecaster is None:
-            transforms: list[Transform] = ["log" if b.log else "difference" for b in self.books]
-            self._forecaster = Forecaster(self.settings.options, transforms)
-            self._packer = Packer(self._forecaster.arrays())  # now, to keep checkpoints short
-        return self._forecaster
+    def _note_settings(self) -> None:
+        table, number, settings = self._table, self.number, self.settings
+        table.lowest[number] = _SMALLEST_PRICE if settings.transform == "log" else -float("inf")
+        table.interval[number] = self.bars.interval if self.bars else 0
+        fixed = settings.stale_after
+        table.stale_after[number] = -1 if fixed is None else parse_duration(fixed)
+        table.history[number], table.refits[number] = settings.history, settings.options.refits
+        table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
+
+    def note_bars(self) -> None:
+        """Call it when its bars have changed."""
+        table, number, bars = self._table, self.number, self.bars
+        if bars is not None:
+            table.bar_due[number] = NEVER if bars.end is None else bars.due
+            table.reached[number] = max(table.reached[number], bars.closed_to)
+
+    def new_forecaster(self) -> Forecaster:
+        transforms: list[Transform] = ["log" if d.log else "difference" for d in self.drivers]
+        return Forecaster(self.settings.options, transforms)
+
+    def use(self, forecaster: Forecaster, pool: int) -> None:
+        self.forecaster = forecaster
+        self._layout = _layout(forecaster.options, forecaster.drivers, forecaster.inputs.added)
+        self._table.pool[self.number], self._table.offset[self.number] = pool, forecaster.offset
 
     def adjust(self, wanted: StreamSettings) -> None:
         """Take the settings that can change in place, and note the others as pending."""
         if wanted is self.settings or wanted.text == self.settings.text:
             self.pending_settings = []
-            return
-        self.settings = self.settings.adjusted(wanted)
-        self.pending_settings = self.settings.conflicts(wanted)
-        if self._forecaster is not None:
-            self._forecaster.set_level(self.settings.level)
+        else:
+            self.settings = self.settings.adjusted(wanted)
+            self.pending_settings = self.settings.conflicts(wanted)
+            if self.forecaster is not None:
+                self.forecaster.set_level(self.settings.level)
+        self._note_settings()
 
     def snapshot(self) -> Snapshot | None:
-        """The stream as of its latest learned step, if it has one."""
-        if self._forecaster is None:
+        """The stream as readers are shown it, if it has learned a step."""
+        if self.forecaster is None:
             return None
-        settings, ledger = self.settings, self.ledger
-        return Snapshot(
-            self.symbol,
-            ledger.generation,
-            settings.transform,
-            settings.antecedent,
-            settings.lags,
-            ledger.readings,
-            self._forecaster.outlook(),
-            ledger.regime_changes,
-        )
+        changes = int(self._table.regime_changes[self.number])
+        layout, detail = self.forecaster.pool.row_layout, self.forecaster.detail()
+        return new_snapshot(self.symbol, self.generation, changes, layout, self.readings, detail)
 
-    def status(self) -> StreamStatus:
-        ledger = self.ledger
-        return StreamStatus(
-            ledger.generation,
-            ledger.step,
-            ledger.accepted,
-            ledger.rejected,
-            self.settings.drivers,
-            self.settings.history,
-            ledger.gate.time if ledger.gate.time >= EARLIEST else None,
-            self.pending_settings,
+    def capture(self) -> Callable[[], bytes]:
+        """Its saved form as of now. The checksum, which is the slow part, is left for later."""
+        self.order.time = self.latest  # ticks with no ids pass the filter by
+        counts = self.step, self.accepted, int(self._table.regime_changes[self.number])
+        progress = Progress(
+            self.symbol,
+            self.generation,
+            *counts,
+            self.rejected,
+            self.bars,
+            self.readings,
+            self.order,
         )
+        added = self.forecaster.inputs.added if self.forecaster else ()
+        arrays = self.forecaster.saved_bytes() if self.forecaster else b""
+        saved = _Saved(self.settings.text, added, state.VERSION, self._layout, arrays, progress)
+        return partial(frame, msgspec.msgpack.encode(saved))
 
     def save(self) -> bytes:
-        assert not self._times, "steps are waiting to be learned"
-        saved = _Saved(self.settings.text, self.ledger)
-        if self._packer is not None:
-            saved.layout, saved.arrays = self._packer.layout, self._packer.data()
-        return seal(saved)
-
-    @classmethod
-    def load(cls, data: bytes, book_of: Callable[[str], DriverHistory]) -> Self:
-        saved = unseal(data, _Saved)
-        try:
-            stream = cls(saved.ledger, settings_from_text(saved.settings), book_of)
-            if saved.layout:
-                stream._models().restore(unpack(saved.layout, saved.arrays))
-        except (ValueError, TypeError) as error:
-            first_line = " ".join(str(error).split())[:200]
-            raise StateError(f"it does not fit its own settings: {first_line}") from None
-        return stream
+        return self.capture()()

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..errors import StateError
+from ..errors import NewerFormat, StateError
 from .export import StreamExport, open_export
 
 VERSION = 1
@@ -38,10 +38,11 @@ def read_backup(path: Path) -> Iterator[StreamExport]:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["version"] > VERSION:
-                raise StateError(f"it has format {manifest['version']}, from a newer release")
+                raise NewerFormat("it", manifest["version"], VERSION)
             for index in range(len(manifest["symbols"])):
                 yield open_export(archive.read(f"{index}.state"))
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
-        raise StateError(f"{path}: it is damaged, or is not from `tickwise state export`") from None
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
+        problem = f"it is damaged, or is not from `tickwise state export`: {error}"
+        raise StateError(f"{path}: {problem}") from None
     except StateError as error:
         raise StateError(f"{path}: {error}") from None

@@ -8,7 +8,8 @@ from msgspec import Struct
 
 from ..errors import StateError
 from .envelope import seal, unseal
-from .published import HISTORY_ROW, Past
+from .history import read_blocks
+from .published import Past
 
 MAX_ROWS = 10_000  # of history: an export must fit in one Kafka record
 _MAX_OPENED = 256 * 2**20
@@ -28,15 +29,14 @@ class StreamExport(Struct):
 
 def open_export(data: bytes) -> StreamExport:
     try:
-        export = unseal(zlib.decompressobj().decompress(data, _MAX_OPENED), StreamExport)
-    except zlib.error:
-        raise StateError("it is damaged, or is not Tickwise state") from None
-    if len(export.past.history) % HISTORY_ROW.itemsize:
-        raise StateError("its history is damaged")
+        export = unseal(zlib.decompressobj().decompress(data, _MAX_OPENED), "export", StreamExport)
+    except zlib.error as error:
+        raise StateError(f"it is damaged, or is not Tickwise state: {error}") from None
+    read_blocks([export.past.history])  # so that damage is found before anything is changed
     return export
 
 
-class _Ledger(Struct):
+class _Progress(Struct):
     symbol: str
     generation: int
     step: int
@@ -44,7 +44,7 @@ class _Ledger(Struct):
 
 class _Saved(Struct):
     settings: str
-    ledger: _Ledger
+    progress: _Progress
 
 
 class _Settings(Struct):
@@ -60,9 +60,9 @@ class Label(NamedTuple):
 
 def read_label(stream: bytes) -> Label:
     """What a saved stream is, found without building its models."""
-    saved = unseal(stream, _Saved)
+    saved = unseal(stream, "stream", _Saved)
     try:
         drivers = msgspec.json.decode(saved.settings, type=_Settings).drivers
-    except ValueError:
-        raise StateError("its settings are damaged") from None
-    return Label(saved.ledger.symbol, saved.ledger.generation, saved.ledger.step, drivers)
+    except ValueError as error:
+        raise StateError(f"its settings are damaged: {error}") from None
+    return Label(saved.progress.symbol, saved.progress.generation, saved.progress.step, drivers)

@@ -2,33 +2,14 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from msgspec import Struct, field
-from numpy.typing import NDArray
 
 from tickwise_models.detail.structs import ForecastDetail
+from tickwise_models.inputs.registry import Inputs
 
-HISTORY_ROW = np.dtype(
-    [
-        ("time", "<i8"),
-        ("last", "<f8"),
-        ("forecast", "<f8"),
-        ("lower", "<f8"),
-        ("upper", "<f8"),
-        ("regime", "<u4"),
-    ]
-)
 KEPT_EVENTS = 250
+KEPT_REJECTS = 1000
 LATENCY_BOUNDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)  # seconds
-
-
-def history_rows(steps: NDArray[Any]) -> NDArray[Any]:
-    """The part of a batch's steps that a stream's history keeps."""
-    rows = np.empty(len(steps), HISTORY_ROW)
-    rows["last"] = steps["value"]
-    for name in ("time", "forecast", "lower", "upper", "regime"):
-        rows[name] = steps[name]
-    return rows
 
 
 class DriverReading(NamedTuple):
@@ -41,16 +22,16 @@ class DriverReading(NamedTuple):
 
 
 class Snapshot(Struct, gc=False):
-    """A stream as of its latest step."""
+    """A stream as of its latest step, put together from its rows."""
 
     symbol: str
     generation: int
     transform: str
     antecedent: str
-    lags: int
+    inputs: Inputs
     drivers: list[DriverReading]
-    outlook: ForecastDetail
-    regime_changes: int = 0
+    detail: ForecastDetail
+    regime_changes: int
 
 
 class Event(Struct, array_like=True, gc=False):
@@ -65,7 +46,7 @@ class Past(Struct):
     """The history and events that a generation starts with."""
 
     first_step: int = 1
-    history: bytes = b""  # rows, from that step on
+    history: bytes = b""  # one block of rows, from that step on
     events: tuple[Event, ...] = ()
     behind: bool = False  # it ends before the generation that it replaces did
 

@@ -1,23 +1,29 @@
 """What the log holds: plain ticks from anyone, and Tickwise's own records.
 
-Tickwise's records are JSON objects that start with `{"tickwise":` and the format's version. A log
-outlives a release, so a field may be added here, with a default, but never renamed or dropped.
+Tickwise's records are JSON objects that start with `{"tickwise":` and a version. A log outlives a
+release, so a field may be added here, with a default, but never renamed or dropped.
+
+A worker halts at a version above its own, and refuses anything else that it cannot read as invalid.
+So a record bears the lowest version whose workers would apply it just as this release does.
 """
 
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 import msgspec
 from msgspec import Struct
 
 from ..core.ticks import Tick, parse_tick, tick_to_object
-from ..errors import BadTick, StateError
+from ..errors import BadTick, NewerFormat
 
-VERSION = 1
+VERSION = 2
 _MARK = b'{"tickwise":'
 
 
+Generation: TypeAlias = Annotated[int, msgspec.Meta(lt=2**31)]
+
+
 class _Control(Struct, tag_field="kind"):
-    pass
+    version: ClassVar[int] = 1
 
 
 class Settings(_Control, tag="settings"):
@@ -41,15 +47,17 @@ class Reset(_Control, tag="reset"):
     """Forget a stream. Its next generation is at least `generation`."""
 
     symbol: str
-    generation: int = 0
+    generation: Generation = 0
     keep_driver: bool = False  # whether its values stay, for the streams that it drives
 
 
 class Import(_Control, tag="import"):
     """Take an export: its stream replaces the symbol's, and its driver's values join those here."""
 
+    version: ClassVar[int] = 2  # a worker of version 1 would refuse the export inside, and go on
+
     export: bytes = msgspec.field(name="parcel")
-    generation: int = 0
+    generation: Generation = 0
 
 
 class Copied(_Control, tag="copied"):
@@ -93,7 +101,7 @@ def encode_tick(tick: Tick) -> bytes:
 
 
 def encode_control(record: Control) -> bytes:
-    return _encode({"tickwise": VERSION, "record": record})
+    return _encode({"tickwise": record.version, "record": record})
 
 
 def decode(data: bytes) -> Tick | Control:
@@ -105,10 +113,7 @@ def decode(data: bytes) -> Tick | Control:
     except (ValueError, RecursionError):
         return parse_tick(data)
     if envelope.tickwise > VERSION:
-        raise StateError(
-            f"the log holds a record of format {envelope.tickwise}, from a newer release; "
-            f"this one reads up to format {VERSION}"
-        )
+        raise NewerFormat("a record in the log", envelope.tickwise, VERSION)
     try:
         record: Control = _decode_control(envelope.record)
     except (ValueError, RecursionError) as error:

@@ -116,18 +116,26 @@ def serve(
     listener: socket.socket,
     data_dir: Path,
     config: Config | None,
-    *more_jobs: Job,
+    once_ready: Job | None = None,
     accept_loss: bool = False,
     also_ready: Callable[[], bool] = lambda: True,
 ) -> None:
-    """Run the API and a worker together."""
+    """Run the API and a worker together, and `once_ready` when that worker has started."""
     alone = environment.redis_url is None  # the data folder's lock keeps other workers out
     with _with_redis(environment, data_dir) as environment:
         from ..worker import Worker
 
         worker = Worker(environment, config, accept_loss=accept_loss, alone=alone)
         api = api_job(environment, listener, lambda: worker.ready and also_ready())
-        run_jobs(worker.run, api, *more_jobs)
+
+        async def follow(stop: asyncio.Event) -> None:
+            while not (worker.ready or stop.is_set()):
+                await asyncio.sleep(0.05)
+            if once_ready is not None and not stop.is_set():
+                await once_ready(stop)
+            await stop.wait()
+
+        run_jobs(worker.run, api, follow)
 
 
 def run_jobs(*jobs: Job) -> None:

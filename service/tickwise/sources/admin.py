@@ -1,5 +1,6 @@
 """The calls that the command line makes beyond the public client's."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -13,10 +14,25 @@ from ..formats.export import StreamExport
 from ..formats.records import encode_tick
 
 _Result = TypeVar("_Result")
-_PATIENCE_SECONDS = 90  # long enough for a worker's first start, which compiles
+_PATIENCE_SECONDS = 90  # not counting the time for which a worker is compiling
 
 
 class Admin(Client):
+    _has_told_of_compiling = False
+
+    def status(self) -> schemas.Status:
+        status = super().status()
+        if status.compiling and not self._has_told_of_compiling:
+            self._has_told_of_compiling = True
+            print("waiting for a worker, which is compiling its models", file=sys.stderr)
+        return status
+
+    def _is_compiling(self) -> bool:
+        try:
+            return self.status().compiling
+        except ServiceError:
+            return False
+
     def with_retries(self, call: Callable[[], _Result], *, also: int = 503) -> _Result:
         """Repeat a call while the service is busy or a dependency is down."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -24,7 +40,11 @@ class Admin(Client):
             try:
                 return call()
             except ServiceError as error:
-                if error.status not in (429, 503, also) or time.monotonic() > deadline:
+                if error.status not in (429, 503, also):
+                    raise
+                if self._is_compiling():
+                    deadline = time.monotonic() + _PATIENCE_SECONDS
+                elif time.monotonic() > deadline:
                     raise
             time.sleep(0.25)
 
@@ -62,16 +82,22 @@ class Admin(Client):
         half = len(ticks) // 2
         return self.send_ticks(ticks[:half]) | self.send_ticks(ticks[half:])
 
-    def await_checkpoint(self) -> None:
-        """Return once all that is published is checkpointed, where a worker is at work."""
+    def await_checkpoint(self) -> list[int]:
+        """Wait until all that is published is checkpointed, where a worker is at work.
+
+        Returns the partitions on which it is still not.
+        """
         wanted = {p.partition: p.published for p in self.with_retries(self.status).partitions}
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while time.monotonic() < deadline:
+        while True:
             status = self.with_retries(self.status)
             halted = {problem.partition for problem in status.problems if problem.symbol is None}
-            working = [p for p in status.partitions if p.worker and p.partition not in halted]
-            if all(p.checkpoint >= wanted.get(p.partition, 0) for p in working):
-                return
+            behind = [p for p in status.partitions if p.checkpoint < wanted.get(p.partition, 0)]
+            if status.compiling:
+                deadline = time.monotonic() + _PATIENCE_SECONDS
+            is_coming = any(p.worker and p.partition not in halted for p in behind)
+            if not is_coming or time.monotonic() > deadline:
+                return [p.partition for p in behind]
             time.sleep(0.1)
 
     def export_stream(self, symbol: str) -> bytes:

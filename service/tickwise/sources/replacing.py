@@ -9,9 +9,9 @@ from ..core.config import Config
 from ..core.series import Series, merge
 from ..core.ticks import Tick
 from ..core.times import format_time
-from ..formats.envelope import seal
 from ..formats.export import MAX_ROWS, StreamExport
-from ..formats.published import HISTORY_ROW, KEPT_EVENTS, Event, Past, history_rows
+from ..formats.history import HISTORY_ROW, history_rows, pack_block
+from ..formats.published import KEPT_EVENTS, Event, Past
 from .admin import Admin
 from .feeding import reached, send_all
 from .replay import Replay
@@ -39,23 +39,24 @@ def replace(
         rows = np.concatenate([rows, history_rows(learned.batch.steps)])[-kept:]
         events = (events + learned.events)[-KEPT_EVENTS:]
     stream, notices = replay.stream(), replay.notices()
-    ledger = stream.ledger
 
     # Drivers keep their own streams, and gain only the values that they lack.
     for driver in drivers:
         admin.import_stream(
-            StreamExport(driver.symbol, driver=seal(replay.engine.books[driver.symbol]))
+            StreamExport(driver.symbol, driver=replay.engine.drivers[driver.symbol].save())
         )
         send_all(admin, _unseen(admin, driver, config), lambda _: None)
-    if (latest := reached(admin.stream_status(series.symbol))) > ledger.gate.time:
+    if (latest := reached(admin.stream_status(series.symbol))) > stream.latest:
         notices.append(
             f"{series.symbol} had ticks up to {format_time(latest)}, but the file ends at "
-            f"{format_time(ledger.gate.time)}: its forecast is stale until its next tick"
+            f"{format_time(stream.latest)}: its forecast is stale until its next tick"
         )
-    past = Past(ledger.step - len(rows) + 1, rows.tobytes(), tuple(events))
-    own_book = replay.engine.books.get(series.symbol)
-    export = StreamExport(series.symbol, stream.save(), past, seal(own_book) if own_book else b"")
-    return Replaced(ledger.accepted, ledger.step, admin.import_stream(export), notices)
+    past = Past(stream.step - len(rows) + 1, pack_block(rows), tuple(events))
+    as_driver = replay.engine.drivers.get(series.symbol)
+    export = StreamExport(
+        series.symbol, stream.save(), past, as_driver.save() if as_driver else b""
+    )
+    return Replaced(stream.accepted, stream.step, admin.import_stream(export), notices)
 
 
 def _unseen(admin: Admin, driver: Series, config: Config) -> Iterator[Tick]:

@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from ..core.config import Config
-from ..core.series import Series, batched, driver_names, merge
+from ..core.series import Series, driver_names, merged_columns
 from ..core.times import LATEST
-from ..engine import Engine, Learned, Stream
-from ..engine.refusals import describe_refusal
+from ..engine import Engine, Learned, StreamState
 from ..errors import FileError
-from ..formats.records import Feed
+from ..formats.records import Feed, Heartbeat
 
 _BATCH = 10_000
 
@@ -29,36 +28,41 @@ class Replay:
         self.engine = Engine(config)
         self.engine.control(Feed(series.symbol, names), 0)
         self.refused: dict[str, Counter[str]] = {s: Counter() for s in (series.symbol, *names)}
+        self._details: dict[tuple[str | None, str], str] = {}  # of the last refusal of each kind
 
     def run(self, progress: Callable[[int], None]) -> Iterator[Learned]:
         """Yield the stream's steps."""
-        engine, symbol, now = self.engine, self._series.symbol, time.time_ns()
-        for ticks in batched(
-            merge(self._drivers, [self._series], self._config, ids=self._live), _BATCH
+        engine, now = self.engine, time.time_ns()
+        for ticks in merged_columns(
+            self._drivers, self._series, self._config, _BATCH, ids=self._live
         ):
-            for tick in ticks:
-                if refusal := engine.take(tick, now):
-                    self.refused[tick.symbol][refusal] += 1
-            yield from (part for part in engine.flush().learned if part.stream.symbol == symbol)
+            for reason, detail, symbol, _ in engine.take(ticks, now):
+                self.refused[str(symbol)][reason] += 1
+                self._details[symbol, reason] = detail
+            yield from self._flush()
             progress(len(ticks))
         if not self._live:
-            engine.close_bars(LATEST)
-            yield from (part for part in engine.flush().learned if part.stream.symbol == symbol)
+            engine.control(Heartbeat(), LATEST)
+            yield from self._flush()
 
-    def stream(self) -> Stream:
+    def _flush(self) -> Iterator[Learned]:
+        return (
+            part for part in self.engine.flush().learned() if part.symbol == self._series.symbol
+        )
+
+    def stream(self) -> StreamState:
         """The stream, once run. It is an error if nothing could be learned."""
         symbol = self._series.symbol
         if why := self.engine.shared.isolated.get(symbol):
             raise FileError(f"{symbol}: {why}")
         stream = self.engine.streams.get(symbol)
-        if stream is None or not stream.ledger.accepted:
+        if stream is None or not stream.accepted:
             raise FileError("; ".join([f"{symbol}: no tick could be learned", *self.notices()]))
         return stream
 
     def notices(self) -> list[str]:
         notices = [
-            f"{symbol}: {count:,} refused as {reason}: "
-            + describe_refusal(reason, self.engine.streams.get(symbol))
+            f"{symbol}: {count:,} refused as {reason}: {self._details[symbol, reason]}"
             for symbol, counts in self.refused.items()
             for reason, count in counts.items()
         ]

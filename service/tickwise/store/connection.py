@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 from collections.abc import Sequence
 from functools import lru_cache
+from importlib.resources import files
 from typing import Any
 
 from redis import asyncio as aioredis
@@ -28,6 +29,11 @@ class Script:
     def __init__(self, source: str) -> None:
         self.source = source
         self.digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+    @classmethod
+    def from_files(cls, *names: str) -> "Script":
+        """Of these files beside this one, one after another."""
+        return cls("\n".join(files(__package__).joinpath(name).read_text() for name in names))
 
 
 class Store:
@@ -72,9 +78,13 @@ class Store:
             return "the login was refused: check the user and the password in TICKWISE_REDIS_URL"
         if isinstance(error, AskError) and not self._cluster:  # MOVED is one too
             return "the server is a node of a cluster: set TICKWISE_REDIS_CLUSTER=true"
+        if isinstance(error, TimeoutError):
+            return f"no answer in {self._timeout:g} s"
         return error
 
-    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
+    async def run(
+        self, script: Script, keys: Sequence[str | bytes], arguments: Sequence[Any]
+    ) -> Any:
         try:
             return await self.call("evalsha", script.digest, len(keys), *keys, *arguments)
         except NoScriptError:

@@ -3,6 +3,8 @@
 A partition's keys share a slot, so that one script can write them all.
 """
 
+from typing import Any
+
 
 class SharedKeys:
     def __init__(self, topic: str) -> None:
@@ -12,6 +14,7 @@ class SharedKeys:
         self.drivers = prefix + "drivers"  # set: whose ticks are copied to every partition
         self.partitions = prefix + "partitions"  # set
         self.group_moves = prefix + "group-moves"  # how often the consumer group was replaced
+        self.compiling = prefix + "compiling"  # there while a worker is, and expires if it dies
         self.log = prefix + "log"  # stream: the log, where there is no Kafka
         self.log_end = prefix + "log-end"
         self.log_lease = prefix + "log-lease"
@@ -21,17 +24,20 @@ class PartitionKeys:
     def __init__(self, topic: str, partition: int) -> None:
         self._prefix = prefix = f"tickwise:{{{topic}:{partition}}}:"
         self.head = prefix + "head"  # hash: the owner, the positions in the log, the status
-        self.checkpoint = prefix + "checkpoint"  # hash: the engine's saved fields
+        self.checkpoint = prefix + "checkpoint"  # hash: the pages of the engine's saved fields
+        self.staged = prefix + "staged"  # hash: the pages of a checkpoint that is being written
         self.rejects = prefix + "rejects"  # list
-        # Hashes by symbol:
-        self.forecasts = prefix + "forecasts"
-        self.snapshots = prefix + "snapshots"
-        self.statuses = prefix + "statuses"
-        self.history_starts = prefix + "history-starts"  # the step of the first row that is kept
+        self.streams = prefix + "streams"  # hash: the rows of each stream
+        self.layouts = prefix + "layouts"  # hash: how to read those rows
+        self.history_starts = prefix + "history-starts"  # hash: symbol -> its first kept step
+        # Hashes by symbol that format 1 published, and that empty as its streams move on:
+        self.v1_forecasts = prefix + "forecasts"
+        self.v1_snapshots = prefix + "snapshots"
+        self.v1_statuses = prefix + "statuses"
 
-    def history(self, symbol: str) -> str:
-        """A list of blocks of consecutive rows, which ends at the published step."""
-        return f"{self._prefix}history:{symbol}"
+    def history(self, symbol: Any) -> Any:
+        """A list of blocks of rows, which ends at the published step. It takes arrays too."""
+        return f"{self._prefix}history:" + symbol
 
     def events(self, symbol: str) -> str:
         return f"{self._prefix}events:{symbol}"

@@ -6,33 +6,53 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.detail.rows import RowReader
+
+from ..errors import Unavailable
+from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
-from ..formats.published import HISTORY_ROW, Event, PartitionStatus, Reject, Snapshot, StreamStatus
+from ..formats.history import read_blocks
+from ..formats.pages import join_pages
+from ..formats.published import Event, PartitionStatus, Reject, Snapshot, StreamStatus
+from ..formats.rows import StoredForecast
 from .connection import Script, Store
 from .directory import Directory
-from .stored_forecast import StoredForecast
 
-# The stream's status with the newest blocks of its history, at one instant.
-_HISTORY = Script("""
-local status = redis.call('HGET', KEYS[1], ARGV[1])
-if not status then return false end
-local wanted, blocks, length = tonumber(ARGV[2]), {}, redis.call('LLEN', KEYS[2])
-while wanted > 0 and #blocks < length do
-    local page = redis.call('LRANGE', KEYS[2], -#blocks - 32, -#blocks - 1)
-    for i = #page, 1, -1 do
-        if wanted <= 0 then break end
-        blocks[#blocks + 1] = page[i]
-        wanted = wanted - #page[i]
+_HISTORY = Script.from_files("history.lua", "read_history.lua")
+
+# Each symbol's row and the rows of its rules, at one instant; or else its snapshot of format 1.
+_SNAPSHOTS = Script(r"""
+local found = {}
+for i, symbol in ipairs(ARGV) do
+    local rows, row = {}, redis.call('HGET', KEYS[1], symbol)
+    while row do
+        rows[#rows + 1] = row
+        row = redis.call('HGET', KEYS[1], symbol .. '\n' .. (#rows - 1))
     end
+    found[i] = #rows > 0 and rows or redis.call('HGET', KEYS[2], symbol)
 end
-return {status, blocks}
+return found
 """)
 
-_snapshot = msgspec.msgpack.Decoder(Snapshot).decode
-_stream_status = msgspec.msgpack.Decoder(StreamStatus).decode
+# The pages of each field. Staged pages count once their checkpoint is whole.
+_CHECKPOINTED = Script(r"""
+local found, is_whole = {}, redis.call('HEXISTS', KEYS[1], 'staged') == 1
+for i, field in ipairs(ARGV) do
+    local pages, name = {}, field
+    while true do
+        local page = is_whole and redis.call('HGET', KEYS[3], name)
+            or redis.call('HGET', KEYS[2], name)
+        if not page or page == '' then break end
+        pages[#pages + 1] = page
+        name = field .. '\n' .. #pages
+    end
+    found[i] = pages
+end
+return found
+""")
+
 _partition_status = msgspec.msgpack.Decoder(PartitionStatus).decode
 _event = msgspec.msgpack.Decoder(Event).decode
 _reject = msgspec.msgpack.Decoder(Reject).decode
@@ -56,52 +76,68 @@ class Reader:
         self._store = store
         self.directory = Directory(store)
         self._homes: dict[str, int] = {}  # only symbols that exist, so max_streams bounds it
+        self._layouts: dict[int, RowReader] = {}  # an id is a digest, so none ever goes out of date
 
     async def home(self, symbol: str) -> int | None:
         return (await self.directory.homes([symbol])).get(symbol)
 
-    async def _field(self, hash_name: str, symbol: str) -> bytes | None:
-        """A symbol's field in one of its partition's hashes: one command, once its home is known.
-
-        A symbol moves only by a reset, which removes its forecast from the old home.
-        """
-        if (home := self._homes.get(symbol)) is not None:
-            key = getattr(self._store.partition_keys(home), hash_name)
-            if found := await self._store.call("hget", key, symbol):
-                return found  # type: ignore[no-any-return]
-            self._homes.pop(symbol, None)
-        if (home := await self.home(symbol)) is None:
-            return None
-        self._homes[symbol] = home
-        key = getattr(self._store.partition_keys(home), hash_name)
-        return await self._store.call("hget", key, symbol)  # type: ignore[no-any-return]
-
-    async def forecast(self, symbol: str) -> StoredForecast | None:
-        data = await self._field("forecasts", symbol)
-        return StoredForecast.unpack(data) if data else None
-
-    async def snapshot(self, symbol: str) -> Snapshot | None:
-        data = await self._field("snapshots", symbol)
-        return _snapshot(data) if data else None
-
-    async def _fields(self, hash_name: str, symbols: Sequence[str]) -> dict[str, bytes]:
-        """The fields of those symbols that have one, in the order given."""
+    async def _by_home(self, symbols: Sequence[str]) -> dict[int, list[str]]:
         by_home = defaultdict(list)
         for symbol, home in (await self.directory.homes(symbols)).items():
             by_home[home].append(symbol)
-        found: dict[str, bytes] = {}
-        for home, some in by_home.items():
-            key = getattr(self._store.partition_keys(home), hash_name)
-            found.update(zip(some, await self._store.call("hmget", key, some), strict=True))
-        return {symbol: found[symbol] for symbol in symbols if found.get(symbol)}
+            self._homes[symbol] = home
+        return by_home
+
+    async def _reader_of(self, row: bytes, home: int) -> RowReader:
+        if (layout := rows.layout_id(row)) not in self._layouts:
+            key = self._store.partition_keys(home).layouts
+            if (data := await self._store.call("hget", key, str(layout))) is None:
+                raise Unavailable("redis", f"{key} lacks the layout of a published row")
+            self._layouts[layout] = rows.open_layout(data)
+        return self._layouts[layout]
+
+    async def forecast(self, symbol: str) -> StoredForecast | None:
+        """One command, once its home is known. A reset, which may move it, removes its row."""
+        if (home := self._homes.get(symbol)) is not None:
+            if row := await self._store.call(
+                "hget", self._store.partition_keys(home).streams, symbol
+            ):
+                return rows.read_forecast(symbol, await self._reader_of(row, home), row)
+            self._homes.pop(symbol, None)
+        return (await self.forecasts([symbol])).get(symbol)
 
     async def forecasts(self, symbols: Sequence[str]) -> dict[str, StoredForecast]:
-        found = await self._fields("forecasts", symbols)
-        return {symbol: StoredForecast.unpack(data) for symbol, data in found.items()}
+        """Of those symbols that have one, in the order given."""
+        found = {}
+        for home, some in (await self._by_home(symbols)).items():
+            keys = self._store.partition_keys(home)
+            # The older format first: a worker deletes it in the write that gives the newer.
+            old = await self._store.call("hmget", keys.v1_forecasts, some)
+            new = await self._store.call("hmget", keys.streams, some)
+            for symbol, data, row in zip(some, old, new, strict=True):
+                if row:
+                    found[symbol] = rows.read_forecast(
+                        symbol, await self._reader_of(row, home), row
+                    )
+                elif data:
+                    found[symbol] = published_v1.read_forecast(data)
+        return {symbol: found[symbol] for symbol in symbols if symbol in found}
+
+    async def snapshot(self, symbol: str) -> Snapshot | None:
+        return (await self.snapshots([symbol])).get(symbol)
 
     async def snapshots(self, symbols: Sequence[str]) -> dict[str, Snapshot]:
-        found = await self._fields("snapshots", symbols)
-        return {symbol: _snapshot(data) for symbol, data in found.items()}
+        found = {}
+        for home, some in (await self._by_home(symbols)).items():
+            keys = self._store.partition_keys(home)
+            stored = await self._store.run(_SNAPSHOTS, [keys.streams, keys.v1_snapshots], some)
+            for symbol, data in zip(some, stored, strict=True):
+                if isinstance(data, list):
+                    reader = await self._reader_of(data[0], home)
+                    found[symbol] = rows.read_snapshot(symbol, reader, data[0], data[1:])
+                elif data:
+                    found[symbol] = published_v1.read_snapshot(data)
+        return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     async def status(self, symbol: str) -> StreamStatus | None:
         history = await self.history(symbol, 0)
@@ -111,13 +147,17 @@ class Reader:
         if (home := await self.home(symbol)) is None:
             return None
         keys = self._store.partition_keys(home)
-        arguments = [symbol, limit * HISTORY_ROW.itemsize]
-        found = await self._store.run(_HISTORY, [keys.statuses, keys.history(symbol)], arguments)
+        found = await self._store.run(
+            _HISTORY,
+            [keys.streams, keys.v1_statuses, keys.history(symbol)],
+            [symbol, symbol + rows.COUNTS_SUFFIX, symbol + rows.STATUS_SUFFIX, limit],
+        )
         if not found:
             return None
-        status = _stream_status(found[0])
-        rows = np.frombuffer(b"".join(reversed(found[1])), HISTORY_ROW)
-        return History(status, rows[max(len(rows) - min(limit, status.history), 0) :])
+        parts, blocks = found
+        status = rows.read_status(*parts) if parts[1:] else published_v1.read_status(*parts)
+        kept = read_blocks(reversed(blocks))
+        return History(status, kept[max(len(kept) - min(limit, status.history), 0) :])
 
     async def events(self, symbol: str) -> list[Event] | None:
         if (home := await self.home(symbol)) is None:
@@ -129,9 +169,14 @@ class Reader:
         """A symbol's saved state as a stream, and as a driver. Either may be empty."""
         if (home := await self.home(symbol)) is None:
             return None
-        key, fields = self._store.partition_keys(home).checkpoint, (STREAM_FIELD, DRIVER_FIELD)
-        stream, driver = await self._store.call("hmget", key, [field + symbol for field in fields])
-        return stream or b"", driver or b""
+        keys, fields = (
+            self._store.partition_keys(home),
+            [STREAM_FIELD + symbol, DRIVER_FIELD + symbol],
+        )
+        stream, driver = await self._store.run(
+            _CHECKPOINTED, [keys.head, keys.checkpoint, keys.staged], fields
+        )
+        return join_pages(stream), join_pages(driver)
 
     async def rejects(self) -> list[tuple[int, Reject]]:
         """The kept rejects of every partition, oldest first."""
@@ -151,6 +196,10 @@ class Reader:
     async def partitions(self) -> dict[int, PartitionReport]:
         numbers = await self.directory.partitions()
         return dict(zip(numbers, await asyncio.gather(*map(self.partition, numbers)), strict=True))
+
+    async def is_compiling(self) -> bool:
+        """Whether some worker is compiling its models."""
+        return bool(await self._store.call("exists", self._store.keys.compiling))
 
     async def config(self, partition: int) -> str | None:
         """The configuration in force on a partition, as JSON."""

@@ -10,26 +10,85 @@ if tonumber(head[2]) + 1 ~= tonumber(ARGV[2]) then return 'rewound' end
 -- A full Redis refuses a script's first write and lets the rest through, so this comes first.
 redis.call('HSET', KEYS[1], 'write', ARGV[2])
 
--- Drops the blocks of a history that lie wholly before the step `keep_from`.
-local function trim_history(list, starts, symbol, keep_from, row_bytes)
-    local start = tonumber(redis.call('HGET', starts, symbol) or 1)
-    while true do
-        local block = redis.call('LINDEX', list, 0)
-        if not block or start + #block / row_bytes > keep_from then break end
-        redis.call('LPOP', list)
-        start = start + #block / row_bytes
+local MOST_ARGUMENTS = 2000  -- of one command; Lua's stack holds about 8,000
+
+-- Each argument costs the worker more than its bytes do, so many values come as one string, with
+-- another of their 32-bit lengths. One length alone is that of them all. Returns the next at each call.
+local function values_of(joined, lengths)
+    local start, at = 1, 1
+    local fixed = #lengths == 4 and struct.unpack('<I4', lengths)
+    return function()
+        local length = fixed
+        if not fixed then length, at = struct.unpack('<I4', lengths, at) end
+        start = start + length
+        return string.sub(joined, start - length, start - 1)
     end
+end
+
+local function names_of(joined) return string.gmatch(joined, '[^\t]+') end
+
+local own = {}  -- the commands that are not Redis's. Each gets the index of its key first.
+
+own['set fields'] = function(key, names, joined, lengths)
+    local next_value, pending = values_of(joined, lengths), {}
+    for name in names_of(names) do
+        if #pending == MOST_ARGUMENTS then
+            redis.call('HSET', KEYS[key], unpack(pending))
+            pending = {}
+        end
+        pending[#pending + 1] = name
+        pending[#pending + 1] = next_value()
+    end
+    redis.call('HSET', KEYS[key], unpack(pending))
+end
+
+-- Pushes one value to each of so many lists, whose keys follow one another.
+own['push to each'] = function(key, count, joined, lengths)
+    local next_value = values_of(joined, lengths)
+    for i = key, key + count - 1 do redis.call('RPUSH', KEYS[i], next_value()) end
+end
+
+-- Deletes the fields that are named a prefix and then 0, 1, 2 and so on.
+own['delete numbered'] = function(key, prefix)
+    local number = 0
+    while redis.call('HDEL', KEYS[key], prefix .. number) == 1 do number = number + 1 end
+end
+
+-- Moves fields to another hash. An empty value deletes its field there.
+own['move fields'] = function(key, target, names)
+    for name in names_of(names) do
+        local value = redis.call('HGET', KEYS[key], name)
+        if value == '' then
+            redis.call('HDEL', KEYS[tonumber(target)], name)
+        elseif value then
+            redis.call('HSET', KEYS[tonumber(target)], name, value)
+        end
+        redis.call('HDEL', KEYS[key], name)
+    end
+end
+
+-- Drops the blocks of a history that lie wholly before the step `keep_from`.
+own['trim history'] = function(key, starts, symbol, keep_from)
+    starts, keep_from = KEYS[tonumber(starts)], tonumber(keep_from)
+    local start = tonumber(redis.call('HGET', starts, symbol) or 1)
+    repeat
+        local blocks, dropped = redis.call('LRANGE', KEYS[key], 0, 15), 0
+        while dropped < #blocks and start + rows_in(blocks[dropped + 1]) <= keep_from do
+            dropped = dropped + 1
+            start = start + rows_in(blocks[dropped])
+        end
+        redis.call('LTRIM', KEYS[key], dropped, -1)
+    until dropped < 16
     redis.call('HSET', starts, symbol, string.format('%d', start))
 end
 
 local i = 3
 while i <= #ARGV do
-    local name, key, last = ARGV[i], KEYS[tonumber(ARGV[i + 1])], i + 2 + tonumber(ARGV[i + 2])
-    if name == 'trim history' then
-        local starts = KEYS[tonumber(ARGV[i + 3])]
-        trim_history(key, starts, ARGV[i + 4], tonumber(ARGV[i + 5]), tonumber(ARGV[i + 6]))
+    local name, key, last = ARGV[i], tonumber(ARGV[i + 1]), i + 2 + tonumber(ARGV[i + 2])
+    if own[name] then
+        own[name](key, unpack(ARGV, i + 3, last))
     else
-        redis.call(name, key, unpack(ARGV, i + 3, last))
+        redis.call(name, KEYS[key], unpack(ARGV, i + 3, last))
     end
     i = last + 1
 end

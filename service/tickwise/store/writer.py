@@ -1,22 +1,22 @@
 """Writes to a partition's keys: atomic, fenced, and safe to repeat."""
 
 import secrets
+import struct
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from typing import Any, NamedTuple
 
 from ..errors import TickwiseError
-from ..formats.published import HISTORY_ROW
 from .connection import Script, Store
 from .keys import PartitionKeys
 
-FORMAT = 1  # of the keys, and of all that is published under them
+FORMAT = 2  # of the keys, and of all that is published under them
 
 _MOST_ARGUMENTS = 2000  # of one command; Lua's stack holds about 8,000
-_WRITE = Script(files(__package__).joinpath("write.lua").read_text())
+_WRITE = Script.from_files("history.lua", "write.lua")
 _CLAIM = Script("""
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
-return redis.call('HMGET', KEYS[1], 'format', 'log', 'checkpoint', 'published', 'fingerprint')
+return redis.call('HMGET', KEYS[1], 'format', 'log', 'checkpoint', 'published', 'fingerprint',
+    'staged')
 """)
 
 
@@ -32,18 +32,23 @@ class Head(NamedTuple):
     checkpoint: int
     published: int  # never before the checkpoint
     fingerprint: int | None  # of the record before `published`
+    staged: int | None  # the position of a checkpoint that is whole, but not yet moved into place
 
 
 class Write:
-    """Commands that are to take effect together."""
+    """Commands that are to take effect together. No field's name may hold a tab."""
 
     def __init__(self, keys: PartitionKeys) -> None:
         self.keys = keys
-        self.key_indices: dict[str, int] = {keys.head: 1}
+        self.key_list: list[str | bytes] = [keys.head]
+        self._indices: dict[str, int] = {keys.head: 1}
         self.arguments: list[Any] = []
 
     def _index(self, key: str) -> int:
-        return self.key_indices.setdefault(key, len(self.key_indices) + 1)
+        if key not in self._indices:
+            self.key_list.append(key)
+            self._indices[key] = len(self.key_list)
+        return self._indices[key]
 
     def command(self, name: str, key: str, *arguments: Any) -> None:
         self.arguments += (name, self._index(key), len(arguments), *arguments)
@@ -52,15 +57,42 @@ class Write:
         for start in range(0, len(items), _MOST_ARGUMENTS):
             self.command("RPUSH", key, *items[start : start + _MOST_ARGUMENTS])
 
-    def set_fields(self, key: str, fields: Mapping[str, Any]) -> None:
-        flat = [part for pair in fields.items() for part in pair]
-        for start in range(0, len(flat), _MOST_ARGUMENTS):
-            self.command("HSET", key, *flat[start : start + _MOST_ARGUMENTS])
+    def push_to_each(self, keys: Sequence[str], joined: bytes, lengths: Sequence[int]) -> None:
+        """One value for each list, cut from `joined`."""
+        first = len(self.key_list) + 1
+        self.key_list += "\t".join(keys).encode().split(b"\t")  # redis-py encodes them slowly
+        self.arguments += ("push to each", first, 3, len(keys), joined, _lengths(lengths))
+
+    def set_rows(
+        self, key: str, names: Sequence[str], joined: bytes, lengths: Sequence[int]
+    ) -> None:
+        """Set fields of a hash to values cut from `joined`. One length may stand for all."""
+        if names:
+            self.command("set fields", key, "\t".join(names), joined, _lengths(lengths))
+
+    def set_fields(self, key: str, fields: Mapping[str, bytes]) -> None:
+        self.set_rows(key, list(fields), b"".join(fields.values()), list(map(len, fields.values())))
+
+    def set_head(self, **fields: int | str | bytes) -> None:
+        self.command("HSET", self.keys.head, *(part for pair in fields.items() for part in pair))
+
+    def delete_fields(self, key: str, names: Sequence[str]) -> None:
+        for start in range(0, len(names), _MOST_ARGUMENTS):
+            self.command("HDEL", key, *names[start : start + _MOST_ARGUMENTS])
+
+    def move_fields(self, source: str, target: str, names: Sequence[str]) -> None:
+        """An empty value deletes its field in `target`."""
+        self.command("move fields", source, self._index(target), "\t".join(names))
 
     def trim_history(self, symbol: str, keep_from: int) -> None:
         starts = self._index(self.keys.history_starts)
-        history = self.keys.history(symbol)
-        self.command("trim history", history, starts, symbol, keep_from, HISTORY_ROW.itemsize)
+        self.command("trim history", self.keys.history(symbol), starts, symbol, keep_from)
+
+
+def _lengths(lengths: Sequence[int]) -> bytes:
+    """One alone, if they are all the same."""
+    given = lengths[:1] if min(lengths) == max(lengths) else lengths
+    return struct.pack(f"<{len(given)}I", *given)
 
 
 class Writer:
@@ -76,11 +108,11 @@ class Writer:
     async def claim(self) -> Head | None:
         """Take the partition from its owner. Return None if it has never been checkpointed."""
         found = await self._store.run(_CLAIM, [self.keys.head], [self._owner])
-        stored_format, log, checkpoint, published, fingerprint = found
+        stored_format, log, checkpoint, published, fingerprint, staged = found
         if stored_format is None:
             return None
-        mark = int(fingerprint) if fingerprint else None
-        return Head(int(stored_format), log.decode(), int(checkpoint), int(published), mark)
+        optional = (int(number) if number else None for number in (fingerprint, staged))
+        return Head(int(stored_format), log.decode(), int(checkpoint), int(published), *optional)
 
     async def read_hash(self, key: str) -> dict[str, bytes]:
         """Needs no fence: if another worker writes meanwhile, this one's next write fails."""
@@ -91,10 +123,13 @@ class Writer:
             if not cursor:
                 return fields
 
+    async def field_names(self, key: str) -> list[str]:
+        return [name.decode() for name in await self._store.call("hkeys", key)]
+
     async def commit(self, write: Write) -> None:
         """After Unavailable, commit the same write again: it will take effect once."""
         arguments = [self._owner, self._writes + 1, *write.arguments]
-        answer = await self._store.run(_WRITE, list(write.key_indices), arguments)
+        answer = await self._store.run(_WRITE, write.key_list, arguments)
         if answer == b"fenced":
             raise Fenced("another worker has claimed it, or Redis has lost the claim")
         if answer == b"rewound":

@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias
 
+from ..formats.batches import Message
+
 Entry: TypeAlias = tuple[str, bytes]  # a key and a record
-Message: TypeAlias = tuple[int, int, bytes]  # an offset, the log's time in nanoseconds, a record
 
 
 class OutOfRange(Exception):
@@ -22,7 +23,8 @@ class Consumer(Protocol):
     def assignment(self) -> tuple[int, frozenset[int]]:
         """A number that changes with every rebalance, and the partitions of this member."""
 
-    async def poll(self, seconds: float) -> dict[int, list[Message]]: ...
+    async def poll(self, seconds: float) -> dict[int, list[Message]]:
+        """Wait that long at most for a message. With 0, take only what is there."""
 
     def seek(self, partition: int, offset: int) -> None: ...
 

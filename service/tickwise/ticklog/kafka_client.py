@@ -97,7 +97,8 @@ async def _why_not_connected(options: dict[str, Any]) -> str | None:
     except (SaslAuthenticationFailed, UnsupportedSaslMechanismError, IllegalSaslStateError):
         return _LOGIN_REFUSED
     except (KafkaError, OSError) as error:
-        return f"cannot connect to {host}:{port} by {options['security_protocol']}: {error}"
+        cause = str(error) or type(error).__name__
+        return f"cannot connect to {host}:{port} by {options['security_protocol']}: {cause}"
     return None
 
 

@@ -12,7 +12,8 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 from ..core.environment import Environment
 from ..core.times import LATEST, MILLISECOND
 from ..errors import Unavailable
-from .base import Message, OutOfRange
+from ..formats.batches import Message
+from .base import OutOfRange
 from .group_name import GroupName
 from .kafka_client import started, stop, within
 
@@ -42,7 +43,7 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             "fetch_max_wait_ms": 200,
         }
         self._client: Any = None
-        self._broken = False
+        self._broken, self._commit_error = False, ""
         self._committing: asyncio.Task[bool] | None = None
         self._names, self._group, self._checked_at = names, "", 0.0
         self._joining_since: float | None = None
@@ -157,8 +158,14 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _commit(self, positions: Mapping[int, int]) -> bool:
         try:
             await self._client.commit({self._place(p): offset for p, offset in positions.items()})
-        except KafkaError:
+        except KafkaError as error:
+            if (kind := type(error).__name__) != self._commit_error:
+                _logger.warning(
+                    f"offsets were not committed: {error}", extra={"group": self._group}
+                )
+            self._commit_error = kind
             return False
+        self._commit_error = ""
         return True
 
     async def confirm(self, partition: int, checkpoint: int) -> bool:

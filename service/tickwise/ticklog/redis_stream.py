@@ -13,8 +13,9 @@ import msgspec
 
 from ..core.times import MILLISECOND
 from ..errors import Unavailable
+from ..formats.batches import Message
 from ..store.connection import Script, Store
-from .base import Entry, Message, OutOfRange
+from .base import Entry, OutOfRange
 
 _ENTRY_RECORDS = 1000
 _POLL_RECORDS = 20_000
@@ -116,7 +117,7 @@ class RedisConsumer:
         if position is None:
             await asyncio.sleep(seconds if self.assignment == before else 0)
             return {}
-        wanted, block = self._entries_a_poll, max(int(seconds * 1000), 1)
+        wanted, block = self._entries_a_poll, int(seconds * 1000) or None
         found = await self._store.call("xread", {self._keys.log: position}, wanted, block)
         if not found:
             self._end = position

@@ -5,23 +5,25 @@ from collections import defaultdict
 from typing import Any
 
 from tickwise_models.detail.structs import Member
+from tickwise_models.inputs.registry import Input
 
 from ..formats.published import Snapshot
 from .rules import describe_rules
-from .words import Input, extra_input, inputs_of, listed, percent, plain, signed
+from .words import extra_input, listed, percent, plain, signed
 
 _CAUSES_NAMED = 3
 _WEIGHT_NAMED = 0.2
+_ROUNDING = 1e-5  # more than published terms can be off by, in all
 
 
 def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
-    outlook = snapshot.outlook
-    inputs, values = inputs_of(snapshot), _input_values(snapshot)
+    detail = snapshot.detail
+    inputs, values = snapshot.inputs.all, _input_values(snapshot)
     blended: dict[Input, float] = defaultdict(float, dict.fromkeys(inputs, 0.0))
     models, rules = {}, describe_rules(snapshot)["rules"]
-    for name, member in outlook.members.items():
+    for name, member in detail.members.items():
         terms = _terms(member, inputs)
-        models[name] = _breakdown(terms, member.scaled, member.forecast - outlook.last, values)
+        models[name] = _breakdown(terms, member.scaled, member.forecast - detail.last, values)
         models[name]["weight"] = member.weight
         models[name]["text"] = (
             f"On its own, {name} expects {_movement(snapshot, member.forecast)}."
@@ -30,9 +32,9 @@ def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
         )
         for given, term in terms.items():
             blended[given] += member.weight * term
-    scaled = sum(member.weight * member.scaled for member in outlook.members.values())
-    served = _breakdown(blended, scaled, outlook.forecast - outlook.last, values)
-    head = {"symbol": snapshot.symbol, "generation": snapshot.generation, "step": outlook.step}
+    scaled = sum(member.weight * member.scaled for member in detail.members.values())
+    served = _breakdown(blended, scaled, detail.forecast - detail.last, values)
+    head = {"symbol": snapshot.symbol, "generation": snapshot.generation, "step": detail.step}
     return head | served | {"text": _paragraph(snapshot, served, rules), "models": models}
 
 
@@ -40,17 +42,21 @@ def _terms(member: Member, inputs: list[Input]) -> dict[Input, float]:
     """A model's terms, shrunk alike if its forecast was clipped."""
     names = inputs + [extra_input(name) for name in member.explanation.extras]
     total = math.fsum(member.explanation.terms)
-    shrink = member.scaled / total if abs(total) > abs(member.scaled) + 1e-9 else 1.0
+    shrink = member.scaled / total if abs(total) > abs(member.scaled) + _ROUNDING else 1.0
     return {name: shrink * term for name, term in zip(names, member.explanation.terms, strict=True)}
 
 
 def _input_values(snapshot: Snapshot) -> dict[Input, float]:
     """Lags and drivers as their transformed changes; the others as the models see them."""
-    outlook = snapshot.outlook
-    values = list(outlook.inputs)
-    values[: snapshot.lags] = [value * outlook.scale for value in values[: snapshot.lags]]
-    values[len(values) - len(snapshot.drivers) :] = outlook.driver_changes
-    return dict(zip(inputs_of(snapshot), values, strict=True))
+    detail = snapshot.detail
+    values = list(detail.inputs)
+    for lag in snapshot.inputs.positions("lag"):
+        values[lag] *= detail.scale
+    for driver, change in zip(
+        snapshot.inputs.positions("driver"), detail.driver_changes, strict=True
+    ):
+        values[driver] = change
+    return dict(zip(snapshot.inputs.all, values, strict=True))
 
 
 def _breakdown(
@@ -73,7 +79,7 @@ def _breakdown(
 
 
 def _movement(snapshot: Snapshot, forecast: float) -> str:
-    last = snapshot.outlook.last
+    last = snapshot.detail.last
     change = forecast - last
     if not change:
         return f"no change from {plain(last, 7)}"
@@ -103,25 +109,25 @@ def _leading_rule(rules: list[dict[str, Any]], model: str) -> str:
 
 
 def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str, Any]]) -> str:
-    outlook = snapshot.outlook
-    if not outlook.ready:
+    detail = snapshot.detail
+    if not detail.ready:
         return (
-            f"{snapshot.symbol} is still warming up, at step {outlook.step}, so it has no skill "
-            f"yet and the forecast is its last value, {plain(outlook.last, 7)}."
+            f"{snapshot.symbol} is still warming up, at step {detail.step}, so it has no skill "
+            f"yet and the forecast is its last value, {plain(detail.last, 7)}."
         )
     sentences = [
-        f"The forecast for {snapshot.symbol} is {_movement(snapshot, outlook.forecast)}, with a "
-        f"{percent(outlook.level, 3)} interval from {plain(outlook.lower, 7)} to "
-        f"{plain(outlook.upper, 7)}.{_causes(served)}",
+        f"The forecast for {snapshot.symbol} is {_movement(snapshot, detail.forecast)}, with a "
+        f"{percent(detail.level, 3)} interval from {plain(detail.lower, 7)} to "
+        f"{plain(detail.upper, 7)}.{_causes(served)}",
         _verdict(snapshot),
     ]
     for rule in rules:
-        if rule["model"] == "fuzzy" and rule["id"] == outlook.rule:
+        if rule["model"] == "fuzzy" and rule["id"] == detail.rule:
             sentences.append(
                 f"Rule {rule['id']} is active ({rule['activation']:.0%}): "
                 f"{rule['condition'].replace(' AND ', ' and ')}."
             )
-    for name, member in outlook.members.items():
+    for name, member in detail.members.items():
         if (
             name != "fuzzy"
             and member.weight >= _WEIGHT_NAMED
@@ -135,12 +141,12 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
 
 
 def _verdict(snapshot: Snapshot) -> str:
-    outlook = snapshot.outlook
-    if outlook.has_skill:
+    detail = snapshot.detail
+    if detail.has_skill:
         return (
-            f'Recent errors are {percent(outlook.skill)} smaller than those of "no change", '
+            f'Recent errors are {percent(detail.skill)} smaller than those of "no change", '
             "which is more than luck would give."
         )
-    if outlook.forecast == outlook.last:
+    if detail.forecast == detail.last:
         return 'The models have shown no skill over "no change", so that is what is served.'
     return 'The models have shown no skill over "no change" beyond luck: do not rely on this move.'

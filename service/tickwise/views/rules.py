@@ -10,29 +10,29 @@ from tickwise_models.detail.structs import EllipsoidRules, Member
 from ..core.times import format_time
 from ..formats.published import Snapshot
 from .sentences import ACTIVE, describe_sentences, formula
-from .words import extra_input, inputs_of, percent, plain, unique_names
+from .words import extra_input, percent, plain, unique_names
 
 _SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
 _VOLATILITY_WORDS = ((0.5, "very low"), (0.75, "low"), (1.33, "normal"), (2.0, "high"))
 
 
 def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
-    outlook = snapshot.outlook
+    detail = snapshot.detail
     rules: list[dict[str, Any]] = []
-    for model, member in outlook.members.items():
+    for model, member in detail.members.items():
         if isinstance(member.rules, EllipsoidRules):
             rules += _Ellipsoids(snapshot, model, member, member.rules).describe()
         elif member.rules is not None:
             rules += describe_sentences(snapshot, model, member.rules)
-    point = np.array(outlook.place) * place_units(snapshot)
+    point = np.array(detail.rule_coordinates) * coordinate_units(snapshot)
     return {
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
-        "step": outlook.step,
+        "step": detail.step,
         "transform": snapshot.transform,
         "axes": _axes(snapshot),
         "point": point.tolist() if np.isfinite(point).all() else None,
-        "regime_since": format_time(outlook.regime_time) if outlook.regime else None,
+        "regime_since": format_time(detail.regime_time) if detail.regime else None,
         "rules": rules,
     }
 
@@ -45,10 +45,10 @@ def _axes(snapshot: Snapshot) -> list[str]:
     return ["log volatility", "trend", *trends]
 
 
-def place_units(snapshot: Snapshot) -> list[float]:
+def coordinate_units(snapshot: Snapshot) -> list[float]:
     """What turns the clustering's coordinates into those that `_axes` names."""
-    count = len(snapshot.outlook.place)
-    volatility, trend = snapshot.outlook.place_units
+    count = len(snapshot.detail.rule_coordinates)
+    volatility, trend = snapshot.detail.coordinate_units
     return (
         [1.0] * count if snapshot.antecedent == "levels" else [volatility] + [trend] * (count - 1)
     )
@@ -57,8 +57,8 @@ def place_units(snapshot: Snapshot) -> list[float]:
 class _Ellipsoids:
     def __init__(self, snapshot: Snapshot, model: str, member: Member, rules: EllipsoidRules):
         self._snapshot, self._model, self._rules = snapshot, model, rules
-        self._inputs = inputs_of(snapshot) + [extra_input(n) for n in member.explanation.extras]
-        self._units = np.array(place_units(snapshot))
+        self._inputs = snapshot.inputs.all + [extra_input(n) for n in member.explanation.extras]
+        self._units = np.array(coordinate_units(snapshot))
 
     def describe(self) -> list[dict[str, Any]]:
         rules = self._rules

@@ -13,23 +13,23 @@ _MEASURES = ("mae", "rmse", "mape", "smape", "skill", "lifetime_skill")
 
 
 def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
-    outlook = snapshot.outlook
-    names, count = ["naive", *outlook.members, "blend"], outlook.scored
+    detail = snapshot.detail
+    names, count = ["naive", *detail.members, "blend"], detail.scored
     return {
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
-        "step": outlook.step,
+        "step": detail.step,
         "scored": count,
         "window": WINDOW,
         "scores": {
-            name: measures(score, outlook.scores[0], count)
-            for name, score in zip(names, outlook.scores, strict=True)
+            name: measures(score, detail.scores[0], count)
+            for name, score in zip(names, detail.scores, strict=True)
         },
-        "has_skill": outlook.has_skill,
-        "evidence": outlook.evidence if count else None,
-        "level": outlook.level,
-        "coverage": outlook.hits / count if count else None,
-        "recent_coverage": known(outlook.recent_coverage),
+        "has_skill": detail.has_skill,
+        "evidence": detail.evidence if count else None,
+        "level": detail.level,
+        "coverage": detail.hits / count if count else None,
+        "recent_coverage": known(detail.recent_coverage),
     }
 
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from tickwise_models.detail.structs import Clause, Sentence, SentenceRules
+from tickwise_models.inputs.registry import Input
 
 from ..core.times import format_time
 from ..formats.published import Snapshot
-from .words import Input, inputs_of, percent, plain, signed
+from .words import percent, plain, signed
 
 ACTIVE = 0.1  # a rule with this much activation is active; so is the most active one
 _TERMS_SHOWN = 3
@@ -49,7 +50,7 @@ class _Speaker:
     """Scaled amounts are said in the series' own terms, at the volatility of the moment."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._inputs, self._scale = inputs_of(snapshot), snapshot.outlook.scale
+        self._inputs, self._scale = snapshot.inputs.all, snapshot.detail.scale
         self._is_log = snapshot.transform == "log"
 
     def rule(self, rule: Sentence) -> dict[str, Any]:

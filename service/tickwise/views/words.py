@@ -1,36 +1,10 @@
 """Numbers and inputs as an analyst would say them."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
-from ..formats.published import Snapshot
+from tickwise_models.inputs.registry import Input
 
-_OWN_INPUTS = (
-    "recent changes",
-    "earlier changes",
-    "direction of last change",
-    "spike",
-    "calendar",
-    "drift",
-)
 _EXTRAS = {"reservoir": "reservoir memory", "error 1": "last error"}
-
-
-class Input(NamedTuple):
-    name: str
-    is_driver: bool = False
-
-
-def inputs_of(snapshot: Snapshot) -> list[Input]:
-    return name_inputs(snapshot.lags, [driver.symbol for driver in snapshot.drivers])
-
-
-def name_inputs(lags: int, drivers: Sequence[str]) -> list[Input]:
-    """The inputs that every model gets, in their order."""
-    changes = ["last change"] + [f"change {lag} steps ago" for lag in range(2, lags + 1)]
-    own = [Input(name) for name in (*changes, *_OWN_INPUTS)]
-    return own + [Input(driver, is_driver=True) for driver in drivers]
 
 
 def unique_names(inputs: list[Input]) -> list[str]:

@@ -19,22 +19,25 @@ import msgspec
 
 from ..core.config import Config
 from ..core.retries import with_retries
-from ..engine import Engine
-from ..engine.partition_state import Outcome
-from ..errors import StateError
+from ..engine import Engine, Outcome
+from ..errors import NewerFormat, StateError
+from ..formats import published_v1
+from ..formats.batches import Message, decode_batch
 from ..formats.envelope import ENGINE_FIELD
 from ..formats.published import PartitionStatus, Problem, StreamStatus
 from ..formats.records import Heartbeat
+from ..formats.rows import read_statuses
 from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.reader import Reader
 from ..store.writer import FORMAT, Head, Write, Writer
-from ..ticklog.base import Consumer, Message
+from ..ticklog.base import Consumer
 from ..ticklog.sender import Sender
+from .checkpoints import Checkpoints
 from .homes import SymbolHomes
-from .publication import add_outcome, count_latencies
+from .publication import Publisher, count_latencies
 
-_INLINE_RECORDS = 200  # a larger batch is learned on a thread, so that the event loop stays alive
+_INLINE_RECORDS = 1000  # a larger batch is learned on a thread, so that the event loop stays alive
 _KEPT_PROBLEMS = 100
 _WAY_OUT = "Restore what is missing, or start a worker with --accept-loss to go on without it"
 
@@ -59,13 +62,23 @@ class Partition:
         self._writer = Writer(context.store, number)
         self._directory = Directory(context.store)
         self._homes = SymbolHomes(self._directory, number)
+        self._checkpoints = Checkpoints(self._writer)
         self._engine = Engine(context.config or Config())
+        self._publisher = Publisher(self._engine)
         self._status = PartitionStatus()
         self.halted: Problem | None = None
-        self.position = self.published = self.checkpointed = 0
+        self.position = self.published = 0
         self._fingerprint: int | None = None  # still to be checked against the log
         self._loaded = False
-        self._only_quick_models = False  # unknown until the first report
+        self._checkpoint_seconds = 0.0  # spent on the one that is under way
+
+    @property
+    def checkpointed(self) -> int:
+        return self._checkpoints.position
+
+    @property
+    def is_checkpointing(self) -> bool:
+        return self._checkpoints.is_under_way
 
     async def open(self) -> None:
         """Take the partition from its last owner, and resume from its checkpoint."""
@@ -85,7 +98,7 @@ class Partition:
                 await self._resume(head)
             except StateError as error:
                 self.halt("checkpoint", f"its checkpoint cannot be used, and is kept: {error}")
-        await with_retries(self._directory.add_drivers, list(self._engine.books))
+        await with_retries(self._directory.add_drivers, list(self._engine.drivers))
         if self.position == self.published:
             await self._list_symbols()
         await self.report()
@@ -95,13 +108,19 @@ class Partition:
         await self._homes.release(self._engine.shared.generations)
 
     async def _resume(self, head: Head) -> None:
-        self.position = self.checkpointed = head.checkpoint
+        self.position = self._checkpoints.position = head.checkpoint
         self.published, self._fingerprint = head.published, head.fingerprint
         if head.format > FORMAT:
-            raise StateError(f"it has format {head.format}, from a newer release")
-        fields = await with_retries(self._writer.read_hash, self._writer.keys.checkpoint)
-        self._engine = await self._load(fields)
-        self._loaded = True
+            raise NewerFormat("it", head.format, FORMAT)
+        self._engine = await self._load(await self._checkpoints.load(head))
+        self.position, self._loaded = self.checkpointed, True
+        keys = self._writer.keys
+        of_format_1 = await with_retries(self._writer.field_names, keys.v1_statuses)
+        self._publisher = Publisher(self._engine, of_format_1)
+        if head.format < FORMAT:  # before anything newer is written: an older worker halts at this
+            write = Write(keys)
+            write.set_head(format=FORMAT)
+            await with_retries(self._writer.commit, write)
         start = await with_retries(self._context.consumer.start_of, self.number)
         if head.log != self._context.log_kind:
             await self.handle_log_gap(
@@ -120,6 +139,8 @@ class Partition:
         except StateError as error:
             if not self._context.accept_loss:
                 raise StateError(f"{error}. {_WAY_OUT}") from None
+            lost = f"its checkpoint cannot be read: {error}; going on without it"
+            _logger.warning(lost, extra={"partition": self.number})
         write = Write(self._writer.keys)
         write.command("HSET", write.keys.checkpoint, "unreadable", fields.get(ENGINE_FIELD, b""))
         await with_retries(self._writer.commit, write)
@@ -141,21 +162,27 @@ class Partition:
             return
         start = await with_retries(self._context.consumer.start_of, self.number)
         _logger.warning(f"{what}; going on from {start}", extra={"partition": self.number})
-        stored = await with_retries(self._writer.read_hash, self._writer.keys.statuses)
-        self._engine.disown(
-            {symbol: msgspec.msgpack.decode(s, type=StreamStatus) for symbol, s in stored.items()}
-        )
+        self._engine.disown(await self._published_statuses())
         await self._start_from(start)
         await self._list_symbols()
         self._context.consumer.seek(self.number, start)
 
+    async def _published_statuses(self) -> dict[str, StreamStatus]:
+        keys = self._writer.keys
+        old = await with_retries(self._writer.read_hash, keys.v1_statuses)
+        new = await with_retries(self._writer.read_hash, keys.streams)
+        return {
+            symbol: published_v1.read_status(data) for symbol, data in old.items()
+        } | read_statuses(new)
+
     async def _start_from(self, offset: int) -> None:
+        await self._checkpoints.finish()
         self.position = self.published = offset
         self._fingerprint = None
-        write = self._publication(self._engine.flush())
-        head = {"format": FORMAT, "log": self._context.log_kind, "fingerprint": ""}
-        write.set_fields(write.keys.head, head | {"config": self._engine.shared.config})
-        await self._save(write)
+        write = self._publication(self._engine.flush(), fingerprint="")
+        write.set_head(format=FORMAT, log=self._context.log_kind, config=self._engine.shared.config)
+        await self._checkpoints.save_with(write, self._engine.begin_checkpoint(), offset)
+        self._status.checkpointed_at = time.time_ns()
 
     async def process(self, messages: list[Message]) -> None:
         if self.halted:
@@ -169,8 +196,7 @@ class Partition:
                 await self._replay(messages[:fresh])
             if fresh < len(messages):
                 await self._advance(messages[fresh:])
-        except StateError as error:
-            self._loaded = False  # the engine is part-way through a batch, and must not be saved
+        except NewerFormat as error:
             self.halt("record", f"{error}. Upgrade this worker")
 
     async def _recognise(self, message: Message) -> None:
@@ -193,60 +219,61 @@ class Partition:
         outcome = await self._learn(messages)
         # 1. Copies go first. If the worker dies now they are sent again, and repeats are ignored.
         if outcome.reconfigured:
-            await with_retries(self._directory.add_drivers, list(self._engine.books))
+            await with_retries(self._directory.add_drivers, list(self._engine.drivers))
         if outcome.to_copy:
             await with_retries(self._context.sender.copy, self.number, outcome.to_copy)
         # 2. New symbols are listed before they are published, so that none is ever unfindable.
-        await self._homes.register(outcome.touched)
+        await self._homes.register(self._engine.state.table.symbols[outcome.touched].tolist())
         # 3. The forecasts and the position that they reflect are one atomic write.
         offset, _, record = messages[-1]
         self.position = self.published = offset + 1
         count_latencies(self._status, messages, time.time_ns())
-        write = self._publication(outcome)
-        write.command("HSET", write.keys.head, "fingerprint", crc32(record))
-        await with_retries(self._writer.commit, write)
+        await with_retries(self._writer.commit, self._publication(outcome, crc32(record)))
         # 4. A symbol that was reset is unlisted only once its forecast is gone.
         await self._homes.release(outcome.restarted.keys() - self._engine.streams.keys())
 
     async def _learn(self, messages: list[Message]) -> Outcome:
-        def learn() -> Outcome:
-            self._engine.apply(messages)
-            return self._engine.flush()
+        if len(messages) > _INLINE_RECORDS:
+            await asyncio.to_thread(self._engine.apply, messages)
+        elif self._engine.may_wait(batch := decode_batch(messages)):
+            await asyncio.to_thread(self._engine.apply_decoded, batch)
+        else:
+            self._engine.apply_decoded(batch)
+        return self._engine.flush()
 
-        quick = len(messages) <= _INLINE_RECORDS and self._only_quick_models
-        return learn() if quick else await asyncio.to_thread(learn)
-
-    def _publication(self, outcome: Outcome) -> Write:
+    def _publication(self, outcome: Outcome, fingerprint: int | str) -> Write:
         write = Write(self._writer.keys)
-        add_outcome(write, outcome, time.time_ns())
-        head: dict[str, int | str | bytes] = {"published": self.published}
-        head["status"] = self._current_status()
+        self._publisher.add(write, outcome, time.time_ns())
+        status = self._current_status()
+        write.set_head(published=self.published, fingerprint=fingerprint, status=status)
         if outcome.reconfigured:
-            head["config"] = self._engine.shared.config
-        write.set_fields(write.keys.head, head)
+            write.set_head(config=self._engine.shared.config)
         return write
 
-    async def checkpoint(self) -> None:
-        if self._loaded and self.checkpointed < self.position == self.published:
-            await self._save(Write(self._writer.keys))
+    def begin_checkpoint(self) -> None:
+        is_behind = self._loaded and self.checkpointed < self.position == self.published
+        if is_behind and not self.is_checkpointing:
+            self._checkpoints.begin(self._engine.begin_checkpoint(), self.position)
+            self._checkpoint_seconds = 0.0
 
-    async def _save(self, write: Write) -> None:
+    async def advance_checkpoint(self) -> None:
+        """Do one slice of the checkpoint that is under way."""
         began = time.perf_counter()
-        fields = self._engine.save()
-        for name in [name for name, data in fields.items() if not data]:
-            write.command("HDEL", write.keys.checkpoint, name)
-            del fields[name]
-        write.set_fields(write.keys.checkpoint, fields)
-        write.command("HSET", write.keys.head, "checkpoint", self.position)
-        await with_retries(self._writer.commit, write)
-        self.checkpointed = self.position
-        self._status.checkpointed_at = time.time_ns()
-        self._status.checkpoint_seconds = time.perf_counter() - began
+        await self._checkpoints.advance()
+        self._checkpoint_seconds += time.perf_counter() - began
+        if not self.is_checkpointing:
+            self._status.checkpointed_at = time.time_ns()
+            self._status.checkpoint_seconds = self._checkpoint_seconds
+
+    async def checkpoint(self) -> None:
+        """Save all that is published, before returning."""
+        await self._checkpoints.finish()
+        self.begin_checkpoint()
+        await self._checkpoints.finish()
 
     async def report(self) -> None:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
         await self._homes.ask_again()
-        self._only_quick_models = not self._engine.may_wait()
         halted = [self.halted] if self.halted else []
         problems = (halted + self._engine.problems() + self._homes.problems())[:_KEPT_PROBLEMS]
         for problem in problems[len(halted) :]:
@@ -256,7 +283,7 @@ class Partition:
         if self._loaded and self.checkpointed == self.position:
             self._status.checkpointed_at = time.time_ns()
         write = Write(self._writer.keys)
-        write.command("HSET", write.keys.head, "status", self._current_status())
+        write.set_head(status=self._current_status())
         await with_retries(self._writer.commit, write)
 
     def _current_status(self) -> bytes:

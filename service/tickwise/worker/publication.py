@@ -2,96 +2,129 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
+from tickwise_models.pool.pool import Pool
+
+from ..core.columns import Ints
 from ..core.times import SECOND
-from ..engine import Learned
-from ..engine.partition_state import KEPT_REJECTS, Outcome
-from ..formats.published import (
-    HISTORY_ROW,
-    KEPT_EVENTS,
-    LATENCY_BOUNDS,
-    Event,
-    PartitionStatus,
-    Past,
-    history_rows,
-)
-from ..store.stored_forecast import StoredForecast
+from ..engine import Engine, Outcome
+from ..formats import rows
+from ..formats.batches import Message
+from ..formats.published import KEPT_REJECTS, LATENCY_BOUNDS, PartitionStatus
 from ..store.writer import Write
-from ..ticklog.base import Message
-from ..views.forecast import describe_forecast, stale_after
+from .staleness import stale_after
+from .timelines import add_past, add_steps
 
-_BLOCK_ROWS = 128
+_RULE_SUFFIXES = np.array([f"\n{position}" for position in range(1024)], object)
 
 _encode = msgspec.msgpack.Encoder().encode
 
 
-def add_outcome(write: Write, outcome: Outcome, now: int) -> None:
-    keys = write.keys
-    for symbol, past in outcome.restarted.items():
-        _restart(write, symbol, past)
-    for learned in outcome.learned:
-        _add_steps(write, learned)
+class Publisher:
+    """Sends only what Redis lacks, so each write that it adds to must be committed.
 
-    stepped = {learned.stream.symbol for learned in outcome.learned}
-    behind = {symbol for symbol, past in outcome.restarted.items() if past.behind} - stepped
-    advanced = stepped | outcome.restarted.keys()
-    forecasts, snapshots = {}, {}
-    for stream in outcome.touched.values():
-        if stream.symbol in advanced and (snapshot := stream.snapshot()):
-            stale_at = (
-                0 if stream.symbol in behind else now + stale_after(snapshot, stream.settings)
-            )
-            forecast = describe_forecast(snapshot, now)
-            forecasts[stream.symbol] = StoredForecast.pack(forecast, stale_at)
-            snapshots[stream.symbol] = _encode(snapshot)
-    write.set_fields(keys.forecasts, forecasts)
-    write.set_fields(keys.snapshots, snapshots)
-    write.set_fields(
-        keys.statuses, {s.symbol: _encode(s.status()) for s in outcome.touched.values()}
+    `of_format_1` are the symbols that may still have what format 1 published.
+    """
+
+    def __init__(self, engine: Engine, of_format_1: Iterable[str] = ()) -> None:
+        self._state, self._table = engine.state, engine.state.table
+        self._layouts: dict[Pool, int] = {}
+        self._of_format_1 = set(of_format_1)
+
+    def add(self, write: Write, outcome: Outcome, now: int) -> None:
+        table, keys = self._table, write.keys
+        for symbol, past in outcome.restarted.items():
+            _forget(write, symbol)
+            add_past(write, symbol, past)
+        stepped = np.zeros(len(table.symbols), bool)
+        for steps in outcome.steps:
+            add_steps(write, steps, table)
+            stepped[steps.numbers[steps.kept]] = True
+
+        advanced, behind = stepped.copy(), np.zeros_like(stepped)
+        for symbol, past in outcome.restarted.items():
+            if (number := self._state.numbers.get(symbol)) is not None and table.pool[number] >= 0:
+                advanced[number], behind[number] = True, past.behind and not stepped[number]
+        numbers = advanced.nonzero()[0]
+        pools = table.pool[numbers]
+        for pool in set(pools.tolist()):
+            some = numbers[pools == pool]
+            self._add_forecasts(write, self._state.pools[pool], some, behind[some], now)
+        self._add_statuses(write, outcome.touched)
+
+        if rejects := [_encode(reject) for reject in outcome.rejects]:
+            write.push(keys.rejects, rejects)
+            write.command("LTRIM", keys.rejects, -KEPT_REJECTS, -1)
+
+    def _add_forecasts(
+        self, write: Write, pool: Pool, numbers: Ints, behind: NDArray[np.bool_], now: int
+    ) -> None:
+        table, keys = self._table, write.keys
+        symbols, offsets = table.symbols[numbers], table.offset[numbers]
+        if pool not in self._layouts:
+            self._layouts[pool], layout = rows.pack_layout(pool.row_layout)
+            write.command("HSET", keys.layouts, str(self._layouts[pool]), layout)
+        headers = np.empty((len(numbers), 1), rows.HEADER)
+        header = headers[:, 0]
+        header["layout"], header["published_at"] = self._layouts[pool], now
+        header["generation"] = table.generation[numbers]
+        header["regime_changes"] = table.regime_changes[numbers]
+        fresh_for = stale_after(table, numbers, pool.packer.paces(offsets))
+        header["stale_at"] = np.where(behind, 0, now + fresh_for)
+        packed = np.concatenate([headers.view(np.uint8), pool.packer.rows(offsets)], axis=1)
+
+        if pool.refits or table.has_drivers[numbers[0]]:
+            tails = map(self._tail, numbers.tolist())
+            whole = map(bytes.__add__, map(bytes, packed), tails)
+            write.set_fields(keys.streams, dict(zip(symbols.tolist(), whole, strict=True)))
+        else:
+            write.set_rows(keys.streams, symbols.tolist(), packed.tobytes(), packed.shape[1:])
+        for part in pool.packer.changed_rules(offsets):
+            names = (symbols[part.series] + _RULE_SUFFIXES[part.positions]).tolist()
+            write.set_rows(keys.streams, names, part.rows.tobytes(), part.rows.shape[1:])
+
+        if self._of_format_1 and (old := self._of_format_1.intersection(symbols.tolist())):
+            self._of_format_1 -= old
+            for key in (keys.v1_forecasts, keys.v1_snapshots, keys.v1_statuses):
+                write.delete_fields(key, list(old))
+
+    def _tail(self, number: int) -> bytes:
+        stream = self._state.numbered[number]
+        assert stream.forecaster is not None
+        return _encode(rows.Tail(stream.readings, stream.forecaster.refitted()))
+
+    def _add_statuses(self, write: Write, numbers: Ints) -> None:
+        table, counts = self._table, np.empty(len(numbers), rows.COUNTS)
+        for name in rows.COUNTS.names or ():
+            counts[name] = getattr(table, name)[numbers]
+        names = (table.symbols[numbers] + rows.COUNTS_SUFFIX).tolist()
+        write.set_rows(write.keys.streams, names, counts.tobytes(), [counts.itemsize])
+        unsent, statuses = numbers[table.status_unsent[numbers]], {}
+        table.status_unsent[unsent] = False
+        for stream in map(self._state.numbered.__getitem__, unsent.tolist()):
+            settings, pending = stream.settings, stream.pending_settings
+            rest = rows.StatusRest(stream.rejected, settings.drivers, settings.history, pending)
+            statuses[stream.symbol + rows.STATUS_SUFFIX] = _encode(rest)
+        write.set_fields(write.keys.streams, statuses)
+
+
+def _forget(write: Write, symbol: str) -> None:
+    """Delete all that was published of a symbol's last generation."""
+    keys = write.keys
+    write.command(
+        "HDEL", keys.streams, symbol, symbol + rows.COUNTS_SUFFIX, symbol + rows.STATUS_SUFFIX
     )
-
-    if rejects := [_encode(reject) for reject in outcome.rejects]:
-        write.push(keys.rejects, rejects)
-        write.command("LTRIM", keys.rejects, -KEPT_REJECTS, -1)
-
-
-def _restart(write: Write, symbol: str, past: Past) -> None:
-    """Take down a symbol's old generation, and show what its new one starts with."""
-    keys = write.keys
-    for key in (keys.forecasts, keys.snapshots, keys.statuses, keys.history_starts):
+    write.command("delete numbered", keys.streams, f"{symbol}\n")
+    for key in (keys.history_starts, keys.v1_forecasts, keys.v1_snapshots, keys.v1_statuses):
         write.command("HDEL", key, symbol)
     for key in (keys.history(symbol), keys.events(symbol)):
         write.command("DEL", key)
-    if past.first_step > 1:
-        write.command("HSET", keys.history_starts, symbol, past.first_step)
-    _add_rows(write, symbol, past.history)
-    _add_events(write, symbol, past.events)
-
-
-def _add_rows(write: Write, symbol: str, rows: bytes) -> None:
-    size = _BLOCK_ROWS * HISTORY_ROW.itemsize
-    blocks = [rows[start : start + size] for start in range(0, len(rows), size)]
-    write.push(write.keys.history(symbol), blocks)
-
-
-def _add_events(write: Write, symbol: str, events: Sequence[Event]) -> None:
-    if events:
-        key = write.keys.events(symbol)
-        write.push(key, [_encode(event) for event in events[-KEPT_EVENTS:]])
-        write.command("LTRIM", key, -KEPT_EVENTS, -1)
-
-
-def _add_steps(write: Write, learned: Learned) -> None:
-    stream, steps = learned.stream, learned.batch.steps
-    _add_rows(write, stream.symbol, history_rows(steps).tobytes())
-    _add_events(write, stream.symbol, learned.events)
-    last_step = learned.first_step + len(steps) - 1
-    if last_step // _BLOCK_ROWS != (learned.first_step - 1) // _BLOCK_ROWS:
-        write.trim_history(stream.symbol, last_step - stream.settings.history + 1)
 
 
 def count_latencies(status: PartitionStatus, messages: Sequence[Message], now: int) -> None:

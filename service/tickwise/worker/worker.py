@@ -6,7 +6,6 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from tickwise_models.forecaster import is_compiled, warm_up
 from tickwise_models.numeric.refits import drop_queued_refits
 
 from ..core.config import Config
@@ -20,6 +19,7 @@ from ..store.writer import Fenced
 from ..ticklog import open_log
 from ..ticklog.base import OutOfRange
 from ..ticklog.sender import Sender
+from .compiling import CompilingNotice, warm_up_for
 from .memory import settle_memory
 from .partition import Partition, WorkerContext
 
@@ -27,6 +27,7 @@ _POLL_SECONDS = 0.2
 _CHORE_SECONDS = 0.5
 _STOP_SECONDS = 5.0
 _WORK_A_CHECKPOINT = 20  # checkpoints take a twentieth of the time at most
+_SAVING_SHARE = 0.25  # of the time that a batch took, which a checkpoint may take after it
 _LONGEST_PERIOD = 30.0
 _REDIS_SECONDS = 10.0
 
@@ -52,10 +53,13 @@ class Worker:
         self._unconfirmed: dict[int, int] = {}  # partitions that were fenced: their checkpoint
         self._rebalances = 0
         self._chores_at = self._checkpoint_at = 0.0
+        self._saving: list[Partition] = []  # those whose checkpoints are under way
+        self._saving_seconds = 0.0
         self.ready = False  # it has joined the group and opened its partitions
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop` is set, then checkpoint and leave the group."""
+        noticing = asyncio.create_task(CompilingNotice(self._store).run())
         working = asyncio.create_task(self._work(stop))
         stopping = asyncio.create_task(stop.wait())
         try:
@@ -66,16 +70,13 @@ class Worker:
                 _logger.warning("stopped without a checkpoint; the next start replays the log")
         finally:
             stopping.cancel()
+            noticing.cancel()
             drop_queued_refits()
             await self._log.close()
             await self._store.close()
 
     async def _work(self, stop: asyncio.Event) -> None:
-        settings = (self._config or Config()).distinct_settings()
-        if not is_compiled():
-            _logger.info("compiling the models: this takes about half a minute, and happens once")
-        for options in {(s.models, s.multiscale): s.options for s in settings}.values():
-            await asyncio.to_thread(warm_up, options)
+        await warm_up_for(self._config or Config())
         settle_memory()
         consumer = await with_retries(self._log.join, self._alone)
         sender = Sender(self._log, Directory(self._store))
@@ -86,24 +87,27 @@ class Worker:
         try:
             while not stop.is_set():
                 await self._turn()
-            await self._checkpoint()
+            await self._last_checkpoint()
         finally:
             await consumer.close()
 
     async def _turn(self) -> None:
         consumer = self._context.consumer
         try:
-            batches = await with_retries(consumer.poll, _POLL_SECONDS)
+            batches = await with_retries(consumer.poll, 0 if self._saving else _POLL_SECONDS)
         except OutOfRange as error:
             await self._out_of_range(error)
             return
         if consumer.assignment[0] != self._rebalances:
             await self._follow_assignment()  # which seeks, so these batches will come again
             return
+        began = time.monotonic()
         for number, messages in batches.items():
             if partition := self._partitions.get(number):
                 async with self._unless_fenced(partition):
                     await partition.process(messages)
+        if self._saving:
+            await self._save_for((time.monotonic() - began) * _SAVING_SHARE)
         if time.monotonic() >= self._chores_at:
             await self._do_chores()
 
@@ -160,8 +164,8 @@ class Worker:
             self._unconfirmed[partition.number] = partition.checkpointed
 
     async def _do_chores(self) -> None:
-        if time.monotonic() >= self._checkpoint_at:
-            await self._checkpoint()
+        if time.monotonic() >= self._checkpoint_at and not self._saving:
+            self._begin_checkpoints()
         for partition in list(self._partitions.values()):
             async with self._unless_fenced(partition):
                 await partition.report()
@@ -178,17 +182,42 @@ class Worker:
                     del self._unconfirmed[number]
                     await self._open(number)
 
-    async def _checkpoint(self) -> None:
-        moved, began = {}, time.monotonic()
-        for number, partition in list(self._partitions.items()):
+    def _begin_checkpoints(self) -> None:
+        for partition in self._partitions.values():
+            partition.begin_checkpoint()
+        self._saving = [each for each in self._partitions.values() if each.is_checkpointing]
+        self._saving_seconds, self._checkpoint_at = 0.0, time.monotonic() + self._checkpoint_seconds
+
+    async def _save_for(self, seconds: float) -> None:
+        """Go on with the checkpoints: one slice, and more while there is time."""
+        began = time.monotonic()
+        while self._saving:
+            partition = self._saving[-1]
+            if self._partitions.get(partition.number) is partition and partition.is_checkpointing:
+                async with self._unless_fenced(partition):
+                    await partition.advance_checkpoint()
+                if time.monotonic() - began > seconds:
+                    break
+            else:
+                self._saving.pop()
+        self._saving_seconds += time.monotonic() - began
+        if not self._saving:
+            await self._commit_positions()
+            # With many streams that each changed a little, saving costs more than a replay would.
+            thrifty = min(_WORK_A_CHECKPOINT * self._saving_seconds, _LONGEST_PERIOD)
+            self._checkpoint_at = time.monotonic() + max(self._checkpoint_seconds, thrifty)
+
+    async def _last_checkpoint(self) -> None:
+        for partition in list(self._partitions.values()):
             async with self._unless_fenced(partition):
-                before = partition.checkpointed
                 await partition.checkpoint()
-                if partition.checkpointed != before:
-                    moved[number] = partition.checkpointed
-        # With many streams that each changed a little, saving them costs more than a replay would.
-        thrifty = min(_WORK_A_CHECKPOINT * (time.monotonic() - began), _LONGEST_PERIOD)
-        if moved:
-            with suppress(Unavailable):  # only lag tools and trimming depend on it
-                await self._context.consumer.commit(moved)
-        self._checkpoint_at = time.monotonic() + max(self._checkpoint_seconds, thrifty)
+        await self._commit_positions()
+
+    async def _commit_positions(self) -> None:
+        """Only lag tools, and the trimming of a log in Redis, depend on this."""
+        positions = {
+            n: each.checkpointed for n, each in self._partitions.items() if not each.halted
+        }
+        if positions:
+            with suppress(Unavailable):
+                await self._context.consumer.commit(positions)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...detail.structs import Cluster, EllipsoidRules, RuleErrors, Terms
 from ...numeric import ridge
 from ...numeric.batch import REGIME, Batch
+from ...numeric.blocks import shifted
 from ...numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
 from ...numeric.ridge import Ridge, new_ridge
 from ...numeric.vectors import copy, fill, push
 from ...options import FuzzyOptions, Options
+from ..protocols import CompiledMember
 from . import clustering
 from .clustering import Clustering, new_clustering
 
@@ -82,9 +83,9 @@ def learn_target(rules: Rules, target: float, unit: float) -> None:
 
 
 @kernel
-def learn_antecedents(rules: Rules, place: Floats, time: int) -> None:
+def learn_antecedents(rules: Rules, coordinates: Floats, time: int) -> None:
     """Move the antecedents, and give a rule that is born here its consequent."""
-    born, elder = clustering.learn(rules.clustering, place, time)
+    born, elder = clustering.learn(rules.clustering, coordinates, time)
     if born >= 0:
         ridge.restart(rules.consequents, born, elder)
         fill(rules.input_energy[born], 0.0)
@@ -92,62 +93,55 @@ def learn_antecedents(rules: Rules, place: Floats, time: int) -> None:
         errors.weight = errors.absolute = errors.square = errors.naive_square = 0.0
 
 
-@direct_entry
-def _run(rules: Rules, batch: Batch, out: Floats) -> None:
+@kernel
+def _step(rules: Rules, step: Record, inputs: Floats, coordinates: Floats) -> float:
     status, clusters, latest = rules.clustering.status, rules.clustering.clusters, rules.latest
-    for i in range(len(out)):
-        step, place = batch.steps[i], batch.rule_coordinates[i]
-        if not math.isnan(step.target):
-            learn_target(rules, step.target, latest.volatility)
-            push(rules.inputs[batch.inputs.shape[1] :], step.target - latest.forecast)
-        regime = clusters[status.regime].id
-        if not math.isnan(place.sum()):
-            learn_antecedents(rules, place, step.time)
-        copy(batch.inputs[i], rules.inputs)
-        out[i] = latest.forecast = predict(rules)
-        latest.volatility = step.volatility
+    if not math.isnan(step.target):
+        learn_target(rules, step.target, latest.volatility)
+        push(rules.inputs[len(inputs) :], step.target - latest.forecast)
+    step.previous_regime = clusters[status.regime].id
+    if not math.isnan(coordinates.sum()):
+        learn_antecedents(rules, coordinates, step.time)
+    copy(inputs, rules.inputs)
+    latest.forecast, latest.volatility = predict(rules), step.volatility
 
-        step.rule, step.regime = clusters[status.nearest].id, clusters[status.regime].id
-        step.regime_time = status.regime_since
-        if regime and step.regime != regime:
-            step.flags |= REGIME
+    step.rule, step.regime = clusters[status.nearest].id, clusters[status.regime].id
+    step.regime_time = status.regime_since
+    if step.previous_regime and step.regime != step.previous_regime:
+        step.flags |= REGIME
+    return float(latest.forecast)
 
 
-class Fuzzy:
-    """The rules as a member of the blend."""
-
-    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
-        if options.antecedent == "levels":
-            self.state = new_rules(options.fuzzy, inputs, dimensions, (0.0, math.inf))
-        else:
-            # In units of sampling noise, a narrower rule would split pure noise into regimes, and
-            # a wider one would grow to cover them all. The coordinates are averages already, so
-            # the tracker needs little memory.
-            self.state = new_rules(options.fuzzy, inputs, dimensions, (2.0, 2.5), 0.7)
-        self._extras = [f"error {lag + 1}" for lag in range(options.fuzzy.error_lags)]
-
-    def run(self, batch: Batch, out: Floats) -> None:
-        _run(self.state, batch, out)
-
-    def explain(self) -> Terms:
-        coef = self.state.clustering.activation @ self.state.consequents.coef
-        return Terms((coef * self.state.inputs).tolist(), self._extras)
-
-    def rules(self) -> EllipsoidRules:
-        return describe(self.state)
+@kernel
+def _explain(rules: Rules, terms: Floats) -> None:
+    fill(terms, 0.0)
+    for k in range(rules.clustering.status.count):
+        activation = rules.clustering.activation[k]
+        if activation > 0.0:
+            for j in range(len(terms)):
+                terms[j] += activation * rules.consequents.coef[k, j] * rules.inputs[j]
 
 
-def describe(rules: Rules) -> EllipsoidRules:
-    state = rules.clustering
-    count = state.status["count"]
-    return EllipsoidRules(
-        regime=int(state.status["regime"]),
-        clusters=list(map(Cluster._make, state.clusters[:count].tolist())),
-        activation=state.activation[:count].tolist(),
-        mean=state.shapes.mean[:count].tolist(),
-        axes=state.shapes.axes[:count].tolist(),
-        variances=state.shapes.variances[:count].tolist(),
-        coef=rules.consequents.coef[:count].tolist(),
-        input_energy=rules.input_energy[:count].tolist(),
-        errors=list(map(RuleErrors._make, rules.errors[:count].tolist())),
-    )
+@direct_entry
+def _run(first: Rules, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
+    for run in runs:
+        rules = shifted(first, run.offset)
+        for i in range(run.start, run.stop):
+            out[i] = _step(rules, batch.steps[i], batch.inputs[i], batch.rule_coordinates[i])
+        _explain(rules, shifted(first_terms, run.offset))
+
+
+def _new_state(options: Options, inputs: int, dimensions: int) -> Rules:
+    if options.antecedent == "levels":
+        return new_rules(options.fuzzy, inputs, dimensions, (0.0, math.inf))
+    # In units of sampling noise, a narrower rule would split pure noise into regimes, and a wider
+    # one would grow to cover them all. The coordinates are averages already, so the tracker needs
+    # little memory.
+    return new_rules(options.fuzzy, inputs, dimensions, (2.0, 2.5), 0.7)
+
+
+def _error_terms(options: Options) -> list[str]:
+    return [f"error {lag + 1}" for lag in range(options.fuzzy.error_lags)]
+
+
+MEMBER = CompiledMember(_new_state, _run, _error_terms)

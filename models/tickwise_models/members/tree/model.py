@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from ...detail.structs import Sentence, SentenceRules, Terms
+from ...inputs.registry import DRIFT, Inputs
 from ...numeric.batch import MAX_SCALED, Batch
 from ...numeric.jit import Floats, Record, Records, entry, layout, record
 from ...numeric.refits import Refits, Ring
@@ -23,7 +24,6 @@ from .wording import name_columns, sentence
 _FOREST_TREES = 10
 _RULES_SHOWN = 12
 _WINDOW_NUMBERS = 60_000  # 480 KB: with many inputs, the window is shortened to fit
-_DRIFT = 5  # the place, after the lags, of the shared input that stands for a constant
 
 _PROGRESS = layout(floats="scale", ints="log fits since")
 
@@ -59,11 +59,11 @@ def _forecast(forest: Forest, rows: Floats, flows: Floats, out: Floats) -> None:
 class Tree:
     """Trees on the shared inputs and the paper's indicators, refitted off the tick path."""
 
-    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
+    def __init__(self, options: Options, inputs: Inputs) -> None:
         own = options.tree
-        self._drift = options.lags + _DRIFT
-        self._shared = [j for j in range(inputs) if j != self._drift]
-        self._columns = name_columns(options.lags, self._shared)
+        self._drift = inputs.position(DRIFT)  # it stands for a constant, so nothing splits on it
+        self._shared = [j for j in range(len(inputs)) if j != self._drift]
+        self._columns = name_columns(inputs, self._shared)
         self._recipe = Recipe(
             classifier=own.classifier,
             composite=own.composite,

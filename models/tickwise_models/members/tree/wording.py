@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...detail.structs import Clause, Sentence
+from ...inputs.registry import Inputs
 from .forest import Forest
 from .indicators import INDICATORS
 from .paths import Condition, conditions
@@ -20,11 +21,12 @@ class Column(NamedTuple):
     neutral: float = 0.0
 
 
-def name_columns(lags: int, shared: list[int]) -> list[Column]:
+def name_columns(inputs: Inputs, shared: list[int]) -> list[Column]:
     """The given shared inputs, then the indicators."""
     strength, gap, trend, span = INDICATORS
+    lags = inputs.positions("lag")
     return [
-        *(Column(j, j < lags, _MOVES if j < lags else _SIGNS) for j in shared),
+        *(Column(j, j in lags, _MOVES if j in lags else _SIGNS) for j in shared),
         Column(strength, False, ("weak", "near neutral", "strong"), 50.0),
         Column(gap, True, _SIGNS),
         Column(trend, True, _SIGNS),

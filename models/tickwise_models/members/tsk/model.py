@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...detail.structs import SentenceRules, Terms
+from ...inputs.registry import Inputs
 from ...numeric.batch import Batch
 from ...numeric.jit import Floats, Record, Records, entry, layout, record
 from ...numeric.refits import Refits, Ring
@@ -40,10 +41,10 @@ class Tsk:
     remembers much more than the window holds.
     """
 
-    def __init__(self, options: Options, inputs: int, dimensions: int) -> None:
+    def __init__(self, options: Options, inputs: Inputs) -> None:
         self._options = options.tsk
-        self._refits = Refits(options.tsk, 1 + inputs, self._plan, self._adopt)
-        system = new_system(options.tsk, inputs, list(range(min(options.lags, 2))))
+        self._refits = Refits(options.tsk, 1 + len(inputs), self._plan, self._adopt)
+        system = new_system(options.tsk, len(inputs), inputs.positions("lag")[:2])
         self.state = State(record(_ORIGIN), system, self._refits.state)
 
     def run(self, batch: Batch, out: Floats) -> None:

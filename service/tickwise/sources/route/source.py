@@ -14,7 +14,7 @@ from aiokafka.errors import OffsetOutOfRangeError
 from ...core.environment import Environment
 from ...errors import Unavailable
 from ...formats.records import Unrouted
-from ...ticklog.kafka_client import client_options, stop, within
+from ...ticklog.kafka_client import client_options, start_admin, stop, within
 from .mapping import Mapper, SourceRecord
 from .merge import Backlog, Place, Position
 from .routes import Route
@@ -81,7 +81,7 @@ class Source:
         """Connect, and follow topics and partitions as they appear."""
         if self._admin is None:
             self._admin = AIOKafkaAdminClient(**self._options)
-            await self._admin.start()
+            await start_admin(self._admin, self._options)
         # Asking about a topic that does not exist would make some brokers create it.
         topics = sorted(self._mappers.keys() & set(await self._admin.list_topics()))
         missing = self._mappers.keys() - set(topics)

@@ -7,13 +7,14 @@ import numpy as np
 
 from tickwise_models.combine.scores import CAP
 from tickwise_models.detail.structs import Score
+from tickwise_models.inputs.registry import Inputs
 from tickwise_models.numeric.batch import MAX_SCALED, Batch
 from tickwise_models.numeric.jit import Floats, Records
 from tickwise_models.options import WINDOW
 
 from ...core.config import StreamSettings
 from ...errors import ConfigError
-from ...views.words import name_inputs, unique_names
+from ...views.words import unique_names
 
 
 class Peer:
@@ -24,7 +25,7 @@ class Peer:
         if not (hasattr(model, "learn_one") and (self._is_regressor or hasattr(model, "forecast"))):
             raise ConfigError(f"a peer must be a river regressor or forecaster, not {model!r:.60}")
         self._model, self._settings = model, settings
-        self._names = unique_names(name_inputs(settings.lags, settings.drivers))
+        self._names = unique_names(Inputs(settings.lags, settings.drivers).all)
         self._x: dict[str, float] = {}
         self._scaled: list[float | None] = []
 

@@ -67,7 +67,7 @@ class Backtest:
     @cached_property
     def _verdict(self) -> Verdict:
         trace = self._trace
-        has_skill = trace.snapshot.outlook.has_skill
+        has_skill = trace.snapshot.detail.has_skill
         return judge(trace.met["change"], trace.expected_changes(), has_skill)
 
     def summary(self) -> dict[str, Any]:
@@ -75,9 +75,9 @@ class Backtest:
         snapshot = self._trace.snapshot
         scores = describe_scores(snapshot)
         del scores["generation"]
-        outlook = snapshot.outlook
+        detail = snapshot.detail
         for name, score in self._peer_scores.items():
-            scores["scores"][name] = measures(score, outlook.scores[0], outlook.scored)
+            scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
@@ -134,7 +134,7 @@ def run_backtest(
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
     rows = np.concatenate(steps)
-    own = dict(zip(snapshot.outlook.members, np.hstack(forecasts), strict=True))
+    own = dict(zip(snapshot.detail.members, np.hstack(forecasts), strict=True))
     own |= {name: rival.forecasts(rows) for name, rival in rivals.items()}
     trace = Trace(snapshot, rows, own, np.hstack(weights), np.vstack(places), settings.warmup)
     sources = [

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....views.rules import describe_rules, place_units
+from ....views.rules import coordinate_units, describe_rules
 from ...html.colours import MUTED, category, faded
 from ...html.figures import Spec, figure, line, title
 from ...html.markup import (
@@ -38,7 +38,7 @@ def rule_colours(rules: list[Rule]) -> dict[int, str]:
 
 def rules_section(rules: list[Rule], trace: Trace, colours: dict[int, str]) -> Html:
     if not rules:
-        members = trace.snapshot.outlook.members.values()
+        members = trace.snapshot.detail.members.values()
         if any(member.rules is not None for member in members):
             return section("Rules", note("No rule has formed: the series is too short or flat."))
         return section("Rules", note("None of these models has rules."))
@@ -89,7 +89,7 @@ def _shapes(rules: list[Rule], trace: Trace, colours: dict[int, str]) -> Html:
     placed = np.flatnonzero(np.isfinite(trace.rule_coordinates).all(axis=1))
     rows = placed[sample(len(placed), _POINTS)]
     points, leaders = (
-        trace.rule_coordinates[rows] * place_units(trace.snapshot),
+        trace.rule_coordinates[rows] * coordinate_units(trace.snapshot),
         trace.steps["rule"][rows],
     )
     groups = [(colour, leaders == number) for number, colour in colours.items()]

@@ -79,7 +79,7 @@ class Timeline:
         if not len(made):
             return []
         rows, lower, upper = envelope(made["lower"], made["upper"])
-        name = f"{percent(self._trace.snapshot.outlook.level, 3)} interval"
+        name = f"{percent(self._trace.snapshot.detail.level, 3)} interval"
         fill = {"fill": "tonexty", "fillcolor": faded(ACCENT, 0.25)}
         kept = extremes(made["forecast"])
         return [
@@ -139,7 +139,7 @@ class Timeline:
 
     def coverage(self) -> Html:
         made, actual = self._trace.made, self._trace.met["value"]
-        x, level = self._x[self._trace.warmup :], self._trace.snapshot.outlook.level
+        x, level = self._x[self._trace.warmup :], self._trace.snapshot.detail.level
         hits = np.cumsum(np.r_[0, (made["lower"] <= actual) & (actual <= made["upper"])])
         window = min(max(250, len(actual) // 100), (len(actual) + 1) // 2)
         moving = (hits[window:] - hits[:-window]) / window
@@ -160,7 +160,7 @@ class Timeline:
         weights = self._trace.weights
         bounds = edges(weights.shape[1], BUCKETS // 3)
         means = np.add.reduceat(weights, bounds[:-1], axis=1) / np.diff(bounds)
-        colours = {name: category(k) for k, name in enumerate(self._trace.snapshot.outlook.members)}
+        colours = {name: category(k) for k, name in enumerate(self._trace.snapshot.detail.members)}
         x, traces = self._x[bounds[1:] - 1], []
         for (name, colour), y in zip(
             [*colours.items(), ("no change", "#c9d1d9")], [*means[1:], means[0]], strict=True

@@ -1,0 +1,89 @@
+"""A whole state in one block of memory, so that a kernel can go through many in one call.
+
+States of one shape have each array at the same place in their blocks. A kernel is given one of
+them, and reaches any other as `shifted(state, offset)`: the same arrays, so many bytes on.
+"""
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from .state import Arrays, all_arrays, is_saved, rebuilt
+
+Block: TypeAlias = NDArray[np.uint64]  # every number of a state is one of these words
+
+_State = TypeVar("_State")
+
+
+class BlockLayout:
+    """Where the arrays of some named states lie in a block. The saved ones come first."""
+
+    def __init__(self, states: Mapping[str, Any]) -> None:
+        self._states = states
+        found = [pair for name, state in states.items() for pair in all_arrays(state, name)]
+        self._arrays = dict(sorted(found, key=lambda pair: not is_saved(pair[0])))
+        ends = np.cumsum([0, *(array.nbytes // 8 for array in self._arrays.values())]).tolist()
+        self._starts = dict(zip(self._arrays, ends, strict=False))
+        self.words: int = ends[-1]
+        self.saved_words: int = ends[sum(map(is_saved, self._arrays))]
+        self.shapes = tuple((path, array.shape) for path, array in self._arrays.items())
+
+    def _view(self, block: Block, path: str) -> NDArray[Any]:
+        like = self._arrays[path]
+        return np.ndarray(like.shape, like.dtype, block, 8 * self._starts[path])
+
+    def arrays(self, block: Block) -> Arrays:
+        """Views of a block, by path."""
+        return {path: self._view(block, path) for path in self._arrays}
+
+    def states(self, block: Block) -> dict[str, Any]:
+        """Views of a block, as the named tuples that kernels take."""
+        return {
+            name: rebuilt(state, name, lambda path, _: self._view(block, path))
+            for name, state in self._states.items()
+        }
+
+    def fill(self, block: Block) -> None:
+        """Write the values of the states that the layout was made from."""
+        for path, array in self._arrays.items():
+            self._view(block, path)[...] = array
+
+
+def _shifted_in_python(state: _State, offset: int) -> _State:
+    def shift(_: str, array: NDArray[Any]) -> NDArray[Any]:
+        memory = (ctypes.c_char * array.nbytes).from_address(array.ctypes.data + int(offset))
+        return np.ndarray(array.shape, array.dtype, memoryview(memory))
+
+    moved: _State = rebuilt(state, "", shift)
+    return moved
+
+
+def _emit_shift(context: Any, builder: Any, kind: Any, value: Any, offset: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        for index, part in enumerate(kind):
+            moved = _emit_shift(context, builder, part, builder.extract_value(value, index), offset)
+            value = builder.insert_value(value, moved, index)
+        return value
+    if isinstance(kind, types.Record):
+        return cgutils.pointer_add(builder, value, offset)
+    array = context.make_array(kind)(context, builder, value)
+    array.data = cgutils.pointer_add(builder, array.data, offset)
+    return array._getvalue()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _shifted(typing: Any, state: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _emit_shift(context, builder, state, *values)
+
+    return state(state, types.int64), emit
+
+
+# The state `offset` bytes on. Nothing checks that a block of the same layout is there.
+shifted = _shifted_in_python if config.DISABLE_JIT else _shifted

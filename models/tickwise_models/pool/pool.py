@@ -1,0 +1,166 @@
+"""Series whose states have one shape, and so are learned together."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..combine import ensemble
+from ..detail.rows import RowLayout
+from ..inputs import features
+from ..inputs.registry import Inputs
+from ..members import esn, linear
+from ..members.fuzzy import rules
+from ..members.protocols import CompiledMember
+from ..numeric.batch import RUN, STEP, Batch
+from ..numeric.blocks import Block, BlockLayout, shifted
+from ..numeric.jit import Floats, Ints, Records, direct_entry
+from ..numeric.vectors import copy
+from ..options import Options, Transform
+from .refitters import Refitters
+from .row_packer import RowPacker
+
+COMPILED: dict[str, CompiledMember] = {
+    "fuzzy": rules.MEMBER,
+    "esn": esn.MEMBER,
+    "ridge": linear.MEMBER,
+}
+
+
+class Latest(NamedTuple):
+    """A series' last row."""
+
+    steps: Records  # (1,)
+    inputs: Floats  # (inputs,)
+    rule_coordinates: Floats  # (dimensions,)
+
+
+@direct_entry
+def _remember(first: Latest, runs: Records, batch: Batch) -> None:
+    for run in runs:
+        latest = shifted(first, run.offset)
+        latest.steps[0] = batch.steps[run.stop - 1]
+        copy(batch.inputs[run.stop - 1], latest.inputs)
+        copy(batch.rule_coordinates[run.stop - 1], latest.rule_coordinates)
+
+
+def new_runs(offsets: ArrayLike, counts: Ints) -> Records:
+    """Runs of so many rows each, one after another."""
+    runs = np.empty(len(counts), RUN)
+    runs["offset"], runs["stop"] = offsets, counts.cumsum()
+    runs["start"] = runs["stop"] - counts
+    return runs
+
+
+class Pool:
+    """Each stage of learning is one compiled call, however many series a batch holds.
+
+    Each series owns its block of state, and is known here only by that block's offset. So the
+    caller must keep the blocks alive, and give a pool none but those that `new_series` made for it.
+    """
+
+    def __init__(self, options: Options, inputs: Inputs, layout: BlockLayout) -> None:
+        self.layout, self.refits = layout, options.refits
+        self._compiled: dict[str, CompiledMember] = {
+            name: COMPILED[name] for name in options.models if name in COMPILED
+        }
+        self.packer = RowPacker(layout, list(self._compiled))
+        self._first = layout.states(self.packer.first)  # it holds no series: offsets count from it
+        self.row_layout = RowLayout(
+            models=options.models,
+            transform=options.transform,
+            antecedent=options.antecedent,
+            lags=inputs.lags,
+            added_inputs=inputs.added,
+            extra_terms={name: each.extra_terms(options) for name, each in self._compiled.items()},
+            forecast=self.packer.forecast,
+            detail=self.packer.detail,
+            rule_parts=self.packer.rule_parts,
+        )
+        self.given = len(inputs.drivers) + len(inputs.added)  # the width of `given`
+
+    def new_batch(self, times: ArrayLike, values: ArrayLike, spans: ArrayLike) -> Batch:
+        """Times are nanoseconds since 1970, and `spans` are highs less lows."""
+        count, models = len(values), len(self.row_layout.models)  # type: ignore[arg-type]
+        latest = self._first["latest"]
+        steps = np.zeros(count, STEP)
+        steps["time"], steps["value"], steps["span"] = times, values, spans
+        return Batch(
+            steps,
+            np.zeros((count, len(latest.inputs))),
+            np.empty((count, len(latest.rule_coordinates))),
+            np.zeros((models, count)),
+            np.empty((models, count)),
+            np.empty((models + 1, count)),
+        )
+
+    def learn(
+        self, runs: Records, batch: Batch, given: Floats, refitters: Sequence[Refitters] = ()
+    ) -> dict[int, Exception]:
+        """Fill in a new batch, and return the errors of the runs that failed, by their index.
+
+        `given` (steps, drivers + added inputs) has NaN where a value is not known. If the pool
+        refits, `refitters` has one entry for each run.
+        """
+        failures: dict[int, Exception] = {}
+        features.prepare(self._first["features"], runs, batch, given)
+        self._run_members(runs, batch)
+        for index, own in enumerate(refitters):
+            _, start, stop = runs.item(index)
+            try:
+                own.run(batch.between(start, stop), given[start:stop])
+            except Exception as error:
+                failures[index] = error
+        ensemble.combine(self._first["ensemble"], runs, batch)
+        _remember(self._first["latest"], runs, batch)
+        if not (finite := np.isfinite(batch.steps["forecast"])).all():
+            for index in runs["stop"].searchsorted(np.flatnonzero(~finite), "right").tolist():
+                failures.setdefault(index, FloatingPointError("its forecast is not finite"))
+        return failures
+
+    def _run_members(self, runs: Records, batch: Batch) -> None:
+        for name, out in zip(self.row_layout.models, batch.scaled, strict=True):
+            if member := self._compiled.get(name):
+                member.run(self._first[name], self._first[f"scratch.{name}"], runs, batch, out)
+
+    def explain(self, offset: int) -> None:
+        """Work out a series' terms, which are not saved, without learning anything."""
+        self._run_members(new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ()))
+
+
+_pools: WeakValueDictionary[Any, Pool] = WeakValueDictionary()
+
+
+def new_series(
+    options: Options, inputs: Inputs, transforms: tuple[Transform, ...]
+) -> tuple[Pool, Block]:
+    """A series' pool, and the block of a state that has learned nothing."""
+    pool, untrained = _untrained(options, inputs, transforms)
+    return pool, untrained.copy()
+
+
+@lru_cache(maxsize=256)
+def _untrained(
+    options: Options, inputs: Inputs, transforms: tuple[Transform, ...]
+) -> tuple[Pool, Block]:
+    width, dimensions = len(inputs), features.dimensions(options, len(transforms))
+    states: dict[str, Any] = {
+        "latest": Latest(np.zeros(1, STEP), np.zeros(width), np.zeros(dimensions)),
+        "features": features.new_features(options, transforms),
+        "ensemble": ensemble.new_ensemble(options, len(options.models)),
+    }
+    for name in options.models:
+        if member := COMPILED.get(name):
+            states[name] = member.new_state(options, width, dimensions)
+            states[f"scratch.{name}"] = np.zeros(width + len(member.extra_terms(options)))
+    layout = BlockLayout(states)
+    # Rates, penalties and the like are in the state, so series that differ in them share a pool.
+    described = options.models, options.transform, options.antecedent, options.refits, inputs.added
+    if (pool := _pools.get(key := (layout.shapes, described))) is None:
+        pool = _pools[key] = Pool(options, inputs, layout)
+    block = pool.packer.new_block()
+    layout.fill(block)
+    return pool, block

@@ -1,0 +1,195 @@
+"""Which numbers of a state go in its rows, and how exactly.
+
+A forecast is exact. The numbers that describe it are rounded, since a live series sends them at
+every step: to float32 where they have no unit, and else to the leading bytes of a double, which
+keep its range. A rule is sent in parts, each only when it has changed.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..detail.rows import Codec, Field
+from ..detail.structs import RuleErrors, Score
+from ..numeric import packing
+from ..numeric.blocks import Block, BlockLayout
+from ..numeric.jit import Ints, Records, record
+
+# By field: its codec, and the words of the block that it is read from.
+_Sources: TypeAlias = dict[str, tuple[Codec, NDArray[Any]]]
+
+
+def _forecast(words: Mapping[str, NDArray[Any]]) -> _Sources:
+    step = words["latest.steps"].reshape(())
+    exact = ("forecast", "lower", "upper", "p_up", "p_down", "skill")
+    return {
+        "step": ("i8", words["ensemble.latest"]["steps"]),
+        "time": ("i8", step["time"]),
+        "last": ("f8", step["value"]),
+        **{name: ("f8", step[name]) for name in exact},
+        "level": ("f8", words["ensemble.interval"]["level"]),
+        "has_skill": ("u1", step["has_skill"]),
+        "rule": ("u4", step["rule"]),
+        "regime": ("u4", step["regime"]),
+        "forecasts": ("f8", words["ensemble.forecasts"][1:-1]),
+        "weights": ("f8", words["ensemble.blend.weights"]),
+    }
+
+
+def _detail(words: Mapping[str, NDArray[Any]], compiled: Sequence[str]) -> _Sources:
+    step, totals = words["latest.steps"].reshape(()), words["ensemble.latest"]
+    scores = words["ensemble.scores"]
+    sources: _Sources = {
+        "evidence": ("f6", step["evidence"]),
+        "regime_time": ("i8", step["regime_time"]),
+        "scale": ("f5", step["scale"]),
+        "scaled": ("f6", words["ensemble.blend.forecasts"][1:]),
+        "inputs": ("f4", words["latest.inputs"]),
+        "driver_changes": ("f5", words["features.drivers"]["change"]),
+        "rule_coordinates": ("f5", words["latest.rule_coordinates"]),
+        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
+        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
+        **{f"{name}.terms": ("f4", words[f"scratch.{name}"]) for name in compiled},
+        **{f"score.{name}": ("f6", scores[name]) for name in Score._fields},
+        # Skill is the small difference of two of these, so they are exact.
+        **{f"score.{name}": ("f8", scores[name]) for name in ("change_square", "recent_square")},
+        "scored": ("i8", totals["scored"]),
+        "hits": ("i8", totals["hits"]),
+        "recent_steps": ("f5", totals["recent_steps"]),
+        "recent_hits": ("f5", totals["recent_hits"]),
+    }
+    if "fuzzy" in compiled:
+        status = words["fuzzy.clustering.status"]
+        sources |= {"rules": ("u1", status["count"]), "regime_index": ("u1", status["regime"])}
+    return sources
+
+
+def _rule_parts(words: Mapping[str, NDArray[Any]]) -> list[_Sources]:
+    """What seldom changes, what does while a rule is faintly active, and while it is trained."""
+    clusters, errors = words["fuzzy.clustering.clusters"], words["fuzzy.errors"]
+    return [
+        {
+            "id": ("u4", clusters["id"]),
+            "since": ("i8", clusters["since"]),
+            "axes": ("f4", words["fuzzy.clustering.shapes.axes"]),
+            "variances": ("f5", words["fuzzy.clustering.shapes.variances"]),
+        },
+        {
+            "activation": ("f5", words["fuzzy.clustering.activation"]),
+            "support": ("f5", clusters["support"]),
+            "mean": ("f5", words["fuzzy.clustering.shapes.mean"]),
+        },
+        {
+            "coef": ("f4", words["fuzzy.consequents.coef"]),
+            "input_energy": ("f4", words["fuzzy.input_energy"]),
+            **{f"error.{name}": ("f5", errors[name]) for name in RuleErrors._fields},
+        },
+    ]
+
+
+class _Plan(NamedTuple):
+    fields: list[Field]
+    numbers: Records
+    size: int  # of a row, in bytes
+
+    def room_for(self, rows: int) -> NDArray[np.uint8]:
+        return np.empty(rows * self.size + packing.SPARE_BYTES, np.uint8)
+
+    def rows_in(self, packed: NDArray[np.uint8], count: int) -> NDArray[np.uint8]:
+        return packed[: count * self.size].reshape(count, self.size)
+
+
+def _plan(sources: _Sources, *, by_rule: bool = False) -> _Plan:
+    """With `by_rule`, the first axis of each source counts the rules."""
+    fields, numbers = [], []
+    for name, (codec, source) in sources.items():
+        words, stride = source.view(np.int64), 0
+        if by_rule:
+            words, stride = words[0], source.strides[0] // 8
+        kind = packing.HIGH_BYTES if codec in ("f5", "f6") else packing.LOW_BYTES
+        kind = packing.SINGLE if codec == "f4" else kind
+        fields.append(Field(name, codec, words.shape))
+        numbers += [(word, stride, kind, int(codec[1])) for word in words.ravel().tolist()]
+    planned = np.array(numbers, packing.NUMBER)
+    return _Plan(fields, planned, int(planned["width"].sum()))
+
+
+class RuleRows(NamedTuple):
+    """One part of some rules."""
+
+    rows: NDArray[np.uint8]  # (changes, bytes)
+    series: Ints  # (changes,): an index into the offsets that were given
+    positions: Ints  # (changes,): among the rule rows of that series
+
+
+class RowPacker:
+    """Packs the rows of a pool's series. It keeps notes in each block, after the state."""
+
+    def __init__(self, layout: BlockLayout, compiled: Sequence[str]) -> None:
+        words = layout.arrays(np.arange(layout.words, dtype=np.uint64))  # each holds its own index
+        forecast, detail = _forecast(words), _detail(words, compiled)
+        self.forecast, self.detail = _plan(forecast).fields, _plan(detail).fields
+        self._row = _plan(forecast | detail)
+        self._pace = _plan({"pace": ("f8", words["features.seasons.clock"]["pace"])})
+        self._parts: list[tuple[_Plan, Any]] = []
+        self.words, self._capacity, self._count = layout.words, 0, 0
+        if "fuzzy" in compiled:
+            self._capacity = len(words["fuzzy.clustering.clusters"])
+            self._count = int(words["fuzzy.clustering.status"]["count"])
+            for sources in _rule_parts(words):
+                plan = _plan(sources, by_rule=True)
+                self._parts.append(
+                    (plan, record(packing.ITEMS, count=self._count, packed=self.words))
+                )
+                self.words += self._capacity * len(plan.numbers)
+        self.rule_parts = [plan.fields for plan, _ in self._parts]
+        self._notes = slice(layout.words, self.words)
+        self.first = self.new_block()
+
+    def new_block(self) -> Block:
+        """Room for a state, with notes that say that no rule has been packed."""
+        block = np.zeros(self.words, np.uint64)
+        block[self._notes] = np.iinfo(np.uint64).max  # a NaN, which no rule holds
+        return block
+
+    def _pack(self, plan: _Plan, offsets: Ints) -> NDArray[np.uint8]:
+        packed = plan.room_for(len(offsets))
+        packing.pack_rows(self.first, offsets, plan.numbers, packed)
+        return plan.rows_in(packed, len(offsets))
+
+    def rows(self, offsets: Ints) -> NDArray[np.uint8]:
+        """(series, bytes)"""
+        return self._pack(self._row, offsets)
+
+    def paces(self, offsets: Ints) -> NDArray[np.float64]:
+        """The usual gap between each series' steps, in nanoseconds."""
+        return self._pack(self._pace, offsets).view("<f8")[:, 0]
+
+    def changed_rules(self, offsets: Ints) -> list[RuleRows]:
+        """The rule rows that differ from those that the last call gave, if any did."""
+        changes = []
+        for part, (plan, items) in enumerate(self._parts):
+            most = len(offsets) * self._capacity
+            packed, origins = plan.room_for(most), np.empty((most, 2), np.int64)
+            found = packing.pack_changed_items(
+                self.first, offsets, plan.numbers, items, packed, origins
+            )
+            series, rules = origins[:found].T
+            changes.append(
+                RuleRows(plan.rows_in(packed, found), series, rules * len(self._parts) + part)
+            )
+        return changes
+
+    def all_rules(self, block: Block) -> list[bytes]:
+        """Every rule row of one series, in order. Its block is left as it is."""
+        unnoted = self.new_block()
+        unnoted[: self._notes.start] = block[: self._notes.start]
+        rows: dict[int, bytes] = {}
+        for part in self.changed_rules(np.array([self.offset_of(unnoted)])):
+            rows |= dict(zip(part.positions.tolist(), map(bytes, part.rows), strict=True))
+        return [rows[position] for position in range(len(rows))]
+
+    def offset_of(self, block: Block) -> int:
+        return int(block.ctypes.data - self.first.ctypes.data)

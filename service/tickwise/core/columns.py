@@ -1,0 +1,143 @@
+"""Ticks as columns, which is how the engine takes them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import BadTick
+from .ticks import MAX_ID, MAX_VALUE, Message, Tick, check_symbol, other_value
+from .times import NO_TIME, parse_time
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(slots=True)
+class TickColumns:
+    """What a tick lacks is NaN, NO_TIME or None."""
+
+    symbols: list[str]
+    times: Ints
+    values: Floats
+    known_at: Ints
+    highs: Floats
+    lows: Floats
+    ids: list[str | None]
+
+    @classmethod
+    def bare(cls, symbols: list[str], times: Ints, values: Floats) -> Self:
+        """Ticks that have nothing else."""
+        count = len(symbols)
+        highs, lows = np.full((2, count), np.nan)
+        return cls(symbols, times, values, np.full(count, NO_TIME), highs, lows, [None] * count)
+
+    @classmethod
+    def of(cls, ticks: Sequence[Tick]) -> Self:
+        return cls(
+            [tick.symbol for tick in ticks],
+            np.array([NO_TIME if t.time is None else t.time for t in ticks], np.int64),
+            np.array([tick.value for tick in ticks], float),
+            np.array([NO_TIME if t.known_at is None else t.known_at for t in ticks], np.int64),
+            _optional([tick.high for tick in ticks]),
+            _optional([tick.low for tick in ticks]),
+            [tick.id for tick in ticks],
+        )
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return type(self)(*(getattr(self, name)[rows] for name in self.__slots__))
+
+    def put(self, row: int, tick: Tick) -> None:
+        self.symbols[row], self.values[row], self.ids[row] = tick.symbol, tick.value, tick.id
+        self.times[row] = NO_TIME if tick.time is None else tick.time
+        self.known_at[row] = NO_TIME if tick.known_at is None else tick.known_at
+        self.highs[row], self.lows[row] = tick.high, tick.low  # None becomes NaN
+
+
+class _Record(Message, gc=False):
+    tickwise: Any = None  # marks Tickwise's own records
+
+
+_decode = msgspec.json.Decoder(_Record, strict=False).decode
+_UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z )*+", re.ASCII)
+_BAD_TIME = NO_TIME + 1
+
+
+def parse_columns(records: Sequence[bytes]) -> tuple[TickColumns, list[int]]:
+    """A row for each record, and the rows that could not be read in bulk, which hold anything.
+
+    Every other row is what `parse_tick` would give.
+    """
+    try:
+        messages = list(map(_decode, records))
+    except (ValueError, RecursionError):
+        messages = list(map(_decode_or_empty, records))
+    symbols = [message.symbol or "" for message in messages]
+    values = np.array([_value(m) if m.value is None else m.value for m in messages], float)
+    ticks = TickColumns.bare(symbols, _times([message.time for message in messages]), values)
+    unread = ~(np.abs(values) <= MAX_VALUE) | (ticks.times == _BAD_TIME)
+    if invalid := {symbol for symbol in set(symbols) if not _is_symbol(symbol)}:
+        unread |= [symbol in invalid for symbol in symbols]
+    unread[
+        [i for i, m in enumerate(messages) if m.known_at is not None or m.tickwise is not None]
+    ] = True
+    ticks.highs = _optional([message.high for message in messages])
+    ticks.lows = _optional([message.low for message in messages])
+    ticks.ids = [None if message.id is None else str(message.id) for message in messages]
+    if any(ticks.ids):
+        unread |= [len(tick_id or "") > MAX_ID for tick_id in ticks.ids]
+    return ticks, unread.nonzero()[0].tolist()
+
+
+def _decode_or_empty(record: bytes) -> _Record:
+    try:
+        return _decode(record)
+    except (ValueError, RecursionError):
+        return _Record()
+
+
+def _value(message: Message) -> float | None:
+    try:
+        return other_value(message)[1]
+    except BadTick:
+        return None
+
+
+def _is_symbol(text: str) -> bool:
+    try:
+        check_symbol(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _optional(numbers: list[float | None]) -> Floats:
+    if numbers.count(None) == len(numbers):
+        return np.full(len(numbers), np.nan)
+    column = np.array(numbers, float)
+    return np.where(np.abs(column) <= MAX_VALUE, column, np.nan)
+
+
+def _times(given: list[Any]) -> Ints:
+    """NumPy reads times in UTC, as Tickwise writes them, many times faster than Python does."""
+    with suppress(TypeError, ValueError):
+        text = " ".join(given) + " "
+        if _UTC_TIMES.fullmatch(text) and len(each := text.split("Z ")[:-1]) == len(given):
+            return np.array(each, "datetime64[ns]").view(np.int64)
+    return np.array(list(map(_time, given)), np.int64)
+
+
+def _time(given: str | float | None) -> int:
+    try:
+        return NO_TIME if given is None else parse_time(given)
+    except ValueError:
+        return _BAD_TIME

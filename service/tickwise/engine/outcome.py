@@ -1,0 +1,54 @@
+"""What the records since the last flush led to."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tickwise_models.numeric.batch import Batch
+from tickwise_models.numeric.jit import Records
+
+from ..core.columns import Flags, Ints
+from ..core.ticks import Tick
+from ..formats.published import KEPT_REJECTS, Event, Past, Reject
+
+
+class Learned(NamedTuple):
+    """Consecutive steps of a stream."""
+
+    symbol: str
+    first_step: int
+    batch: Batch
+    events: list[Event]
+
+
+class PoolSteps(NamedTuple):
+    """The steps that one pool learned in one call. All but `batch` have an entry for each run."""
+
+    numbers: Ints  # of the streams
+    symbols: list[str]
+    first_steps: Ints
+    runs: Records
+    kept: Flags  # false once the stream has failed, or been replaced
+    events: dict[int, list[Event]]
+    batch: Batch
+
+
+@dataclass(slots=True)
+class Outcome:
+    steps: list[PoolSteps] = field(default_factory=list)
+    touched: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # numbers of streams
+    restarted: dict[str, Past] = field(default_factory=dict)  # symbols with a new generation
+    rejects: deque[Reject] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTS))
+    to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
+    reconfigured: bool = False
+
+    def learned(self) -> Iterator[Learned]:
+        """The steps stream by stream, each stream's in order."""
+        for steps in self.steps:
+            for run in steps.kept.nonzero()[0].tolist():
+                _, start, stop = steps.runs.item(run)
+                batch, events = steps.batch.between(start, stop), steps.events.get(run, [])
+                yield Learned(steps.symbols[run], int(steps.first_steps[run]), batch, events)

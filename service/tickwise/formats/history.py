@@ -1,0 +1,66 @@
+"""A stream's history, as blocks of consecutive rows.
+
+A row only ever gains fields at its end, in multiples of four bytes, so its size is its version.
+A block is one byte that gives that size, then the rows. A block of format 1 lacks that byte, and
+so alone has a length that four divides.
+"""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import StateError
+
+HISTORY_ROW = np.dtype(
+    [
+        ("time", "<i8"),
+        ("last", "<f8"),
+        ("forecast", "<f8"),
+        ("lower", "<f8"),
+        ("upper", "<f8"),
+        ("regime", "<u4"),
+    ]
+)
+_FIRST_ROW_BYTES = 44
+_UNKNOWN = np.array([(0, np.nan, np.nan, np.nan, np.nan, 0)], HISTORY_ROW)  # for a shorter row
+
+
+def history_rows(steps: NDArray[Any]) -> NDArray[Any]:
+    """The part of a batch's steps that a stream's history keeps."""
+    rows = np.empty(len(steps), HISTORY_ROW)
+    rows["last"] = steps["value"]
+    for name in ("time", "forecast", "lower", "upper", "regime"):
+        rows[name] = steps[name]
+    return rows
+
+
+def pack_block(rows: NDArray[Any]) -> bytes:
+    return bytes([HISTORY_ROW.itemsize]) + rows.tobytes()
+
+
+def pack_blocks(rows: NDArray[Any], starts: NDArray[np.int64]) -> tuple[bytes, list[int]]:
+    """Blocks that begin at those rows, one after another, and the length of each."""
+    size, data = HISTORY_ROW.itemsize, rows.tobytes()
+    edges = [*(starts * size).tolist(), len(data)]
+    bodies = list(map(data.__getitem__, map(slice, edges, edges[1:])))
+    return bytes([size]).join([b"", *bodies]), [len(body) + 1 for body in bodies]
+
+
+def _row_bytes(block: bytes) -> int:
+    return block[0] if len(block) % 4 else _FIRST_ROW_BYTES
+
+
+def read_blocks(blocks: Iterable[bytes]) -> NDArray[Any]:
+    """The rows of blocks of any version. Fields from a later release are left out."""
+    parts = [_UNKNOWN[:0]]
+    for size, alike in groupby(blocks, _row_bytes):
+        data = b"".join(block[len(block) % 4 :] for block in alike)
+        if size < _FIRST_ROW_BYTES or len(data) % size:
+            raise StateError("its history is damaged")
+        stored = np.frombuffer(data, np.uint8).reshape(-1, size)[:, : HISTORY_ROW.itemsize]
+        parts.append(_UNKNOWN.repeat(len(stored)))
+        parts[-1].view(np.uint8).reshape(-1, HISTORY_ROW.itemsize)[:, :size] = stored
+    return np.concatenate(parts)

@@ -1,0 +1,62 @@
+"""Reads what format 1 published, which a stream keeps until its first step after an upgrade."""
+
+import math
+from typing import Any
+
+import msgspec
+
+from tickwise_models.detail.structs import ForecastDetail
+from tickwise_models.inputs.registry import Inputs
+
+from ..core.times import parse_time
+from .published import DriverReading, Snapshot, StreamStatus
+from .rows import ForecastValues, StoredForecast
+
+
+def read_forecast(data: bytes) -> StoredForecast:
+    """It is a line of numbers, then the answer's JSON."""
+    line, _, body = data.partition(b"\n")
+    generation, _, stale_at = map(int, line.split())
+    answer = msgspec.json.decode(body)
+    published_at = parse_time(answer["published_at"])
+    return StoredForecast(
+        answer["symbol"], generation, published_at, stale_at, lambda: _values(answer)
+    )
+
+
+def _values(answer: dict[str, Any]) -> ForecastValues:
+    numbers = answer | {"time": parse_time(answer["time"])}
+    for name in ("lower", "upper", "p_up", "p_down", "skill"):
+        numbers[name] = math.nan if answer[name] is None else answer[name]
+    numbers["forecasts"] = [model["forecast"] for model in answer["models"].values()]
+    numbers["weights"] = [model["weight"] for model in answer["models"].values()]
+    drivers = [
+        DriverReading(symbol, d["status"], d["value"], d["time"] and parse_time(d["time"]))
+        for symbol, d in answer["drivers"].items()
+    ]
+    return ForecastValues(numbers, list(answer["models"])[1:], drivers)
+
+
+def read_snapshot(data: bytes) -> Snapshot:
+    old = msgspec.msgpack.decode(data)
+    detail, drivers = old["outlook"], [DriverReading(*reading) for reading in old["drivers"]]
+    detail["rule_coordinates"], detail["coordinate_units"] = detail["place"], detail["place_units"]
+    if fuzzy := detail["members"].get("fuzzy"):
+        rules = fuzzy["rules"]
+        rules["clusters"] = [
+            (id, since, support) for _, _, support, id, _, since in rules["clusters"]
+        ]
+    return Snapshot(
+        old["symbol"],
+        old["generation"],
+        old["transform"],
+        old["antecedent"],
+        Inputs(old["lags"], tuple(driver.symbol for driver in drivers)),
+        drivers,
+        msgspec.convert(detail, ForecastDetail),
+        old["regime_changes"],
+    )
+
+
+def read_status(data: bytes) -> StreamStatus:
+    return msgspec.msgpack.decode(data, type=StreamStatus)

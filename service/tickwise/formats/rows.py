@@ -1,0 +1,156 @@
+"""What is published of each stream, as fields of its partition's `streams` hash.
+
+| field's name | holds | sent |
+|---|---|---|
+| the symbol | a header, the forecaster's row, then any tail | at each step |
+| with `\\nc` | the counts | at each tick |
+| with `\\ns` | the rest of the status | when it changes |
+| with `\\n0`, `\\n1`... | the parts of its fuzzy rules | when they change |
+
+All that a batch changes is one atomic write, so fields that are read together are of one step.
+"""
+
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from xxhash import xxh3_64_intdigest
+
+from tickwise_models.detail.rows import RowLayout, RowReader
+from tickwise_models.detail.structs import ForecastDetail, Refitted
+from tickwise_models.inputs.registry import Inputs
+
+from ..core.times import EARLIEST
+from .published import DriverReading, Snapshot, StreamStatus
+
+COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
+
+HEADER = np.dtype(
+    [
+        ("layout", "<u8"),  # its field in the `layouts` hash
+        ("generation", "<u4"),
+        ("regime_changes", "<u4"),
+        ("published_at", "<i8"),
+        ("stale_at", "<i8"),  # like `published_at`, by the wall clock
+    ]
+)
+_HEADER = struct.Struct("<QIIqq")
+COUNTS = np.dtype([("generation", "<u4"), ("step", "<i8"), ("accepted", "<i8"), ("latest", "<i8")])
+
+
+class Tail(Struct, array_like=True, omit_defaults=True, gc=False):
+    """What has no fixed size. A stream with neither has no tail."""
+
+    drivers: list[DriverReading] = []
+    refitted: dict[str, Refitted] = {}
+
+
+class StatusRest(Struct, gc=False):
+    rejected: dict[str, int]
+    drivers: tuple[str, ...]
+    history: int
+    pending: list[str]
+
+
+_decode_tail = msgspec.msgpack.Decoder(Tail).decode
+
+
+def pack_layout(layout: RowLayout) -> tuple[int, bytes]:
+    """A layout's id, which is a digest of it, and its stored form."""
+    data = msgspec.msgpack.encode(layout)
+    return xxh3_64_intdigest(data), data
+
+
+def open_layout(data: bytes) -> RowReader:
+    return RowReader(msgspec.msgpack.decode(data, type=RowLayout))
+
+
+def layout_id(row: bytes) -> int:
+    return int(_HEADER.unpack_from(row)[0])
+
+
+def _tail(reader: RowReader, row: bytes) -> Tail:
+    data = row[_HEADER.size + reader.size :]
+    return _decode_tail(data) if data else Tail()
+
+
+class ForecastValues(NamedTuple):
+    numbers: dict[str, Any]  # as `RowReader.forecast` gives them
+    models: Sequence[str]
+    drivers: list[DriverReading]
+
+
+class StoredForecast(NamedTuple):
+    """A forecast whose numbers are unpacked only if they are asked for."""
+
+    symbol: str
+    generation: int
+    published_at: int
+    stale_at: int
+    values: Callable[[], ForecastValues]
+
+    def is_stale(self, now: int) -> bool:
+        return now > self.stale_at
+
+    def etag(self, now: int) -> str:
+        return f'"{self.generation}-{self.published_at:x}-{self.is_stale(now):d}"'
+
+
+def read_forecast(symbol: str, reader: RowReader, row: bytes) -> StoredForecast:
+    _, generation, _, published_at, stale_at = _HEADER.unpack_from(row)
+    return StoredForecast(symbol, generation, published_at, stale_at, partial(_values, reader, row))
+
+
+def _values(reader: RowReader, row: bytes) -> ForecastValues:
+    numbers = reader.forecast(row[_HEADER.size :])
+    return ForecastValues(numbers, reader.layout.models, _tail(reader, row).drivers)
+
+
+def read_snapshot(symbol: str, reader: RowReader, row: bytes, rules: Sequence[bytes]) -> Snapshot:
+    _, generation, regime_changes, _, _ = _HEADER.unpack_from(row)
+    tail = _tail(reader, row)
+    detail = reader.detail(row[_HEADER.size :], rules, tail.refitted)
+    return new_snapshot(symbol, generation, regime_changes, reader.layout, tail.drivers, detail)
+
+
+def new_snapshot(
+    symbol: str,
+    generation: int,
+    regime_changes: int,
+    layout: RowLayout,
+    drivers: list[DriverReading],
+    detail: ForecastDetail,
+) -> Snapshot:
+    inputs = Inputs(layout.lags, tuple(driver.symbol for driver in drivers), layout.added_inputs)
+    return Snapshot(
+        symbol,
+        generation,
+        layout.transform,
+        layout.antecedent,
+        inputs,
+        drivers,
+        detail,
+        regime_changes,
+    )
+
+
+def read_status(counts: bytes, rest: bytes) -> StreamStatus:
+    generation, step, accepted, latest = np.frombuffer(counts, COUNTS, 1).item()
+    more = msgspec.msgpack.decode(rest, type=StatusRest)
+    return StreamStatus(
+        generation=generation,
+        step=step,
+        accepted=accepted,
+        last_tick=latest if latest >= EARLIEST else None,
+        **msgspec.structs.asdict(more),
+    )
+
+
+def read_statuses(fields: Mapping[str, bytes]) -> dict[str, StreamStatus]:
+    """Of every stream in a `streams` hash."""
+    symbols = [name.removesuffix(COUNTS_SUFFIX) for name in fields if name.endswith(COUNTS_SUFFIX)]
+    return {s: read_status(fields[s + COUNTS_SUFFIX], fields[s + STATUS_SUFFIX]) for s in symbols}

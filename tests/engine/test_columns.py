@@ -1,0 +1,77 @@
+"""Reading and admitting by columns give what one tick at a time would."""
+
+import json
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.engines import NOW, Bench
+from tickwise.core.columns import TickColumns
+from tickwise.core.ticks import parse_tick
+from tickwise.errors import BadTick
+from tickwise.formats.batches import decode_batch
+from tickwise.formats.records import Heartbeat, Reset
+
+NUMBERS = st.sampled_from([None, 1.5, 0, -2, "3.5", "nan", 1e200, True, [1]])
+UTC = ["2020-03-23T16:00:00Z", "1969-12-31T23:59:59.123456789Z", "2020-02-29T00:00:00.5Z"]
+ODD = [
+    "2021-02-29T00:00:00Z",
+    "2020-01-01T24:00:00Z",
+    "2016-12-31T23:59:60Z",
+    "2020-01-01T00:00:00",
+]
+ODD += ["2020-01-01T00:00:00+05:30", "2020-01-01", f"{UTC[0]} {UTC[0]}", "", 1584979200, 1.5, None]
+
+
+def ticks_with(times):
+    optional = dict.fromkeys(("value", "price", "bid", "ask", "high", "low"), NUMBERS)
+    optional |= {"id": st.sampled_from([7, "", "x", "x" * 129]), "known_at": times}
+    symbols = st.sampled_from(["A", "A", "é/1", " ", "x" * 65, "a\nb", None])
+    return st.lists(
+        st.fixed_dictionaries({"symbol": symbols, "time": times}, optional=optional),
+        min_size=1,
+        max_size=6,
+    )
+
+
+@settings(max_examples=400)
+@given(st.one_of(ticks_with(st.sampled_from(times)) for times in (UTC, UTC + ODD[:3], UTC + ODD)))
+def test_a_batch_is_read_as_each_of_its_ticks_is(ticks):
+    records = [json.dumps(tick).encode() for tick in ticks]
+    (logged,) = decode_batch([(0, 0, record) for record in records])
+    for row, record in enumerate(records):
+        try:
+            alone, problem = TickColumns.of([parse_tick(record)]), None
+        except BadTick as error:
+            problem = str(error)
+        assert (logged.refusals[row].detail if row in logged.refusals else None) == problem
+        for name in () if problem else TickColumns.__slots__:
+            np.testing.assert_array_equal(getattr(logged.ticks, name)[row], getattr(alone, name)[0])
+
+
+TABLES = {
+    "max_streams": 4,
+    "streams": {"A": {"drivers": ["D"]}, "B": {"interval": "3s", "drivers": ["A"]}},
+}
+TICK = st.fixed_dictionaries(
+    {
+        "symbol": st.sampled_from("ABCDE"),
+        "time": st.integers(1, 12) | st.just(NOW + 999),
+        "value": st.sampled_from([1, 2, 3, 0, "x"]),
+    },
+    optional={"id": st.sampled_from(["1", "2", "file:1"]), "high": st.just(4), "low": st.just(0.5)},
+)
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.one_of(TICK, TICK, TICK, st.sampled_from([Reset("A"), Heartbeat()])), max_size=40)
+)
+def test_one_batch_is_admitted_as_single_ticks_are(records):
+    whole, single = Bench(**TABLES).send(*records), Bench(**TABLES)
+    for record in records:
+        single.send(record)
+    assert whole.rejects == single.rejects
+    assert whole.to_copy == single.to_copy
+    assert whole.save() == single.save()

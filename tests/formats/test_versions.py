@@ -1,0 +1,116 @@
+"""What lets a format grow: defaults, sizes that say their version, and versions that halt."""
+
+import json
+from typing import get_args
+from zlib import crc32
+
+import msgspec
+import numpy as np
+import pytest
+
+from support.series import predictable
+from tickwise.core.config import Config
+from tickwise.core.ticks import Message
+from tickwise.errors import StateError
+from tickwise.formats import history, records
+from tickwise.formats.pages import Pages
+from tickwise_models.forecaster import Forecaster
+from tickwise_models.numeric.state import VERSION, migrated
+from tickwise_models.options import Options
+
+ROWS = np.array([(t, 1.5, 2.5, 0.5, 3.5, 7) for t in range(5)], history.HISTORY_ROW)
+
+
+def trained():
+    forecaster = Forecaster(Options())
+    forecaster.run(np.arange(300), predictable(300))
+    return forecaster
+
+
+def test_an_array_or_a_field_that_was_not_saved_starts_at_its_default():
+    old = trained()
+    saved, restored = old.arrays(), Forecaster(Options())
+    del saved["features.seasons.variance"]
+    saved["ensemble.interval"] = saved["ensemble.interval"][["width", "steps"]]
+    restored.restore(saved)
+    interval = restored.arrays()["ensemble.interval"]
+    assert (restored.arrays()["features.seasons.variance"] == 1).all()
+    assert (interval["rate"], interval["width"]) == (0.015, saved["ensemble.interval"]["width"])
+    assert restored.row() == old.row()
+
+
+@pytest.mark.parametrize(
+    "more", [{"later": np.zeros(1)}, {"ensemble.drift": np.zeros((), [("later", "<f8")])}]
+)
+def test_what_was_saved_and_has_no_place_is_an_error(more):
+    with pytest.raises(ValueError, match="later"):
+        Forecaster(Options()).restore(trained().arrays() | more)
+
+
+def test_arrays_of_a_newer_version_are_refused():
+    with pytest.raises(ValueError, match="newer release"):
+        migrated({}, VERSION + 1)
+
+
+def test_history_blocks_of_every_version_are_read_together():
+    longer = b"".join(row.tobytes() + bytes(8) for row in ROWS[3:])
+    blocks = [ROWS[:2].tobytes(), history.pack_block(ROWS[2:3]), bytes([52]) + longer]
+    assert history.read_blocks(blocks).tobytes() == ROWS.tobytes()
+    with pytest.raises(StateError, match="damaged"):
+        history.read_blocks([history.pack_block(ROWS)[:-4]])
+
+
+def test_only_the_pages_that_changed_are_written():
+    pages, data = Pages(), bytearray(np.random.default_rng(0).bytes(20_000))
+    stored = pages.changes("A", bytes(data))
+    data[9000] ^= 1
+    changed = pages.changes("A", bytes(data))
+    assert len(changed) == 1 < len(stored)
+    after_a_restart = Pages()
+    assert after_a_restart.read(stored | changed) == {"A": data}
+    shortened = stored | changed | after_a_restart.changes("A", bytes(data[:3000]))
+    assert Pages().read({name: page for name, page in shortened.items() if page}) == {
+        "A": data[:3000]
+    }
+    assert set(after_a_restart.changes("A", b"").values()) == {b""}
+
+
+def test_pages_beyond_a_lost_one_are_deleted_with_their_field():
+    stored = Pages().changes("A", bytes(20_000))
+    del stored["A\n3"]
+    pages = Pages()
+    assert len(pages.read(stored)["A"]) < 20_000
+    assert pages.changes("A", b"").keys() >= stored.keys()
+
+
+def test_a_record_bears_the_lowest_version_that_honours_it():
+    bears = [
+        json.loads(records.encode_control(r))["tickwise"]
+        for r in (records.Reset("A"), records.Import(b""))
+    ]
+    assert bears == [1, records.VERSION]
+
+
+def names_in(table, path=""):
+    for name, value in table.items():
+        yield from names_in(value, f"{path}{name}.") if isinstance(value, dict) else [path + name]
+
+
+def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
+    """A worker would refuse or ignore what it does not know, and go on to other numbers.
+
+    So when this fails, raise `records.VERSION`, give the new version to the records that use what
+    is new, and add its line here.
+    """
+    everything = Options(models=("fuzzy", "esn", "tree", "tsk", "ridge"), multiscale=True)
+    arrays = Forecaster(everything, ["log"]).arrays()
+    fields = [
+        f.encode_name for kind in get_args(records.Control) for f in msgspec.structs.fields(kind)
+    ]
+    known = [
+        *fields,
+        *Message.__struct_fields__,
+        *names_in(Config().model_dump(mode="json")),
+        *(f"{name}{array.dtype.names}" for name, array in arrays.items()),
+    ]
+    assert crc32(" ".join(known).encode()) == {2: 194427239}[records.VERSION]

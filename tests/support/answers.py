@@ -1,0 +1,20 @@
+"""Compares an answer with the one that an earlier release gave."""
+
+import pytest
+
+_MAY_DIFFER = {"published_at", "stale", "text", "condition"}
+_EXACT = {"last", "forecast", "lower", "upper", "p_up", "p_down", "weight"}
+
+
+def assert_holds(found, recorded, name=""):
+    """All that was recorded is there. A later release may say more, or word it otherwise."""
+    if isinstance(recorded, dict):
+        for key in recorded.keys() - _MAY_DIFFER:
+            assert_holds(found[key], recorded[key], key)
+    elif isinstance(recorded, list):
+        for pair in zip(found, recorded, strict=True):
+            assert_holds(*pair, name)
+    elif isinstance(recorded, float):  # what describes a forecast is rounded when it is published
+        assert found == pytest.approx(recorded, 1e-9 if name in _EXACT else 1e-6, 1e-9), name
+    else:
+        assert found == recorded, name

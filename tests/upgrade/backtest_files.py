@@ -1,0 +1,39 @@
+"""Backtests every series in a folder, and pickles each one's forecasts and events."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import tickwise
+
+COLUMNS = ["time", "forecast", "lower", "upper", "p_up", "fuzzy", "esn"]
+
+
+def backtests(folder):
+    for path in sorted([*folder.glob("*.*"), *folder.glob("ticks/*"), *folder.glob("exports/*")]):
+        column = {"column": "Brazil"} if "all_country" in path.name else {}
+        try:
+            yield path.name, tickwise.backtest(tickwise.read(path, **column))
+        except tickwise.FileError:
+            assert path.name in ("SOURCES.md", "expected.csv"), path
+    drivers = {
+        "FX": folder / "usdbrl_daily_bcb_sgs10813.json",
+        "EPU": folder / "epu_brazil_monthly.xlsx",
+    }
+    config = {"defaults": {"models": ["fuzzy", "esn", "tree", "tsk", "ridge"], "multiscale": True}}
+    yield (
+        "every model",
+        tickwise.backtest(folder / "ibovespa_daily_yahoo.csv", drivers=drivers, config=config),
+    )
+    yield (
+        "bars",
+        tickwise.backtest(folder / "ibm_trades.csv.gz", config={"defaults": {"interval": "10s"}}),
+    )
+
+
+if __name__ == "__main__":
+    found = {
+        name: (result.forecasts[COLUMNS], result.summary()["events"])
+        for name, result in backtests(Path(sys.argv[1]))
+    }
+    Path(sys.argv[2]).write_bytes(pickle.dumps(found))
