@@ -22,6 +22,7 @@ ODD = [
     "2020-01-01T00:00:00",
 ]
 ODD += ["2020-01-01T00:00:00+05:30", "2020-01-01", f"{UTC[0]} {UTC[0]}", "", 1584979200, 1.5, None]
+EPOCHS = [1584979200, 1584979201, 1584979200250, 9 * 10**9, -1, 10**30]
 
 
 def ticks_with(times):
@@ -36,7 +37,11 @@ def ticks_with(times):
 
 
 @settings(max_examples=400)
-@given(st.one_of(ticks_with(st.sampled_from(times)) for times in (UTC, UTC + ODD[:3], UTC + ODD)))
+@given(
+    st.one_of(
+        ticks_with(st.sampled_from(times)) for times in (UTC, UTC + ODD[:3], UTC + ODD, EPOCHS)
+    )
+)
 def test_a_batch_is_read_as_each_of_its_ticks_is(ticks):
     records = [json.dumps(tick).encode() for tick in ticks]
     (logged,) = decode_batch([(0, 0, record) for record in records])

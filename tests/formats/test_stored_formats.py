@@ -47,7 +47,8 @@ def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder)
             for symbol, forecast in sample["resumed"].items():
                 assert_holds(api.get("forecasts", symbol), forecast)
             assert api.client.forecast("BARS").step >= 59
-            assert api.get("streams", "BARS")["accepted"] == 415
+            bars = api.get("streams", "BARS")  # a heartbeat may have closed the last ticks' bar
+            assert bars["accepted"] + bars["rejected"].get("late", 0) == 415
             assert api.client.forecasts(["GONE"]) == []
 
             tickwise("state", "import", folder / "backup.zip", "--replace", "--url", api.url)

@@ -6,10 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from support.engines import Bench
 from support.processes import free_port
 from support.series import as_ticks, changes, predictable, prices
 from support.service import config_file, serve
 from tickwise import ServiceError
+from tickwise.views.explanation import describe_explanation
+from tickwise.views.rules import describe_rules
+from tickwise.views.scores import describe_scores
 
 BOT = Path(__file__).parents[2] / "examples" / "bot.py"
 
@@ -64,3 +68,21 @@ def test_the_example_bot_acts_only_on_skill(service):
         "flat: there is no foreca",
     ]
     assert decisions(f"http://127.0.0.1:{free_port()}").count("flat: no answer") == 4
+
+
+def test_tick_by_tick_every_answer_is_of_the_forecasts_own_step(service):
+    """Rules are sent only in the parts that change, here across a birth and a change of regime."""
+    values = prices([*changes(300, 0, -0.5), *changes(60, 1, -0.5, size=0.08)])
+    ticks, bench, counts = as_ticks("BY-TICK", values), Bench(), set()
+    views = {
+        "explanations": describe_explanation,
+        "rules": describe_rules,
+        "scores": describe_scores,
+    }
+    for some in [ticks[:295], *([tick] for tick in ticks[295:])]:
+        service.learn(some)
+        snapshot = bench.send(*some).snapshot("BY-TICK")
+        for route, describe in views.items():
+            assert service.get(route, "BY-TICK") == describe(snapshot)
+        counts.add(len(describe_rules(snapshot)["rules"]))
+    assert len(counts) > 1

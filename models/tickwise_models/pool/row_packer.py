@@ -78,7 +78,7 @@ def _rule_parts(words: Mapping[str, NDArray[Any]]) -> list[_Sources]:
         },
         {
             "activation": ("f5", words["fuzzy.clustering.activation"]),
-            "support": ("f5", clusters["support"]),
+            "support": ("f4", clusters["support"]),
             "mean": ("f5", words["fuzzy.clustering.shapes.mean"]),
         },
         {

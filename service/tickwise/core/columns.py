@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import BadTick
 from .ticks import MAX_ID, MAX_VALUE, Message, Tick, check_symbol, other_value
-from .times import NO_TIME, parse_time
+from .times import LATEST, NO_TIME, epoch_unit, parse_time
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -128,7 +128,11 @@ def _optional(numbers: list[float | None]) -> Floats:
 
 
 def _times(given: list[Any]) -> Ints:
-    """NumPy reads times in UTC, as Tickwise writes them, many times faster than Python does."""
+    """NumPy is many times faster at the two usual forms: whole epochs, and RFC 3339 in UTC."""
+    if set(map(type, given)) == {int} and (first := min(given)) >= 0:
+        unit = epoch_unit(last := max(given))
+        if unit == epoch_unit(first) and last * unit <= LATEST:
+            return np.array(given, np.int64) * unit
     with suppress(TypeError, ValueError):
         text = " ".join(given) + " "
         if _UTC_TIMES.fullmatch(text) and len(each := text.split("Z ")[:-1]) == len(given):

@@ -13,7 +13,7 @@ redis.call('HSET', KEYS[1], 'write', ARGV[2])
 local MOST_ARGUMENTS = 2000  -- of one command; Lua's stack holds about 8,000
 
 -- Each argument costs the worker more than its bytes do, so many values come as one string, with
--- another of their 32-bit lengths. One length alone is that of them all. Returns the next at each call.
+-- another of their 32-bit lengths. One length alone is that of them all. This iterates over them.
 local function values_of(joined, lengths)
     local start, at = 1, 1
     local fixed = #lengths == 4 and struct.unpack('<I4', lengths)
@@ -29,9 +29,10 @@ local function names_of(joined) return string.gmatch(joined, '[^\t]+') end
 
 local own = {}  -- the commands that are not Redis's. Each gets the index of its key first.
 
-own['set fields'] = function(key, names, joined, lengths)
-    local next_value, pending = values_of(joined, lengths), {}
-    for name in names_of(names) do
+-- Sets a field for each name that `names` gives, to the value that `next_value` then does.
+local function set_fields(key, names, next_value)
+    local pending = {}
+    for name in names do
         if #pending == MOST_ARGUMENTS then
             redis.call('HSET', KEYS[key], unpack(pending))
             pending = {}
@@ -40,6 +41,27 @@ own['set fields'] = function(key, names, joined, lengths)
         pending[#pending + 1] = next_value()
     end
     redis.call('HSET', KEYS[key], unpack(pending))
+end
+
+own['set fields'] = function(key, names, joined, lengths)
+    set_fields(key, names_of(names), values_of(joined, lengths))
+end
+
+-- Sets fields that are named a prefix, a newline and a number, with each prefix sent only once. Then
+-- come threes: each field's 8-bit number and 24-bit index of a prefix, the values, and their length.
+own['set numbered'] = function(key, joined_prefixes, ...)
+    local prefixes, groups = {}, {...}
+    for prefix in names_of(joined_prefixes) do prefixes[#prefixes + 1] = prefix .. '\n' end
+    for g = 1, #groups, 3 do
+        local picks, at = groups[g], 1
+        local function names()
+            if at > #picks then return nil end
+            local number, index
+            number, index, at = struct.unpack('<I1I3', picks, at)
+            return prefixes[index + 1] .. string.format('%d', number)
+        end
+        set_fields(key, names, values_of(groups[g + 1], groups[g + 2]))
+    end
 end
 
 -- Pushes one value to each of so many lists, whose keys follow one another.

@@ -2,8 +2,11 @@
 
 import secrets
 import struct
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import TickwiseError
 from .connection import Script, Store
@@ -18,6 +21,9 @@ redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
 return redis.call('HMGET', KEYS[1], 'format', 'log', 'checkpoint', 'published', 'fingerprint',
     'staged')
 """)
+
+# Rows of bytes, with the index of each one's prefix, and its number.
+Numbered: TypeAlias = tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.int64]]
 
 
 class Fenced(TickwiseError):
@@ -69,6 +75,16 @@ class Write:
         """Set fields of a hash to values cut from `joined`. One length may stand for all."""
         if names:
             self.command("set fields", key, "\t".join(names), joined, _lengths(lengths))
+
+    def set_numbered(self, key: str, prefixes: Sequence[str], groups: Iterable[Numbered]) -> None:
+        """Set fields that are named a prefix, a newline, and a number under 256."""
+        arguments: list[bytes] = []
+        for rows, indices, numbers in groups:
+            if len(rows):
+                picks = (indices << 8 | numbers).astype("<u4")
+                arguments += (picks.tobytes(), rows.tobytes(), _lengths(rows.shape[1:]))
+        if arguments:
+            self.command("set numbered", key, "\t".join(prefixes), *arguments)
 
     def set_fields(self, key: str, fields: Mapping[str, bytes]) -> None:
         self.set_rows(key, list(fields), b"".join(fields.values()), list(map(len, fields.values())))

@@ -21,8 +21,6 @@ from ..store.writer import Write
 from .staleness import stale_after
 from .timelines import add_past, add_steps
 
-_RULE_SUFFIXES = np.array([f"\n{position}" for position in range(1024)], object)
-
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -66,7 +64,7 @@ class Publisher:
         self, write: Write, pool: Pool, numbers: Ints, behind: NDArray[np.bool_], now: int
     ) -> None:
         table, keys = self._table, write.keys
-        symbols, offsets = table.symbols[numbers], table.offset[numbers]
+        symbols, offsets = table.symbols[numbers].tolist(), table.offset[numbers]
         if pool not in self._layouts:
             self._layouts[pool], layout = rows.pack_layout(pool.row_layout)
             write.command("HSET", keys.layouts, str(self._layouts[pool]), layout)
@@ -82,14 +80,12 @@ class Publisher:
         if pool.refits or table.has_drivers[numbers[0]]:
             tails = map(self._tail, numbers.tolist())
             whole = map(bytes.__add__, map(bytes, packed), tails)
-            write.set_fields(keys.streams, dict(zip(symbols.tolist(), whole, strict=True)))
+            write.set_fields(keys.streams, dict(zip(symbols, whole, strict=True)))
         else:
-            write.set_rows(keys.streams, symbols.tolist(), packed.tobytes(), packed.shape[1:])
-        for part in pool.packer.changed_rules(offsets):
-            names = (symbols[part.series] + _RULE_SUFFIXES[part.positions]).tolist()
-            write.set_rows(keys.streams, names, part.rows.tobytes(), part.rows.shape[1:])
+            write.set_rows(keys.streams, symbols, packed.tobytes(), packed.shape[1:])
+        write.set_numbered(keys.streams, symbols, pool.packer.changed_rules(offsets))
 
-        if self._of_format_1 and (old := self._of_format_1.intersection(symbols.tolist())):
+        if self._of_format_1 and (old := self._of_format_1.intersection(symbols)):
             self._of_format_1 -= old
             for key in (keys.v1_forecasts, keys.v1_snapshots, keys.v1_statuses):
                 write.delete_fields(key, list(old))
