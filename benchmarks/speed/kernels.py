@@ -68,10 +68,14 @@ def checks(repeats: int) -> Iterator[Row]:
 
     times, values = SECOND * np.arange(_COUNT), np.array(prices(_COUNT))
 
+    def learn_all(forecaster: Forecaster) -> None:
+        for start in range(0, _COUNT, 4000):  # a longer run would use threads of its own
+            forecaster.run(times[start : start + 4000], values[start : start + 4000])
+
     def on_threads(count: int) -> float:
         with ThreadPoolExecutor(count) as pool:
-            runs = [Forecaster(Options()).run for _ in range(2)]
-            return _seconds(lambda: list(pool.map(lambda run: run(times, values), runs)))
+            streams = [Forecaster(Options()) for _ in range(2)]
+            return _seconds(lambda: list(pool.map(learn_all, streams)))
 
     two, one = in_turns(repeats, lambda: on_threads(2), lambda: on_threads(1))
     yield compared(

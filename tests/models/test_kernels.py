@@ -12,6 +12,7 @@ from numba.core.errors import NumbaError
 from support.answers import assert_holds
 from support.processes import tickwise_command
 from support.series import predictable, write_csv
+from tickwise_models.numeric.blocks import BlockAllocator
 from tickwise_models.numeric.compiling import NOTICE
 from tickwise_models.numeric.jit import entry
 from tickwise_models.numeric.lanes import dot, subtract_and_scale
@@ -91,3 +92,13 @@ def test_a_compile_is_announced_and_a_load_from_the_cache_is_not(tmp_path):
         subprocess.check_output([sys.executable, "-c", code], env=env) for _ in range(2)
     )
     assert (first, second) == (f"{NOTICE} True\n".encode(), b"")
+
+
+def test_a_block_is_used_again_only_once_no_view_of_it_is_left():
+    blocks, ones = BlockAllocator(4), np.ones(4, np.uint64)
+    view = np.ndarray(2, float, blocks.copy_of(ones), 8)[1:]
+    address, held = view.ctypes.data - 16, [blocks.copy_of(2 * ones) for _ in range(20)]
+    assert view.view(np.uint64) == 1
+    assert len({address, *(block.ctypes.data for block in held)}) == 21
+    del view
+    assert blocks.copy_of(ones).ctypes.data == address

@@ -5,6 +5,8 @@ them, and reaches any other as `shifted(state, offset)`: the same arrays, so man
 """
 
 import ctypes
+import threading
+import weakref
 from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,6 +21,7 @@ from .state import Arrays, all_arrays, is_saved, rebuilt
 Block: TypeAlias = NDArray[np.uint64]  # every number of a state is one of these words
 
 _State = TypeVar("_State")
+_SLAB_BYTES = 16 * 2**20
 
 
 class BlockLayout:
@@ -53,6 +56,32 @@ class BlockLayout:
         """Write the values of the states that the layout was made from."""
         for path, array in self._arrays.items():
             self._view(block, path)[...] = array
+
+
+class BlockAllocator:
+    """Hands out blocks from large slabs, and takes each back once nothing refers to it.
+
+    NumPy puts a large array on huge pages. A live tick touches a little of each of many blocks,
+    and on small pages a fifth of the kernels' time goes to looking up their addresses.
+    """
+
+    def __init__(self, words: int) -> None:
+        self._words, self._slab_blocks = words, 1
+        self._free: list[Block] = []
+        self._lock = threading.Lock()
+
+    def copy_of(self, block: Block) -> Block:
+        with self._lock:
+            if not self._free:
+                self._free.extend(np.empty((self._slab_blocks, self._words), np.uint64)[::-1])
+                most = max(_SLAB_BYTES // (8 * self._words), 1)
+                self._slab_blocks = min(8 * self._slab_blocks, most)
+            space = self._free.pop()
+        space[:] = block
+        # A view of `space` would refer to its slab, so only an owner of its own can tell its end.
+        owner = (ctypes.c_uint64 * self._words).from_buffer(space.data)
+        weakref.finalize(owner, self._free.append, space)
+        return np.frombuffer(memoryview(owner), np.uint64)
 
 
 def _shifted_in_python(state: _State, offset: int) -> _State:

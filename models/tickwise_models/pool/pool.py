@@ -1,6 +1,7 @@
 """Series whose states have one shape, and so are learned together."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -16,7 +17,7 @@ from ..members import esn, linear
 from ..members.fuzzy import rules
 from ..members.protocols import CompiledMember
 from ..numeric.batch import RUN, STEP, Batch
-from ..numeric.blocks import Block, BlockLayout, shifted
+from ..numeric.blocks import Block, BlockAllocator, BlockLayout, shifted
 from ..numeric.jit import Floats, Ints, Records, direct_entry
 from ..numeric.vectors import copy
 from ..options import Options, Transform
@@ -28,6 +29,7 @@ COMPILED: dict[str, CompiledMember] = {
     "esn": esn.MEMBER,
     "ridge": linear.MEMBER,
 }
+_LONG_RUN = 4096  # steps, from which it pays to give each member a thread
 
 
 class Latest(NamedTuple):
@@ -68,6 +70,7 @@ class Pool:
             name: COMPILED[name] for name in options.models if name in COMPILED
         }
         self.packer = RowPacker(layout, list(self._compiled))
+        self.blocks = BlockAllocator(self.packer.words)
         self._first = layout.states(self.packer.first)  # it holds no series: offsets count from it
         self.row_layout = RowLayout(
             models=options.models,
@@ -122,9 +125,19 @@ class Pool:
         return failures
 
     def _run_members(self, runs: Records, batch: Batch) -> None:
-        for name, out in zip(self.row_layout.models, batch.scaled, strict=True):
-            if member := self._compiled.get(name):
-                member.run(self._first[name], self._first[f"scratch.{name}"], runs, batch, out)
+        def run(name: str) -> None:
+            out, terms = (
+                batch.scaled[self.row_layout.models.index(name)],
+                self._first[f"scratch.{name}"],
+            )
+            self._compiled[name].run(self._first[name], terms, runs, batch, out)
+
+        if len(batch.steps) < _LONG_RUN * len(runs):
+            for name in self._compiled:
+                run(name)
+        else:  # history is being learned, and no member reads what another writes
+            with ThreadPoolExecutor() as threads:
+                list(threads.map(run, self._compiled))
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
@@ -139,7 +152,7 @@ def new_series(
 ) -> tuple[Pool, Block]:
     """A series' pool, and the block of a state that has learned nothing."""
     pool, untrained = _untrained(options, inputs, transforms)
-    return pool, untrained.copy()
+    return pool, pool.blocks.copy_of(untrained)
 
 
 @lru_cache(maxsize=256)

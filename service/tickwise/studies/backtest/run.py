@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tickwise_models.detail.structs import Score
+from tickwise_models.numeric.batch import STEP
 
 from ...core.config import Config
 from ...core.series import Series, driver_notices
@@ -133,7 +134,8 @@ def run_backtest(
             rival.run(learned.batch)
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
-    rows = np.concatenate(steps)
+    # As bytes, since NumPy would copy records field by field.
+    rows = np.concatenate([some.view(np.uint8) for some in steps]).view(STEP)
     own = dict(zip(snapshot.detail.members, np.hstack(forecasts), strict=True))
     own |= {name: rival.forecasts(rows) for name, rival in rivals.items()}
     trace = Trace(snapshot, rows, own, np.hstack(weights), np.vstack(places), settings.warmup)
