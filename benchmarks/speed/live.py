@@ -107,7 +107,7 @@ def _costs(start: Callable[..., Any], redis: Redis, broker: ApacheKafka, *load: 
     return costs
 
 
-def _river_alone(steps: int = 100) -> float:
+def _river_alone(steps: int = 250) -> float:
     """Only predicting and learning, on features that are ready."""
     models, given = [river_pipeline() for _ in range(STREAMS)], samples(steps)
     began = time.process_time()

@@ -48,9 +48,10 @@ def read_delimited(open_text: Callable[[], TextIO]) -> Table:
             while block := _read_block(file):
                 if not block.endswith("\n"):
                     block = _without_cut_line(block, delimiter, len(first), table)
+                lines = range(row, row + block.count("\n") + (not block.endswith("\n")))
                 if block:
-                    yield Chunk(row, _parse(block, delimiter, len(first), width, row))
-                row += block.count("\n")
+                    yield Chunk(row, _parse(block, delimiter, len(first), width, lines))
+                row = lines.stop
 
     return table
 
@@ -97,7 +98,7 @@ def _read_block(file: TextIO) -> str:
     """Whole lines, and no half of a quoted cell."""
     block = file.read(_BLOCK) + file.readline()
     for _ in range(100):
-        if block.count('"') % 2 == 0:
+        if '"' not in block or block.count('"') % 2 == 0:  # looking is far quicker than counting
             break
         block += file.readline()
     return block
@@ -114,7 +115,7 @@ def _without_cut_line(block: str, delimiter: str, cells: int, table: Table) -> s
     return block
 
 
-def _parse(block: str, delimiter: str, cells: int, width: int, first_row: int) -> list[Column]:
+def _parse(block: str, delimiter: str, cells: int, width: int, lines: range) -> list[Column]:
     if delimiter != _SPACES and cells == width and f'{delimiter} "' not in block:
         names = [str(index) for index in range(width)]
         try:
@@ -128,13 +129,13 @@ def _parse(block: str, delimiter: str, cells: int, width: int, first_row: int) -
             pass  # some row has another number of cells, which the slower reader allows
         else:
             columns = [column.combine_chunks() for column in table.columns]
-            if len(columns[0]) == block.count("\n") + (not block.endswith("\n")):
+            if len(columns[0]) == len(lines):
                 return columns
     rows: list[list[str]] = []
     reader = _reader(io.StringIO(block), delimiter)
     try:
         for row in reader:
-            line = first_row + len(rows)
+            line = lines.start + len(rows)
             if len(row) > width and filled_width(row) > width and is_data(row):
                 raise _too_many_cells(line, delimiter)
             if reader.line_num > len(rows) + 1 and _swallows_rows(row, delimiter):
@@ -142,7 +143,7 @@ def _parse(block: str, delimiter: str, cells: int, width: int, first_row: int) -
             rows += [row, *[[]] * (reader.line_num - len(rows) - 1)]
     except csv.Error:
         raise FileError(
-            f"line {first_row + len(rows)} opens a quote that it does not close"
+            f"line {lines.start + len(rows)} opens a quote that it does not close"
         ) from None
     return columns_of(rows, width)
 

@@ -55,7 +55,7 @@ class Parser:
         kept = timed & (np.abs(rows["value"]) <= MAX_VALUE)
         if not kept.all():
             self._account(chunk, times, timed, kept)
-        rows = rows[kept]
+            rows = rows[kept]
         if "symbol" in choice.optional:
             rows["symbol"] = self._codes(chunk.columns[choice.optional["symbol"]].filter(kept))
         self.spool.add(rows)

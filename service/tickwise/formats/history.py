@@ -43,10 +43,14 @@ def pack_block(rows: NDArray[Any]) -> bytes:
 
 def pack_blocks(rows: NDArray[Any], starts: NDArray[np.int64]) -> tuple[bytes, list[int]]:
     """Blocks that begin at those rows, one after another, and the length of each."""
-    size, data = HISTORY_ROW.itemsize, rows.tobytes()
-    edges = [*(starts * size).tolist(), len(data)]
-    bodies = list(map(data.__getitem__, map(slice, edges, edges[1:])))
-    return bytes([size]).join([b"", *bodies]), [len(body) + 1 for body in bodies]
+    size = HISTORY_ROW.itemsize
+    tagged = np.full((len(rows), 1 + size), size, np.uint8)
+    tagged[:, 1:] = rows.view(np.uint8).reshape(-1, size)
+    is_sent = np.ones(tagged.shape, bool)
+    is_sent[:, 0] = False
+    is_sent[starts, 0] = True
+    counts = np.concatenate([starts[1:], [len(rows)]]) - starts
+    return tagged[is_sent].tobytes(), (counts * size + 1).tolist()
 
 
 def _row_bytes(block: bytes) -> int:

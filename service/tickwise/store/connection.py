@@ -45,7 +45,7 @@ class Store:
         url = environment.redis_url.get_secret_value()
         self.keys = SharedKeys(environment.kafka_topic)
         self._topic, self._timeout = environment.kafka_topic, timeout
-        self._cluster = environment.redis_cluster
+        self.is_cluster = environment.redis_cluster
         options: dict[str, Any] = {
             "socket_timeout": None,  # `call` has one deadline for connecting, sending and reading
             "socket_connect_timeout": timeout,
@@ -53,7 +53,7 @@ class Store:
             "max_connections": 2**16,
             "protocol": 2,
         }
-        kind = aioredis.RedisCluster if self._cluster else aioredis.Redis
+        kind = aioredis.RedisCluster if self.is_cluster else aioredis.Redis
         try:
             self._client: Any = kind.from_url(url, **options)
         except (ValueError, TypeError, RedisClusterException):
@@ -76,15 +76,13 @@ class Store:
         """The cause, with the setting to change where the fault is in one."""
         if any(isinstance(cause, AuthenticationError) for cause in (error, error.__cause__)):
             return "the login was refused: check the user and the password in TICKWISE_REDIS_URL"
-        if isinstance(error, AskError) and not self._cluster:  # MOVED is one too
+        if isinstance(error, AskError) and not self.is_cluster:  # MOVED is one too
             return "the server is a node of a cluster: set TICKWISE_REDIS_CLUSTER=true"
         if isinstance(error, TimeoutError):
             return f"no answer in {self._timeout:g} s"
         return error
 
-    async def run(
-        self, script: Script, keys: Sequence[str | bytes], arguments: Sequence[Any]
-    ) -> Any:
+    async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
         try:
             return await self.call("evalsha", script.digest, len(keys), *keys, *arguments)
         except NoScriptError:

@@ -3,8 +3,6 @@
 A partition's keys share a slot, so that one script can write them all.
 """
 
-from typing import Any
-
 
 class SharedKeys:
     def __init__(self, topic: str) -> None:
@@ -29,15 +27,16 @@ class PartitionKeys:
         self.rejects = prefix + "rejects"  # list
         self.streams = prefix + "streams"  # hash: the rows of each stream
         self.layouts = prefix + "layouts"  # hash: how to read those rows
+        self.history_prefix = prefix + "history:"
         self.history_starts = prefix + "history-starts"  # hash: symbol -> its first kept step
         # Hashes by symbol that format 1 published, and that empty as its streams move on:
         self.v1_forecasts = prefix + "forecasts"
         self.v1_snapshots = prefix + "snapshots"
         self.v1_statuses = prefix + "statuses"
 
-    def history(self, symbol: Any) -> Any:
-        """A list of blocks of rows, which ends at the published step. It takes arrays too."""
-        return f"{self._prefix}history:" + symbol
+    def history(self, symbol: str) -> str:
+        """A list of blocks of consecutive rows, which ends at the published step."""
+        return self.history_prefix + symbol
 
     def events(self, symbol: str) -> str:
         return f"{self._prefix}events:{symbol}"

@@ -64,10 +64,10 @@ own['set numbered'] = function(key, joined_prefixes, ...)
     end
 end
 
--- Pushes one value to each of so many lists, whose keys follow one another.
-own['push to each'] = function(key, count, joined, lengths)
+-- Pushes a value to the list that is named the prefix and each name.
+own['push to each'] = function(_, prefix, names, joined, lengths)
     local next_value = values_of(joined, lengths)
-    for i = key, key + count - 1 do redis.call('RPUSH', KEYS[i], next_value()) end
+    for name in names_of(names) do redis.call('RPUSH', prefix .. name, next_value()) end
 end
 
 -- Deletes the fields that are named a prefix and then 0, 1, 2 and so on.

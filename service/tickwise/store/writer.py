@@ -46,15 +46,12 @@ class Write:
 
     def __init__(self, keys: PartitionKeys) -> None:
         self.keys = keys
-        self.key_list: list[str | bytes] = [keys.head]
-        self._indices: dict[str, int] = {keys.head: 1}
+        self.key_indices: dict[str, int] = {keys.head: 1}
+        self.prefixed: list[tuple[str, Sequence[str]]] = []  # keys that the script puts together
         self.arguments: list[Any] = []
 
     def _index(self, key: str) -> int:
-        if key not in self._indices:
-            self.key_list.append(key)
-            self._indices[key] = len(self.key_list)
-        return self._indices[key]
+        return self.key_indices.setdefault(key, len(self.key_indices) + 1)
 
     def command(self, name: str, key: str, *arguments: Any) -> None:
         self.arguments += (name, self._index(key), len(arguments), *arguments)
@@ -63,14 +60,17 @@ class Write:
         for start in range(0, len(items), _MOST_ARGUMENTS):
             self.command("RPUSH", key, *items[start : start + _MOST_ARGUMENTS])
 
-    def push_to_each(self, keys: Sequence[str], joined: bytes, lengths: Sequence[int]) -> None:
-        """One value for each list, cut from `joined`."""
-        first = len(self.key_list) + 1
-        self.key_list += "\t".join(keys).encode().split(b"\t")  # redis-py encodes them slowly
-        self.arguments += ("push to each", first, 3, len(keys), joined, _lengths(lengths))
+    def push_to_each(
+        self, prefix: str, names: Sequence[str], joined: bytes, lengths: Sequence[int]
+    ) -> None:
+        """One value, cut from `joined`, for the list that each name has under that prefix."""
+        self.prefixed.append((prefix, names))
+        self.command(
+            "push to each", self.keys.head, prefix, "\t".join(names), joined, _lengths(lengths)
+        )
 
     def set_rows(
-        self, key: str, names: Sequence[str], joined: bytes, lengths: Sequence[int]
+        self, key: str, names: Sequence[str], joined: bytes | memoryview, lengths: Sequence[int]
     ) -> None:
         """Set fields of a hash to values cut from `joined`. One length may stand for all."""
         if names:
@@ -145,7 +145,12 @@ class Writer:
     async def commit(self, write: Write) -> None:
         """After Unavailable, commit the same write again: it will take effect once."""
         arguments = [self._owner, self._writes + 1, *write.arguments]
-        answer = await self._store.run(_WRITE, write.key_list, arguments)
+        keys = list(write.key_indices)
+        # Naming a key for each stream is a tenth of a live tick's time. Only a cluster needs it,
+        # so as to refuse the whole write while its slot is being moved.
+        if self._store.is_cluster:
+            keys += [prefix + name for prefix, names in write.prefixed for name in names]
+        answer = await self._store.run(_WRITE, keys, arguments)
         if answer == b"fenced":
             raise Fenced("another worker has claimed it, or Redis has lost the claim")
         if answer == b"rewound":

@@ -82,7 +82,7 @@ class Publisher:
             whole = map(bytes.__add__, map(bytes, packed), tails)
             write.set_fields(keys.streams, dict(zip(symbols, whole, strict=True)))
         else:
-            write.set_rows(keys.streams, symbols, packed.tobytes(), packed.shape[1:])
+            write.set_rows(keys.streams, symbols, packed.reshape(-1).data, packed.shape[1:])
         write.set_numbered(keys.streams, symbols, pool.packer.changed_rules(offsets))
 
         if self._of_format_1 and (old := self._of_format_1.intersection(symbols)):

@@ -34,8 +34,9 @@ def add_steps(write: Write, steps: PoolSteps, table: StreamTable) -> None:
     if not kept.any():
         return
     starts = (within[kept] % _BLOCK_ROWS == 0).nonzero()[0]
-    keys = write.keys.history(table.symbols[steps.numbers[runs[kept][starts]]]).tolist()
-    write.push_to_each(keys, *pack_blocks(history_rows(steps.batch.steps).compress(kept), starts))
+    symbols = table.symbols[steps.numbers[runs[kept][starts]]].tolist()
+    blocks = pack_blocks(history_rows(steps.batch.steps).compress(kept), starts)
+    write.push_to_each(write.keys.history_prefix, symbols, *blocks)
 
     for run, events in steps.events.items():
         if steps.kept[run]:

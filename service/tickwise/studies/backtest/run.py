@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tickwise_models.detail.structs import Score
-from tickwise_models.numeric.batch import STEP
+from tickwise_models.numeric.batch import Batch
 
 from ...core.config import Config
 from ...core.series import Series, driver_notices
@@ -103,6 +103,12 @@ class Backtest:
         Path(path).write_text(page, encoding="utf-8", errors="replace")
 
 
+def _room_like(batch: Batch, count: int) -> Batch:
+    """Room for so many steps. Memory that is never written to is never taken."""
+    by_step = (np.empty((count, *each.shape[1:]), each.dtype) for each in batch[:3])
+    return Batch(*by_step, *(np.empty((len(each), count)) for each in batch[3:]))
+
+
 def run_backtest(
     series: Series,
     drivers: Sequence[Series],
@@ -123,22 +129,25 @@ def run_backtest(
         *settings.models,
     }:
         raise ConfigError(f"a peer cannot be named {min(taken)!r}: a column has that name")
-    steps, forecasts, weights, places, events = [], [], [], [], []
+    # Filled in place: a stream has no more steps than ticks, and pieces would be copied twice.
+    room, done, events = None, 0, []
     for learned in replay.run(progress):
-        steps.append(learned.batch.steps)
-        forecasts.append(learned.batch.forecasts)
-        weights.append(learned.batch.weights)
-        places.append(learned.batch.rule_coordinates)
+        room = room or _room_like(learned.batch, series.count)
+        start, done = done, done + len(learned.batch.steps)
+        part = room.between(start, done)
+        part.steps.view(np.uint8)[:] = learned.batch.steps.view(np.uint8)  # not field by field
+        for name in ("rule_coordinates", "forecasts", "weights"):
+            getattr(part, name)[:] = getattr(learned.batch, name)
         events += learned.events
         for rival in rivals.values():
             rival.run(learned.batch)
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
-    # As bytes, since NumPy would copy records field by field.
-    rows = np.concatenate([some.view(np.uint8) for some in steps]).view(STEP)
-    own = dict(zip(snapshot.detail.members, np.hstack(forecasts), strict=True))
+    assert room is not None
+    whole = room.between(0, done)
+    rows, own = whole.steps, dict(zip(snapshot.detail.members, whole.forecasts, strict=True))
     own |= {name: rival.forecasts(rows) for name, rival in rivals.items()}
-    trace = Trace(snapshot, rows, own, np.hstack(weights), np.vstack(places), settings.warmup)
+    trace = Trace(snapshot, rows, own, whole.weights, whole.rule_coordinates, settings.warmup)
     sources = [
         Source(each.symbol, each.count, replay.refused[each.symbol].total(), each.notes)
         for each in (series, *drivers)
