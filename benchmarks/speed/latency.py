@@ -30,13 +30,14 @@ async def _delays(
     records = interleaved(streams, warm_steps + RATE * seconds // streams)
     warm, timed = records[: streams * warm_steps], records[streams * warm_steps :]
     seen: list[tuple[int, float]] = [(0, 0.0)]  # each position, and when it was first read
+    done = asyncio.Event()
     async with (
         AIOKafkaProducer(bootstrap_servers=broker) as producer,
         Redis.from_url(redis_url) as redis,
     ):
 
         async def watch() -> None:
-            while True:
+            while not done.is_set():  # redis-py can swallow a cancellation
                 if (position := int(await redis.execute_command(*ask) or 0)) > seen[-1][0]:
                     seen.append((position, time.perf_counter()))
                 await asyncio.sleep(0.001)
@@ -54,7 +55,8 @@ async def _delays(
             sent.append(time.perf_counter())
             sendings.append(await producer.send(topic, tick, symbol.encode()))
         await visible(sendings[-1])
-        watching.cancel()
+        done.set()
+        await watching
     positions, times = np.array(seen).T
     offsets = [sending.result().offset for sending in sendings]
     return np.percentile(1000 * (times[positions.searchsorted(offsets, "right")] - sent), [50, 99])
@@ -88,7 +90,7 @@ def produce_to_forecast(repeats: int) -> Iterator[Row]:
 
 
 def tail(repeats: int) -> Iterator[Row]:
-    ours, bare = _in_turns(repeats, 2000, 60, 24)  # the run spans checkpoints of every stream
+    ours, bare = _in_turns(repeats, 2000, 60, 24)  # the run spans a checkpoint of every stream
     what = "produce to forecast with 2,000 streams, p99 beside its own p50"
     yield compared(what, ours[:, 1], ours[:, 0], "ms", at_most=3)
     relay = compared("the same for a bare relay", bare[:, 1], bare[:, 0], "ms", at_most=3)

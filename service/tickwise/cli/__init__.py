@@ -53,10 +53,7 @@ def _options(
 def main() -> None:
     # The matrices are small: more threads would only spin, and take the cores from other work.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # The libraries make many objects that live to the end. Walking them, as they are imported
-    # and again at exit, would slow every command.
-    gc.set_threshold(100_000, 20, 20)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # or the libraries' many objects would all be walked at exit
     try:
         app(prog_name="tickwise")
     except TickwiseError as error:

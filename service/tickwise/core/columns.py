@@ -42,9 +42,9 @@ class TickColumns:
     def of(cls, ticks: Sequence[Tick]) -> Self:
         return cls(
             [tick.symbol for tick in ticks],
-            np.array([NO_TIME if t.time is None else t.time for t in ticks], np.int64),
-            np.array([tick.value for tick in ticks], float),
-            np.array([NO_TIME if t.known_at is None else t.known_at for t in ticks], np.int64),
+            _optional_times([tick.time for tick in ticks]),
+            np.fromiter([tick.value for tick in ticks], float, len(ticks)),
+            _optional_times([tick.known_at for tick in ticks]),
             _optional([tick.high for tick in ticks]),
             _optional([tick.low for tick in ticks]),
             [tick.id for tick in ticks],
@@ -125,6 +125,12 @@ def _optional(numbers: list[float | None]) -> Floats:
         return np.full(len(numbers), np.nan)
     column = np.array(numbers, float)
     return np.where(np.abs(column) <= MAX_VALUE, column, np.nan)
+
+
+def _optional_times(times: list[int | None]) -> Ints:
+    if times[:1] == [None] and times.count(None) == len(times):
+        return np.full(len(times), NO_TIME)
+    return np.fromiter([NO_TIME if time is None else time for time in times], np.int64, len(times))
 
 
 def _times(given: list[Any]) -> Ints:

@@ -23,8 +23,7 @@ class Consumer(Protocol):
     def assignment(self) -> tuple[int, frozenset[int]]:
         """A number that changes with every rebalance, and the partitions of this member."""
 
-    async def poll(self, seconds: float) -> dict[int, list[Message]]:
-        """Wait that long at most for a message. With 0, take only what is there."""
+    async def poll(self, seconds: float) -> dict[int, list[Message]]: ...
 
     def seek(self, partition: int, offset: int) -> None: ...
 

@@ -117,7 +117,7 @@ class RedisConsumer:
         if position is None:
             await asyncio.sleep(seconds if self.assignment == before else 0)
             return {}
-        wanted, block = self._entries_a_poll, int(seconds * 1000) or None
+        wanted, block = self._entries_a_poll, max(int(seconds * 1000), 1)
         found = await self._store.call("xread", {self._keys.log: position}, wanted, block)
         if not found:
             self._end = position

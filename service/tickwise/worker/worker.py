@@ -27,7 +27,8 @@ _POLL_SECONDS = 0.2
 _CHORE_SECONDS = 0.5
 _STOP_SECONDS = 5.0
 _WORK_A_CHECKPOINT = 20  # checkpoints take a twentieth of the time at most
-_SAVING_SHARE = 0.25  # of the time that a batch took, which a checkpoint may take after it
+_SAVING_SHARE = 0.15  # of the time, which a checkpoint's slices may take while ticks keep coming
+_SAVING_POLL_SECONDS = 0.005  # a lull this long is used for a slice
 _LONGEST_PERIOD = 30.0
 _REDIS_SECONDS = 10.0
 
@@ -54,7 +55,7 @@ class Worker:
         self._rebalances = 0
         self._chores_at = self._checkpoint_at = 0.0
         self._saving: list[Partition] = []  # those whose checkpoints are under way
-        self._saving_seconds = 0.0
+        self._saving_since = self._saving_seconds = self._next_slice_at = 0.0
         self.ready = False  # it has joined the group and opened its partitions
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -94,20 +95,21 @@ class Worker:
     async def _turn(self) -> None:
         consumer = self._context.consumer
         try:
-            batches = await with_retries(consumer.poll, 0 if self._saving else _POLL_SECONDS)
+            batches = await with_retries(
+                consumer.poll, _SAVING_POLL_SECONDS if self._saving else _POLL_SECONDS
+            )
         except OutOfRange as error:
             await self._out_of_range(error)
             return
         if consumer.assignment[0] != self._rebalances:
             await self._follow_assignment()  # which seeks, so these batches will come again
             return
-        began = time.monotonic()
         for number, messages in batches.items():
             if partition := self._partitions.get(number):
                 async with self._unless_fenced(partition):
                     await partition.process(messages)
         if self._saving:
-            await self._save_for((time.monotonic() - began) * _SAVING_SHARE)
+            await self._save_some(is_idle=not batches)
         if time.monotonic() >= self._chores_at:
             await self._do_chores()
 
@@ -186,26 +188,31 @@ class Worker:
         for partition in self._partitions.values():
             partition.begin_checkpoint()
         self._saving = [each for each in self._partitions.values() if each.is_checkpointing]
-        self._saving_seconds, self._checkpoint_at = 0.0, time.monotonic() + self._checkpoint_seconds
+        self._saving_since = self._next_slice_at = now = time.monotonic()
+        self._saving_seconds, self._checkpoint_at = 0.0, now + self._checkpoint_seconds
 
-    async def _save_for(self, seconds: float) -> None:
-        """Go on with the checkpoints: one slice, and more while there is time."""
-        began = time.monotonic()
-        while self._saving:
-            partition = self._saving[-1]
-            if self._partitions.get(partition.number) is partition and partition.is_checkpointing:
+    def _is_saving(self, partition: Partition) -> bool:
+        return self._partitions.get(partition.number) is partition and partition.is_checkpointing
+
+    async def _save_some(self, *, is_idle: bool) -> None:
+        """Do the slices that their share of the time allows, and at least one in a lull."""
+        if is_idle:
+            self._next_slice_at = min(self._next_slice_at, time.monotonic())
+        while self._saving and self._next_slice_at <= time.monotonic():
+            partition, began = self._saving[-1], time.monotonic()
+            if self._is_saving(partition):
                 async with self._unless_fenced(partition):
                     await partition.advance_checkpoint()
-                if time.monotonic() - began > seconds:
-                    break
-            else:
+            if not self._is_saving(partition):
                 self._saving.pop()
-        self._saving_seconds += time.monotonic() - began
+            spent = time.monotonic() - began
+            self._saving_seconds += spent
+            self._next_slice_at += min(spent / _SAVING_SHARE, _CHORE_SECONDS)
         if not self._saving:
             await self._commit_positions()
             # With many streams that each changed a little, saving costs more than a replay would.
             thrifty = min(_WORK_A_CHECKPOINT * self._saving_seconds, _LONGEST_PERIOD)
-            self._checkpoint_at = time.monotonic() + max(self._checkpoint_seconds, thrifty)
+            self._checkpoint_at = self._saving_since + max(self._checkpoint_seconds, thrifty)
 
     async def _last_checkpoint(self) -> None:
         for partition in list(self._partitions.values()):
