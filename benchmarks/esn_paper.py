@@ -16,7 +16,7 @@ from reservoirpy.nodes import Reservoir, Ridge
 from sklearn.preprocessing import PowerTransformer
 
 from tickwise_models import EchoStateNetwork
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 
 from .chaos import henon, lorenz, mackey_glass
 

@@ -21,7 +21,7 @@ from tickwise_models.msed.detection import PAIRS, detect_events
 from tickwise_models.msed.events import KINDS, LEVEL_SHIFT, SPIKE, VARIANCE_BREAK
 from tickwise_models.msed.scoring import Score, count_matches, score_counts
 from tickwise_models.msed.sifting import SIFTINGS, ceemd, noisy_copies
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 from tickwise_models.options import Options
 
 from .datasets import data_folder

@@ -20,7 +20,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.stattools import pacf
 
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 from tickwise_models.options import FuzzyOptions, Options
 
 Ints = NDArray[np.int64]

@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeRegressor
 import tickwise
 from tickwise_models.estimators.fuzzy_decision_tree import FuzzyDecisionTree
 from tickwise_models.members.tree.indicators import AVERAGES, INDICATORS, advance
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 from tickwise_models.options.tree import Classifier
 
 from .datasets import data_folder

@@ -10,7 +10,7 @@ import numpy as np
 import tickwise
 from tickwise_models.members.tsk.evolution import evolve, least_squares
 from tickwise_models.members.tsk.grid import design, new_grid, place_sets
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 
 from .chaos import mackey_glass
 from .datasets import data_folder

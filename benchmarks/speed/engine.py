@@ -13,7 +13,6 @@ import tickwise_models
 from tickwise.core.columns import TickColumns
 from tickwise.core.config import Config
 from tickwise.core.series import batched
-from tickwise.core.ticks import Tick
 from tickwise.core.times import SECOND
 from tickwise.engine import Engine
 from tickwise.store.keys import PartitionKeys
@@ -26,25 +25,40 @@ from .rows import Row, compared, in_turns
 from .workload import START, interleaved, prices, samples
 
 
-def _engine(count: int = 200_000) -> float:
-    ticks = [Tick("A", START + i * SECOND, value) for i, value in enumerate(prices(count))]
-    batches = list(batched(ticks, 1000))
-    engine, now, began = Engine(Config()), time.time_ns(), time.perf_counter()
-    for batch in batches:
-        engine.take(TickColumns.of(batch), now)
-        engine.flush()
-    return 1e6 * (time.perf_counter() - began) / count
+def _engine_and_river(count: int = 400_000) -> tuple[float, float]:
+    """They alternate every 40 ms or so, since the machine's speed drifts within a second.
+
+    Each side gets its input ready: columns here, as the decoder gives them, and dicts there.
+    """
+    times = START + SECOND * np.arange(count)
+    ticks = TickColumns.bare(["A"] * count, times, np.array(prices(count)))
+    batches = [ticks[start : start + 1000] for start in range(0, count, 1000)]
+    engine, model, given = Engine(Config()), river_pipeline(), samples(1000)
+    now, ours, theirs = time.time_ns(), 0.0, 0.0
+    for turn in batched(batches, 8):
+        began = time.perf_counter()
+        for batch in turn:
+            engine.take(batch, now)
+            engine.flush()
+        ours += time.perf_counter() - began
+        theirs += _learn_all(model, given)
+    return 1e6 * ours / count, theirs / (len(batches) / 8)
+
+
+def _learn_all(model: Any, given: list[tuple[dict[str, float], float]]) -> float:
+    """µs a sample."""
+    began = time.perf_counter()
+    for x, y in given:
+        model.predict_one(x)
+        model.learn_one(x, y)
+    return 1e6 * (time.perf_counter() - began) / len(given)
 
 
 def _one_by_one(make: Any, count: int = 20_000) -> float:
     model, given = make(), samples(count)
     for x, y in given[:100]:  # past any warm-up, and so past compiling
         model.learn_one(x, y)
-    began = time.perf_counter()
-    for x, y in given:
-        model.predict_one(x)
-        model.learn_one(x, y)
-    return 1e6 * (time.perf_counter() - began) / count
+    return _learn_all(model, given)
 
 
 def _rules_and_reservoir(count: int = 10_000) -> float:
@@ -57,9 +71,8 @@ def _rules_and_reservoir(count: int = 10_000) -> float:
 
 
 def against_river(repeats: int) -> Iterator[Row]:
-    ours, linear, both = in_turns(
-        repeats, _engine, partial(_one_by_one, river_pipeline), _rules_and_reservoir
-    )
+    rounds = [(*_engine_and_river(), _rules_and_reservoir()) for _ in range(repeats)]
+    ours, linear, both = zip(*rounds, strict=True)
     yield compared("the default engine, beside river's pipeline", ours, linear, "µs", faster_by=6)
     yield compared("the same, beside AMRules and reservoirpy", ours, both, "µs", faster_by=50)
 

@@ -123,10 +123,11 @@ def many_streams(repeats: int) -> Iterator[Row]:
     ours, river, plain = [], [], []
     with servers() as (_, redis, broker):
         for _ in range(repeats):
+            before = _river_alone()  # on both sides of ours, since the machine's speed drifts
             ours.append(
                 [c.cpu for c in _costs(_ours, redis, broker, WARM_STEPS, (1, 300), (20, 40))]
             )
-            river.append(_river_alone())
+            river.append((before + _river_alone()) / 2)
             plain.append(
                 [c.cpu for c in _costs(_plain, redis, broker, PEER_WARM_STEPS, (1, 150), (20, 10))]
             )
