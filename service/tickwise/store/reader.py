@@ -19,6 +19,7 @@ from ..formats.published import Event, PartitionStatus, Reject, Snapshot, Stream
 from ..formats.rows import StoredForecast
 from .connection import Script, Store
 from .directory import Directory
+from .field_reads import FieldReads
 
 _HISTORY = Script.from_files("history.lua", "read_history.lua")
 
@@ -73,7 +74,7 @@ class Reader:
     """Each method that takes a symbol returns None if the symbol has nothing of that kind."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, self._fields = store, FieldReads(store)
         self.directory = Directory(store)
         self._homes: dict[str, int] = {}  # only symbols that exist, so max_streams bounds it
         self._layouts: dict[int, RowReader] = {}  # an id is a digest, so none ever goes out of date
@@ -97,11 +98,9 @@ class Reader:
         return self._layouts[layout]
 
     async def forecast(self, symbol: str) -> StoredForecast | None:
-        """One command, once its home is known. A reset, which may move it, removes its row."""
+        """One shared command, once its home is known. A reset may move it, and removes its row."""
         if (home := self._homes.get(symbol)) is not None:
-            if row := await self._store.call(
-                "hget", self._store.partition_keys(home).streams, symbol
-            ):
+            if row := await self._fields.get(self._store.partition_keys(home).streams, symbol):
                 return rows.read_forecast(symbol, await self._reader_of(row, home), row)
             self._homes.pop(symbol, None)
         return (await self.forecasts([symbol])).get(symbol)
