@@ -13,8 +13,8 @@ from .detail.structs import ForecastDetail, Refitted
 from .inputs.registry import Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
-from .numeric.jit import Record
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
+from .numeric.types import Record
 from .options import Options, Transform
 from .pool.pool import COMPILED, new_runs, new_series
 from .pool.refitters import REFITTING, Refitters

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Floats, Record
 from ..numeric.vectors import dot
 from . import evidence
 from .evidence import new_evidence

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Floats, Record
 from ..numeric.vectors import clip
 
 _MEMORY = 0.9998

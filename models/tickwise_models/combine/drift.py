@@ -1,6 +1,7 @@
 """The Page-Hinkley test (Page 1954) for a lasting rise in the size of the errors."""
 
-from ..numeric.jit import Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Record
 
 _TEST = layout(floats="tolerance threshold mean excess", ints="steps since")
 _SETTLE = 30  # errors seen before the mean is trusted

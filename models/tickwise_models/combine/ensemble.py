@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numeric.batch import DRIFT, MAX_SCALED, Batch
-from ..numeric.blocks import shifted
-from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
+from ..numeric.blocks import prefetch_next, shifted
+from ..numeric.jit import direct_entry, kernel, layout, record
+from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
 from ..options import WINDOW, Options
 from . import blend, direction, drift, evidence, intervals, scores
@@ -52,7 +53,8 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
 
 @direct_entry
 def combine(first: Ensemble, runs: Records, batch: Batch) -> None:
-    for run in runs:
+    for index, run in enumerate(runs):
+        prefetch_next(first, runs, index)
         state = shifted(first, run.offset)
         for i in range(run.start, run.stop):
             _step(state, batch, i)

@@ -7,7 +7,8 @@ gains fall clearly short of it.
 
 import math
 
-from ..numeric.jit import Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Record
 from ..options import WINDOW
 
 _LATEST = 100  # steps

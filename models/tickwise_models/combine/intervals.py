@@ -8,7 +8,8 @@ any distribution of errors, as long as the series moves at all.
 import math
 from statistics import NormalDist
 
-from ..numeric.jit import Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Record
 
 _HALTED = 200  # steps with no change
 

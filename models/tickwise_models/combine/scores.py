@@ -1,7 +1,8 @@
 """Running test-then-train scores of each forecaster."""
 
 from ..detail.structs import Score
-from ..numeric.jit import Record, kernel, layout
+from ..numeric.jit import kernel, layout
+from ..numeric.types import Record
 from ..options import WINDOW
 
 CAP = 5.0  # in the recent window, an error counts as this many volatilities at most

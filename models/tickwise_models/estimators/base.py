@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from river import base
 
-from ..numeric.jit import Floats
 from ..numeric.state import VERSION, copy_arrays, migrated, named_arrays
+from ..numeric.types import Floats
 from .checks import LARGEST, check_features, check_number
 
 # What a pass over rows does after it predicts each: nothing, move on in time, or also train.

@@ -7,8 +7,9 @@ import numpy as np
 from ..members import esn
 from ..members.esn import Network, new_network
 from ..numeric import ridge
-from ..numeric.jit import Direct, Floats, Records, entry
+from ..numeric.jit import Direct, entry
 from ..numeric.state import copy_widened
+from ..numeric.types import Floats, Records
 from ..numeric.vectors import copy, push
 from ..options import EsnOptions
 from ..options.bounds import check_range

@@ -10,9 +10,10 @@ from ..members.tsk.evolution import plan_refit
 from ..members.tsk.grid import place_sets, ranges
 from ..members.tsk.system import System, learn, new_system, predict, rule_models
 from ..numeric import ridge
-from ..numeric.jit import Direct, Floats, Records, entry
+from ..numeric.jit import Direct, entry
 from ..numeric.refits import Refits, Ring
 from ..numeric.state import copy_widened
+from ..numeric.types import Floats, Records
 from ..numeric.vectors import fill
 from ..options.bounds import check_range
 from ..options.tsk import TskOptions

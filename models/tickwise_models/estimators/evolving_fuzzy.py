@@ -9,8 +9,9 @@ import numpy as np
 from ..members.fuzzy import clustering
 from ..members.fuzzy import rules as fuzzy
 from ..members.fuzzy.rules import Rules, new_rules
-from ..numeric.jit import Direct, Floats, Ints, Record, Records, entry, kernel, layout, record
+from ..numeric.jit import Direct, entry, kernel, layout, record
 from ..numeric.state import copy_widened
+from ..numeric.types import Floats, Ints, Record, Records
 from ..options import FuzzyOptions
 from ..options.bounds import check_range
 from .base import LEARN, RowRegressor

@@ -12,7 +12,7 @@ from ..members.tree.fitting import Recipe, fit
 from ..members.tree.forest import Forest, trace
 from ..members.tree.indicators import AVERAGES, INDICATORS, advance
 from ..members.tree.paths import conditions, leading_leaves
-from ..numeric.jit import Floats
+from ..numeric.types import Floats
 from ..options.bounds import check_range
 from ..options.tree import Classifier, Shape, check_choices
 from .checks import check_number

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numeric import ridge
-from ..numeric.jit import Direct, Floats, entry
+from ..numeric.jit import Direct, entry
 from ..numeric.ridge import Ridge, new_ridge
 from ..numeric.state import copy_widened
+from ..numeric.types import Floats
 from ..options import RidgeOptions
 from .base import LEARN, RowRegressor
 from .checks import check_number

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..numeric.jit import Floats, Record, Records, entry, kernel, layout
+from ..numeric.jit import entry, kernel, layout
+from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip
 
 _COLUMN = layout(floats="power mean scatter deviation", ints="count needed")

@@ -7,8 +7,8 @@ from typing import Any
 from river.time_series import base
 
 from ..forecaster import MODELS, Forecaster
-from ..numeric.jit import Record
 from ..numeric.state import VERSION, migrated
+from ..numeric.types import Record
 from ..options import ModelName, Options, Transform
 from .checks import check_number
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numeric.batch import MAX_SCALED, OUTLIER, Batch
-from ..numeric.blocks import shifted
-from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
+from ..numeric.blocks import prefetch_next, shifted
+from ..numeric.jit import direct_entry, kernel, layout, record
+from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, fill, finite, median, push
 from ..options import Options, Transform
 from . import seasons, volatility
@@ -84,7 +85,8 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
 
     `given` (steps, drivers + added inputs) has what comes from outside, with NaN for none.
     """
-    for run in runs:
+    for index, run in enumerate(runs):
+        prefetch_next(first, runs, index)
         features = shifted(first, run.offset)
         for i in range(run.start, run.stop):
             step, inputs = batch.steps[i], batch.inputs[i]

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, Record, kernel, layout, record
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Floats, Record
 
 _SECOND = 1_000_000_000
 _MINUTE = 60 * _SECOND

@@ -14,11 +14,12 @@ import numpy as np
 
 from ..numeric import ridge
 from ..numeric.batch import Batch
-from ..numeric.blocks import shifted
-from ..numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
+from ..numeric.blocks import prefetch_next, shifted
+from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.ridge import Ridge, new_ridge
 from ..numeric.state import copy_widened
 from ..numeric.tanh import tanh
+from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import copy, dot
 from ..options import EsnOptions
 from .protocols import CompiledMember
@@ -104,7 +105,8 @@ def _explain(network: Network, terms: Floats) -> None:
 
 @direct_entry
 def _run(first: Network, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
-    for run in runs:
+    for index, run in enumerate(runs):
+        prefetch_next(first, runs, index)
         network = shifted(first, run.offset)
         for i in range(run.start, run.stop):
             if not math.isnan(batch.steps[i].target):

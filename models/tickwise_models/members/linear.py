@@ -8,8 +8,9 @@ import numpy as np
 from ..numeric import ridge
 from ..numeric.batch import Batch
 from ..numeric.blocks import shifted
-from ..numeric.jit import Floats, Records, direct_entry
+from ..numeric.jit import direct_entry
 from ..numeric.ridge import Ridge, new_ridge
+from ..numeric.types import Floats, Records
 from ..numeric.vectors import copy
 from ..options import Options
 from .protocols import CompiledMember

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 from ..detail.structs import SentenceRules, Terms
 from ..numeric.batch import Batch
-from ..numeric.jit import Floats, Records
 from ..numeric.state import copy_widened
+from ..numeric.types import Floats, Records
 from ..options import Options
 
 

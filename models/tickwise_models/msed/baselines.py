@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..numeric.jit import Floats, Ints
+from ..numeric.types import Floats, Ints
 from .detection import unit_sized
 from .detectors import ROUNDING, SHORTEST, outliers, scp
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats
+from ..numeric.types import Floats
 from .sifting import ceemd
 
 USUAL_RATIO = (1.8, 2.7)  # of successive zero-crossing counts: noise halves them at each mode

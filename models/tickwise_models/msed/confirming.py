@@ -11,7 +11,7 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numeric.jit import Floats
+from ..numeric.types import Floats
 from .detectors import MOST_PASSES, ROUNDING, SHORTEST, peaks
 from .events import LEVEL_SHIFT, REACH, SHORT, SPIKE, VARIANCE_BREAK, Event
 

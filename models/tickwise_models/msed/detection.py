@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numeric.jit import Floats
+from ..numeric.types import Floats
 from .components import Components, decompose
 from .confirming import confirm
 from .events import Event, propose

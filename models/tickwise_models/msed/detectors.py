@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..numeric.jit import Floats, Ints
+from ..numeric.types import Floats, Ints
 
 ROUNDING = 1e-9  # smaller differences are arithmetic's, not the series'
 SHORTEST = 8  # steps on each side of a break or a change point

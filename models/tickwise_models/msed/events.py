@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, Ints
+from ..numeric.types import Floats, Ints
 from .components import Components
 from .detectors import icss, outliers, peaks, scp
 

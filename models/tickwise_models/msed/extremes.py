@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, Records, entry, layout
+from ..numeric.jit import entry, layout
+from ..numeric.types import Floats, Records
 
 UNKNOWN = -1.0
 # Only changes are kept, so a monthly index has years of history beside a stream of minutes.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import find_peaks
 
-from ..numeric.jit import Floats, Ints
+from ..numeric.types import Floats, Ints
 
 PERCENTILE = 75.0
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numeric.batch import Batch, Finding
-from ..numeric.jit import Floats, Record, layout, record
+from ..numeric.jit import layout, record
 from ..numeric.refits import Refits, Ring
+from ..numeric.types import Floats, Record
 from ..options import Options
 from .detection import detect_events
 from .events import KINDS, REACH, Event

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numeric.jit import Floats, entry, exact_kernel
+from ..numeric.jit import entry, exact_kernel
+from ..numeric.types import Floats
 
 SIFTINGS = 10  # a fixed count bounds the time, and keeps an ensemble's modes comparable
 NOISE = 0.2  # of the deviation of the series' changes; a share of its level would drown them

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from .jit import Floats, Records, layout
+from .jit import layout
+from .types import Floats, Records
 
 MAX_SCALED = 5.0  # targets, inputs and forecasts are clipped at this many volatilities
 

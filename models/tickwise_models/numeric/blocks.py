@@ -11,17 +11,21 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from .jit import kernel
 from .state import Arrays, all_arrays, is_saved, rebuilt
+from .types import Records
 
 Block: TypeAlias = NDArray[np.uint64]  # every number of a state is one of these words
 
 _State = TypeVar("_State")
 _SLAB_BYTES = 16 * 2**20
+_CACHE_LINE = 64  # bytes
 
 
 class BlockLayout:
@@ -116,3 +120,40 @@ def _shifted(typing: Any, state: Any, offset: Any) -> Any:
 
 # The state `offset` bytes on. Nothing checks that a block of the same layout is there.
 shifted = _shifted_in_python if config.DISABLE_JIT else _shifted
+
+
+def _emit_prefetch(context: Any, builder: Any, kind: Any, value: Any) -> None:
+    if isinstance(kind, types.BaseTuple):
+        for index, part in enumerate(kind):
+            _emit_prefetch(context, builder, part, builder.extract_value(value, index))
+        return
+    if isinstance(kind, types.Record):
+        start, size = value, cgutils.intp_t(kind.size)
+    else:
+        array = context.make_array(kind)(context, builder, value)
+        start, size = array.data, builder.mul(array.nitems, array.itemsize)
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    fetch = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    to_second_level = [cgutils.int32_t(flag) for flag in (0, 2, 1)]  # a read, locality 2, of data
+    line = cgutils.intp_t(_CACHE_LINE)
+    with cgutils.for_range_slice(builder, cgutils.intp_t(0), size, line) as (at, _):
+        address = cgutils.pointer_add(builder, start, at, cgutils.voidptr_t)
+        builder.call(fetch, [address, *to_second_level])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing: Any, state: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _emit_prefetch(context, builder, state, *values)
+
+    return types.none(state), emit
+
+
+prefetch = (lambda state: None) if config.DISABLE_JIT else _prefetch
+
+
+@kernel
+def prefetch_next(first: Any, runs: Records, index: int) -> None:
+    """Start loading the state of the run after this one: live, none of them is in the cache."""
+    if index + 1 < len(runs):
+        prefetch(shifted(first, runs[index + 1].offset))

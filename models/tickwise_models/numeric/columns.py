@@ -1,6 +1,7 @@
 """Kernels on columns of a batch, in which the rows of many series are mixed."""
 
-from .jit import Ints, direct_entry
+from .jit import direct_entry
+from .types import Ints
 
 
 @direct_entry

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached, and the types that they work on."""
+"""How kernels are compiled and cached, and the records that they work on."""
 
 import hashlib
 import os
@@ -11,17 +11,13 @@ from functools import cache, cached_property, wraps
 from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Record: TypeAlias = Any  # one element of a structured array: mutable scalars, read by name
-Records: TypeAlias = Any  # a structured array
+from .types import Record
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from .jit import Floats
+from .types import Floats
 
 _WIDTH = 4
 _NUMBER = ir.DoubleType()

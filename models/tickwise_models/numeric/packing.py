@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blocks import Block, shifted
-from .jit import Ints, Record, Records, direct_entry, kernel, layout
+from .jit import direct_entry, kernel, layout
+from .types import Ints, Record, Records
 
 # A number's first `source` word, the words from one item's to the next's, and the bytes kept.
 NUMBER = layout(ints="source stride kind width")

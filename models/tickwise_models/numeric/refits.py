@@ -13,7 +13,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..options.schedule import Schedule
-from .jit import Floats, Record, layout, record
+from .jit import layout, record
+from .types import Floats, Record
 
 _Result = TypeVar("_Result")
 

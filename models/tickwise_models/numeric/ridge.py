@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..options import RidgeOptions
-from .jit import Floats, Record, Records, kernel, layout, record
+from .jit import kernel, layout, record
 from .lanes import subtract_and_scale
+from .types import Floats, Record, Records
 from .vectors import copy, dot, fill, finite
 
 _SETTINGS = layout(floats="penalty forgetting")

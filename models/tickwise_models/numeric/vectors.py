@@ -2,8 +2,9 @@
 
 import math
 
-from .jit import Floats, kernel
+from .jit import kernel
 from .lanes import dot as dot
+from .types import Floats
 
 
 @kernel

@@ -18,7 +18,8 @@ from ..members.fuzzy import rules
 from ..members.protocols import CompiledMember
 from ..numeric.batch import RUN, STEP, Batch
 from ..numeric.blocks import Block, BlockAllocator, BlockLayout, shifted
-from ..numeric.jit import Floats, Ints, Records, direct_entry
+from ..numeric.jit import direct_entry
+from ..numeric.types import Floats, Ints, Records
 from ..numeric.vectors import copy
 from ..options import Options, Transform
 from .refitters import Refitters

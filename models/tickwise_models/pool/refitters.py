@@ -10,8 +10,8 @@ from ..detail.structs import Refitted
 from ..inputs.registry import Inputs
 from ..members.protocols import RefittingMember
 from ..numeric.batch import Batch, Finding
-from ..numeric.jit import Floats
 from ..numeric.state import Arrays, named_arrays
+from ..numeric.types import Floats
 from ..options import Options
 
 

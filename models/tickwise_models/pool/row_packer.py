@@ -15,7 +15,8 @@ from ..detail.rows import Codec, Field
 from ..detail.structs import RuleErrors, Score
 from ..numeric import packing
 from ..numeric.blocks import Block, BlockLayout
-from ..numeric.jit import Ints, Records, record
+from ..numeric.jit import record
+from ..numeric.types import Ints, Records
 
 # By field: its codec, and the words of the block that it is read from.
 _Sources: TypeAlias = dict[str, tuple[Codec, NDArray[Any]]]

@@ -4,19 +4,17 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from itertools import filterfalse
+from typing import Any, Self
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
+
+from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..errors import BadTick
 from .ticks import MAX_ID, MAX_VALUE, Message, Tick, check_symbol, other_value
 from .times import LATEST, NO_TIME, epoch_unit, parse_time
-
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Flags: TypeAlias = NDArray[np.bool_]
 
 
 @dataclass(slots=True)
@@ -67,7 +65,18 @@ class _Record(Message, gc=False):
     tickwise: Any = None  # marks Tickwise's own records
 
 
+class _Plain(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """The usual tick. A batch of these alone is spared a pass for each field that they lack."""
+
+    symbol: str
+    time: int | float | str | None = None
+    value: float | None = None
+    price: float | None = None
+    id: str | int | None = None
+
+
 _decode = msgspec.json.Decoder(_Record, strict=False).decode
+_decode_plain = msgspec.json.Decoder(_Plain, strict=False).decode
 _UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z )*+", re.ASCII)
 _BAD_TIME = NO_TIME + 1
 
@@ -78,24 +87,33 @@ def parse_columns(records: Sequence[bytes]) -> tuple[TickColumns, list[int]]:
     Every other row is what `parse_tick` would give.
     """
     try:
-        messages = list(map(_decode, records))
+        ticks, unread = _plain_columns(list(map(_decode_plain, records)))
     except (ValueError, RecursionError):
-        messages = list(map(_decode_or_empty, records))
-    symbols = [message.symbol or "" for message in messages]
-    values = np.array([_value(m) if m.value is None else m.value for m in messages], float)
-    ticks = TickColumns.bare(symbols, _times([message.time for message in messages]), values)
-    unread = ~(np.abs(values) <= MAX_VALUE) | (ticks.times == _BAD_TIME)
-    if invalid := {symbol for symbol in set(symbols) if not _is_symbol(symbol)}:
-        unread |= [symbol in invalid for symbol in symbols]
-    unread[
-        [i for i, m in enumerate(messages) if m.known_at is not None or m.tickwise is not None]
-    ] = True
-    ticks.highs = _optional([message.high for message in messages])
-    ticks.lows = _optional([message.low for message in messages])
-    ticks.ids = [None if message.id is None else str(message.id) for message in messages]
+        ticks, unread = _full_columns(list(map(_decode_or_empty, records)))
+    unread |= ~(np.abs(ticks.values) <= MAX_VALUE) | (ticks.times == _BAD_TIME)
+    if invalid := set(filterfalse(_is_symbol, set(ticks.symbols))):
+        unread |= [symbol in invalid for symbol in ticks.symbols]
     if any(ticks.ids):
         unread |= [len(tick_id or "") > MAX_ID for tick_id in ticks.ids]
     return ticks, unread.nonzero()[0].tolist()
+
+
+def _plain_columns(messages: Sequence[_Plain | _Record]) -> tuple[TickColumns, Flags]:
+    values = np.array([m.price if m.value is None else m.value for m in messages], float)
+    times = _times([message.time for message in messages])
+    ticks = TickColumns.bare([message.symbol or "" for message in messages], times, values)
+    ticks.ids = [None if message.id is None else str(message.id) for message in messages]
+    return ticks, np.zeros(len(messages), bool)
+
+
+def _full_columns(messages: Sequence[_Record]) -> tuple[TickColumns, Flags]:
+    ticks, unread = _plain_columns(messages)
+    for row in np.isnan(ticks.values).nonzero()[0].tolist():
+        ticks.values[row] = _value(messages[row])
+    unread[:] = [m.known_at is not None or m.tickwise is not None for m in messages]
+    ticks.highs = _optional([message.high for message in messages])
+    ticks.lows = _optional([message.low for message in messages])
+    return ticks, unread
 
 
 def _decode_or_empty(record: bytes) -> _Record:

@@ -11,8 +11,9 @@ from itertools import repeat
 import numpy as np
 
 from tickwise_models.numeric.columns import running_maxima
+from tickwise_models.numeric.types import Flags, Floats, Ints
 
-from ..core.columns import Flags, Floats, Ints, TickColumns
+from ..core.columns import TickColumns
 from ..core.times import NO_TIME
 from ..formats.batches import Refusal
 from ..formats.records import Copy

@@ -8,7 +8,8 @@ from functools import partial
 import msgspec
 from pydantic import ValidationError
 
-from ..core.columns import Ints
+from tickwise_models.numeric.types import Ints
+
 from ..core.config import Config, explain_invalid
 from ..errors import StateError
 from ..formats.envelope import DRIVER_FIELD, ENGINE_FIELD, STREAM_FIELD, frame, unseal

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from operator import attrgetter
 
 from tickwise_models.numeric.batch import DRIFT, OUTLIER, REGIME, Finding
-from tickwise_models.numeric.jit import Ints, Records
+from tickwise_models.numeric.types import Ints, Records
 
 from ..formats.published import Event
 

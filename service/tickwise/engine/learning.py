@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tickwise_models.numeric.batch import REGIME
+from tickwise_models.numeric.types import Floats, Ints
 from tickwise_models.pool.pool import new_runs
 
-from ..core.columns import Floats, Ints
 from .events import add_findings, find_events
 from .outcome import PoolSteps
 from .partition_state import PartitionState

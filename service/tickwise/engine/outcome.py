@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tickwise_models.numeric.batch import Batch
-from tickwise_models.numeric.jit import Records
+from tickwise_models.numeric.types import Flags, Ints, Records
 
-from ..core.columns import Flags, Ints
 from ..core.ticks import Tick
 from ..formats.published import KEPT_REJECTS, Event, Past, Reject
 

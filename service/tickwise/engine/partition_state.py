@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.numeric.types import Ints
 from tickwise_models.pool.pool import Pool
 
-from ..core.columns import Ints
 from ..core.config import Config, StreamSettings
 from ..core.times import parse_duration
 from ..formats.published import Past

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.columns import Flags, Floats, Ints
+from tickwise_models.numeric.types import Flags, Floats, Ints
 
 NEVER = 2**63 - 1
 

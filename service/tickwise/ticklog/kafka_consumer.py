@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from ..core.environment import Environment
@@ -21,6 +22,23 @@ _POLL_RECORDS = 20_000
 _LAST_STAMP = LATEST // MILLISECOND  # a producer may stamp a record with anything
 
 _logger = logging.getLogger("tickwise")
+
+
+def _uncopied(value: bytes) -> bytes:
+    """As a consumer's deserializer, it asks for records just as the parser gives them."""
+    return value
+
+
+def _hand_over(records: Any, place: TopicPartition, record: Any) -> Any:
+    is_ours = records._value_deserializer is _uncopied
+    return record if is_ours else _copy_record(records, place, record)
+
+
+# aiokafka copies each record into a dataclass, for 6% of a live tick's time, and has no option not
+# to. Other consumers in the process still get their copies, and so would this one if the method
+# were renamed.
+_copy_record: Any = getattr(PartitionRecords, "_consumer_record", None)
+PartitionRecords._consumer_record = _hand_over
 
 
 class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -41,6 +59,7 @@ class KafkaConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             "rebalance_timeout_ms": session_ms // 2,  # the callbacks take no time
             "heartbeat_interval_ms": min(session_ms // 4, 1000),
             "fetch_max_wait_ms": 200,
+            "value_deserializer": _uncopied,
         }
         self._client: Any = None
         self._broken, self._commit_error = False, ""

@@ -70,7 +70,7 @@ class Partition:
         self.position = self.published = 0
         self._fingerprint: int | None = None  # still to be checked against the log
         self._loaded = False
-        self._checkpoint_seconds = 0.0  # spent on the one that is under way
+        self.checkpoint_seconds = 0.0  # spent on the latest, so far
 
     @property
     def checkpointed(self) -> int:
@@ -251,19 +251,20 @@ class Partition:
         return write
 
     def begin_checkpoint(self) -> None:
-        is_behind = self._loaded and self.checkpointed < self.position == self.published
-        if is_behind and not self.is_checkpointing:
+        if self.is_checkpointing:
+            return
+        self.checkpoint_seconds = 0.0
+        if self._loaded and self.checkpointed < self.position == self.published:
             self._checkpoints.begin(self._engine.begin_checkpoint(), self.position)
-            self._checkpoint_seconds = 0.0
 
     async def advance_checkpoint(self) -> None:
         """Do one slice of the checkpoint that is under way."""
         began = time.perf_counter()
         await self._checkpoints.advance()
-        self._checkpoint_seconds += time.perf_counter() - began
+        self.checkpoint_seconds += time.perf_counter() - began
         if not self.is_checkpointing:
             self._status.checkpointed_at = time.time_ns()
-            self._status.checkpoint_seconds = self._checkpoint_seconds
+            self._status.checkpoint_seconds = self.checkpoint_seconds
 
     async def checkpoint(self) -> None:
         """Save all that is published, before returning."""

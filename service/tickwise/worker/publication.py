@@ -3,15 +3,14 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from operator import itemgetter
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.numeric.types import Ints
 from tickwise_models.pool.pool import Pool
 
-from ..core.columns import Ints
 from ..core.times import SECOND
 from ..engine import Engine, Outcome
 from ..formats import rows
@@ -124,7 +123,7 @@ def _forget(write: Write, symbol: str) -> None:
 
 
 def count_latencies(status: PartitionStatus, messages: Sequence[Message], now: int) -> None:
-    for appended, count in Counter(map(itemgetter(1), messages)).items():
+    for appended, count in Counter([message[1] for message in messages]).items():
         seconds = max(now - appended, 0) / SECOND
         status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
         status.latency_seconds += count * seconds

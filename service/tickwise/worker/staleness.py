@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..core.columns import Floats, Ints
+from tickwise_models.numeric.types import Floats, Ints
+
 from ..core.times import DAY, MINUTE, SECOND
 from ..engine.table import StreamTable
 

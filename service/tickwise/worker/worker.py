@@ -55,7 +55,7 @@ class Worker:
         self._rebalances = 0
         self._chores_at = self._checkpoint_at = 0.0
         self._saving: list[Partition] = []  # those whose checkpoints are under way
-        self._saving_since = self._saving_seconds = self._next_slice_at = 0.0
+        self._saving_since = self._next_slice_at = 0.0
         self.ready = False  # it has joined the group and opened its partitions
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -189,7 +189,7 @@ class Worker:
             partition.begin_checkpoint()
         self._saving = [each for each in self._partitions.values() if each.is_checkpointing]
         self._saving_since = self._next_slice_at = now = time.monotonic()
-        self._saving_seconds, self._checkpoint_at = 0.0, now + self._checkpoint_seconds
+        self._checkpoint_at = now + self._checkpoint_seconds
 
     def _is_saving(self, partition: Partition) -> bool:
         return self._partitions.get(partition.number) is partition and partition.is_checkpointing
@@ -206,12 +206,12 @@ class Worker:
             if not self._is_saving(partition):
                 self._saving.pop()
             spent = time.monotonic() - began
-            self._saving_seconds += spent
             self._next_slice_at += min(spent / _SAVING_SHARE, _CHORE_SECONDS)
         if not self._saving:
             await self._commit_positions()
             # With many streams that each changed a little, saving costs more than a replay would.
-            thrifty = min(_WORK_A_CHECKPOINT * self._saving_seconds, _LONGEST_PERIOD)
+            spent = sum(each.checkpoint_seconds for each in self._partitions.values())
+            thrifty = min(_WORK_A_CHECKPOINT * spent, _LONGEST_PERIOD)
             self._checkpoint_at = self._saving_since + max(self._checkpoint_seconds, thrifty)
 
     async def _last_checkpoint(self) -> None:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ...numeric.jit import Floats, Record, Records, kernel, layout, record
+from ...numeric.jit import kernel, layout, record
+from ...numeric.types import Floats, Record, Records
 from . import ellipsoids
 from .ellipsoids import Ellipsoids, new_ellipsoids
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import Floats, Record, Records, kernel, layout, record
+from ...numeric.jit import kernel, layout, record
+from ...numeric.types import Floats, Record, Records
 from ...numeric.vectors import copy, fill
 
 _BOUNDS = layout(floats="narrowest widest")

@@ -12,8 +12,9 @@ import numpy as np
 from ...numeric import ridge
 from ...numeric.batch import REGIME, Batch
 from ...numeric.blocks import shifted
-from ...numeric.jit import Floats, Record, Records, direct_entry, kernel, layout, record
+from ...numeric.jit import direct_entry, kernel, layout, record
 from ...numeric.ridge import Ridge, new_ridge
+from ...numeric.types import Floats, Record, Records
 from ...numeric.vectors import copy, fill, push
 from ...options import FuzzyOptions, Options
 from ..protocols import CompiledMember

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.tree import DecisionTreeClassifier
 
-from ...numeric.jit import Floats, Records
+from ...numeric.types import Floats, Records
 from ...options.tree import Classifier, Shape
 from .forest import NODE, ROOT, Forest
 from .sets import expand, partition, value_at

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import Floats, Records, entry, kernel, layout
+from ...numeric.jit import entry, kernel, layout
+from ...numeric.types import Floats, Records
 from .sets import PARTITION, sets_of
 
 ROOT = -1

@@ -1,6 +1,7 @@
 """The paper's technical indicators. They are kept from changes, so the level never matters."""
 
-from ...numeric.jit import Floats, Record, kernel, layout
+from ...numeric.jit import kernel, layout
+from ...numeric.types import Floats, Record
 
 INDICATORS = ("RSI", "close less fast average", "fast less slow average", "high less low")
 AVERAGES = layout(floats="net gross above_fast above_slow")

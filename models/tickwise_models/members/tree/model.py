@@ -11,8 +11,9 @@ import numpy as np
 from ...detail.structs import Sentence, SentenceRules, Terms
 from ...inputs.registry import DRIFT, Inputs
 from ...numeric.batch import MAX_SCALED, Batch
-from ...numeric.jit import Floats, Record, Records, entry, layout, record
+from ...numeric.jit import entry, layout, record
 from ...numeric.refits import Refits, Ring
+from ...numeric.types import Floats, Record, Records
 from ...numeric.vectors import clip, finite
 from ...options import Options
 from .fitting import Recipe, fit

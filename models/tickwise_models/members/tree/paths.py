@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import Floats
+from ...numeric.types import Floats
 from .forest import ROOT, Forest
 from .sets import value_at
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ...numeric.jit import Floats, Ints, Record, Records, entry, kernel, layout
+from ...numeric.jit import entry, kernel, layout
+from ...numeric.types import Floats, Ints, Record, Records
 from ...options.tree import Shape
 
 ALPHA_CUT = 0.1

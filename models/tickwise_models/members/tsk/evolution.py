@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from cmaes import CMA
 
-from ...numeric.jit import Floats
+from ...numeric.types import Floats
 from ...options.tsk import TskOptions
 from .grid import Grid, design, place_sets
 

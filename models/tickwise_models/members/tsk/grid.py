@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import Floats, Ints, entry, kernel
+from ...numeric.jit import entry, kernel
+from ...numeric.types import Floats, Ints
 
 _REACH = 1.5  # the outer centres of the even grid, in deviations
 _HALF_HEIGHT = math.sqrt(2 * math.log(2))  # widths from the centre

@@ -9,8 +9,9 @@ import numpy as np
 from ...detail.structs import SentenceRules, Terms
 from ...inputs.registry import Inputs
 from ...numeric.batch import Batch
-from ...numeric.jit import Floats, Record, Records, entry, layout, record
+from ...numeric.jit import entry, layout, record
 from ...numeric.refits import Refits, Ring
+from ...numeric.types import Floats, Record, Records
 from ...options import Options
 from .evolution import plan_refit
 from .grid import place_sets

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric import ridge
-from ...numeric.jit import Floats, kernel
+from ...numeric.jit import kernel
 from ...numeric.ridge import Ridge, new_ridge
+from ...numeric.types import Floats
 from ...numeric.vectors import copy
 from ...options import RidgeOptions
 from ...options.tsk import TskOptions

@@ -9,7 +9,7 @@ from tickwise_models.combine.scores import CAP
 from tickwise_models.detail.structs import Score
 from tickwise_models.inputs.registry import Inputs
 from tickwise_models.numeric.batch import MAX_SCALED, Batch
-from tickwise_models.numeric.jit import Floats, Records
+from tickwise_models.numeric.types import Floats, Records
 from tickwise_models.options import WINDOW
 
 from ...core.config import StreamSettings

@@ -104,9 +104,15 @@ class Backtest:
 
 
 def _room_like(batch: Batch, count: int) -> Batch:
-    """Room for so many steps. Memory that is never written to is never taken."""
-    by_step = (np.empty((count, *each.shape[1:]), each.dtype) for each in batch[:3])
-    return Batch(*by_step, *(np.empty((len(each), count)) for each in batch[3:]))
+    """Room for what is kept of so many steps, which is neither inputs nor scaled forecasts."""
+    return Batch(
+        np.empty(count, batch.steps.dtype),
+        np.empty((count, 0)),
+        np.empty((count, batch.rule_coordinates.shape[1])),
+        np.empty((0, count)),
+        np.empty((len(batch.forecasts), count)),
+        np.empty((len(batch.weights), count)),
+    )
 
 
 def run_backtest(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tickwise_models.numeric.jit import Floats, Records
+from tickwise_models.numeric.types import Floats, Records
 
 from ...formats.published import Snapshot
 

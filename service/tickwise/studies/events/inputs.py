@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tickwise_models.numeric.jit import Floats, Ints
+from tickwise_models.numeric.types import Floats, Ints
 
 from ...core.series import Series
 from ...core.times import DAY, EARLIEST, LATEST, parse_time

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tickwise_models.msed.events import KINDS, SCALES
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 
 from ..html.colours import INK, MUTED, category
 from ..html.figures import Spec, figure, line, title

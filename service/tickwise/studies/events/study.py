@@ -8,7 +8,7 @@ from tickwise_models.msed.baselines import BASELINES
 from tickwise_models.msed.detection import Detection, detect_events
 from tickwise_models.msed.labels import PERCENTILE, annotated, envelope
 from tickwise_models.msed.scoring import Score, score, score_chance
-from tickwise_models.numeric.jit import Ints
+from tickwise_models.numeric.types import Ints
 
 from ...errors import FileError
 from .inputs import Aligned, period_starts

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tickwise_models.numeric.jit import Floats
+from tickwise_models.numeric.types import Floats
 
 from ...core.config import Config
 from ...core.series import Rows, Series
