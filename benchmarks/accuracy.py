@@ -13,11 +13,12 @@ from river import linear_model, optim, preprocessing, time_series
 import tickwise
 
 from . import synthetic
-from .datasets import HELD_OUT, PREDICTABLE, UNPREDICTABLE, load
-from .measures import brier_ratio, coverage, interval_score_ratio, rmse_ratio, scored
+from .datasets import HELD_OUT, PREDICTABLE, TICKS, UNPREDICTABLE, load
+from .measures import brier_ratio, coverage, interval_score_ratio, rmse_ratio, rmse_ratio_with_skill
 from .tables import print_table, verdict
 
 LEVELS = (0.8, 0.95, 0.99)
+APPLE_SPLITS = ["2000-06-21", "2005-02-28", "2014-06-09", "2020-08-31"]
 Target = tuple[str, str, str, bool]  # what, the target, what was measured, whether it is met
 
 
@@ -62,7 +63,16 @@ def measure(name: str, rivals: dict[str, Any]) -> dict[str, float]:
         row[f"{level:.0%} interval"] = coverage(at_level)
     row["interval score"] = interval_score_ratio(table)
     row |= {f"Brier {column}": brier_ratio(table, column) for column in ("p_up", "p_down")}
-    return row | {"has_skill": scored(table["has_skill"]).mean()}
+    return row
+
+
+def claims(names: list[str]) -> pd.DataFrame:
+    """How often each series has `has_skill`, and how its forecasts do then."""
+    rows = []
+    for name in names:
+        table = tickwise.backtest(load(name)).forecasts
+        rows.append((rmse_ratio(table), table["has_skill"].mean(), rmse_ratio_with_skill(table)))
+    return pd.DataFrame(rows, names, ["all steps", "has_skill", "with has_skill"])
 
 
 def at_most(what: str, bound: float, value: float) -> Target:
@@ -88,7 +98,25 @@ def real_targets(results: pd.DataFrame) -> Iterator[Target]:
     briers = main[["Brier p_up", "Brier p_down"]].max(axis=1)
     yield at_most("Brier ratio, worst", 1.005, briers.max())
     yield at_most("Brier ratio, IBM trades", 1, briers["IBM trades"])
-    yield at_least("has_skill, share of IBM trades", 0.8, main["has_skill"]["IBM trades"])
+
+
+def claim_targets(found: pd.DataFrame) -> Iterator[Target]:
+    yield at_least("has_skill, share of IBM trades", 0.8, found["has_skill"]["IBM trades"])
+    worst = found.query("has_skill > 0.02")["with has_skill"].max(skipna=False)
+    yield (
+        "price RMSE ratio with has_skill, worst above 2% of steps",
+        "< 1",
+        f"{worst:.4f}",
+        worst < 1,
+    )
+
+
+def split_targets() -> Iterator[Target]:
+    table = tickwise.backtest(load("Apple, unadjusted")).forecasts
+    widths = np.log(table["upper"] / table["lower"]).to_numpy()
+    days = table["time"].searchsorted(pd.to_datetime(APPLE_SPLITS, utc=True))
+    worst = max(widths[day + 2] / np.median(widths[day - 20 : day]) for day in days)
+    yield at_most("Apple: interval two days after a split over the usual, worst", 1.5, worst)
 
 
 def ibovespa_targets() -> Iterator[Target]:
@@ -148,15 +176,19 @@ def main() -> None:
     names = [*UNPREDICTABLE, *PREDICTABLE, *HELD_OUT]
     rows = [measure(name, {} if flags.no_peers else peers()) for name in names]
     results = pd.DataFrame(rows, names)
+    claimed = claims([*names, *TICKS])
     split = results.columns.get_loc("80% interval")
     for title, part in (
         ('RMSE of log changes over that of "no change"', results.iloc[:, :split]),
         ("Intervals and probabilities", results.iloc[:, split:]),
+        ("What has_skill is worth", claimed),
     ):
-        cells = part.rename(columns={"forecast": "Tickwise"}).map("{:.4f}".format)
-        print_table(title, ["series", *cells.columns], cells.itertuples())
+        cells = part.rename(columns={"forecast": "Tickwise"}).map("{:.4f}".format, "ignore")
+        print_table(title, ["series", *cells.columns], cells.fillna("").itertuples())
     targets = [
         *real_targets(results),
+        *claim_targets(claimed),
+        *split_targets(),
         *ibovespa_targets(),
         *all_four_targets(),
         *noise_targets(flags.seeds),

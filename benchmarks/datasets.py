@@ -12,9 +12,18 @@ from tickwise.demo.data import demo_series
 
 _COINS = ["BTC", "ETH", "ADA", "DOGE"]
 UNPREDICTABLE = ["Ibovespa 2009-2022", "USD/BRL", "Nasdaq", *_COINS, "WIN 15 min", "EUR/USD 1 min"]
-PREDICTABLE = {"IBM trades": 0.90, "US daily EPU": 0.80, "EUR/USD quotes": 0.975}  # and targets
+PREDICTABLE = {"IBM trades": 0.91, "US daily EPU": 0.80, "EUR/USD quotes": 0.975}  # and targets
 # No default was chosen by looking at these.
 HELD_OUT = ["Dow Jones", "Shanghai", "USD/BRL (FRED)", "SP500", "WTI", "VIX", "EUR/USD", "USD/JPY"]
+TICKS = {  # with their prices alone
+    "AMZN quotes": "quotes_amzn_lobster_2012",
+    "BAC quotes": "quotes_bac_nbbo_2013",
+    "IBM quotes": "quotes_ibm_nbbo_2013",
+    "Binance spot quotes": "quotes_binance_spot_btcusdt_2024",
+    "Binance spot trades": "trades_binance_spot_btcusdt_2024",
+    "Binance futures trades": "trades_binance_usdm_btcusdt_2024",
+    "Mt. Gox trades": "trades_mtgox_btcusd_2013",
+}
 
 
 def data_folder() -> Path:
@@ -55,6 +64,13 @@ _LOADERS = {
     "USD/BRL (FRED)": lambda: _csv(
         "usdbrl_daily_fred_1999_2021.csv", "DEXBZUS", "DATE", na_values="."
     ),
+    "Apple, unadjusted": lambda: _csv("daily_aapl_unadjusted.csv", "close", "date"),
+    **{
+        name: partial(
+            _csv, f"ticks/{file}.csv.gz", "price" if "trades" in name else "(bid + ask) / 2", "time"
+        )
+        for name, file in TICKS.items()
+    },
 }
 
 

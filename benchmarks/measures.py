@@ -22,6 +22,13 @@ def rmse_ratio(table: pd.DataFrame, column: str = "forecast") -> float:
     return float(np.linalg.norm(errors) / np.linalg.norm(scored(outcomes(table))))
 
 
+def rmse_ratio_with_skill(table: pd.DataFrame) -> float:
+    """Over the steps with `has_skill`, in price units and uncapped. NaN if there are none."""
+    claimed = table.assign(next=table["last"].shift(-1))[:-1].query("has_skill")
+    ours, naive = (np.linalg.norm(claimed["next"] - claimed[c]) for c in ("forecast", "last"))
+    return float(ours / naive) if naive else np.nan
+
+
 def coverage(table: pd.DataFrame) -> float:
     return float(scored(table["last"].shift(-1).between(table["lower"], table["upper"])).mean())
 

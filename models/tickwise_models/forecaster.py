@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .combine import intervals
 from .detail.rows import RowReader
 from .detail.structs import ForecastDetail, Refitted
+from .inputs import seasons
 from .inputs.registry import Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
@@ -18,6 +19,7 @@ from .numeric.types import Record
 from .options import Options, Transform
 from .pool.pool import COMPILED, new_runs, new_series
 from .pool.refitters import REFITTING, Refitters
+from .pool.rescaling import rescale_driver, rescale_series
 
 MODELS = (*COMPILED, *REFITTING)
 
@@ -89,6 +91,27 @@ class Forecaster:
             copy_arrays(self.refitters.arrays(), wider.refitters.arrays())
         wider.pool.explain(wider.offset)
         return wider
+
+    def rescaled(self, factor: float, driver: int | None = None) -> "Forecaster":
+        """A copy that has learned the same from values, or that driver's, times `factor`."""
+        scaled = Forecaster(self.options, self.drivers, self.inputs.added)
+        scaled.restore(self.arrays())  # so a refit that is under way starts again
+        if driver is None:
+            rescale_series(scaled.arrays(), scaled.states, factor)
+        else:
+            rescale_driver(scaled.arrays(), scaled.states, driver, factor)
+        return scaled
+
+    def restart_driver(self, driver: int, transform: Transform) -> None:
+        """Forget a driver's last value and the size of its moves. Its weights are kept."""
+        drivers = self.states["features"].drivers
+        drivers[driver] = np.zeros((), drivers.dtype)
+        drivers[driver]["log"] = transform == "log"
+
+    def change_zone(self, offset: int) -> None:
+        """From now on, steps come with another zone's offsets. At the last step it was this."""
+        features = self.states["features"]
+        seasons.change_zone(features.seasons, offset, features.filler.stillness)
 
     def row(self) -> bytes:
         return self.pool.packer.rows(np.array([self.offset])).tobytes()

@@ -51,7 +51,9 @@ class Forecast(_OfStream):
     p_up: float | None = Field(description="P(next > last)")
     p_down: float | None = Field(description="P(next < last)")
     skill: float | None = Field(description='1 - RMSE / RMSE of "no change", on recent steps.')
-    has_skill: bool = Field(description="The skill is significant at 1%. A bot should test this.")
+    has_skill: bool = Field(
+        description="The skill is significant at 1%, in price units too, and the step is no jump."
+    )
     rule: int | None = Field(description="The most active fuzzy rule.")
     regime: int | None = Field(description="The rule that the series has settled in.")
     models: dict[str, ModelForecast]
@@ -157,6 +159,7 @@ class Scores(_OfStream):
     scores: dict[str, Score]
     has_skill: bool
     evidence: float | None = Field(description="The recent Diebold-Mariano statistic.")
+    price_evidence: float | None = Field(None, description="The same on errors in price units.")
     level: float
     coverage: float | None
     recent_coverage: float | None

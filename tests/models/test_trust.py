@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks.datasets import PREDICTABLE, UNPREDICTABLE
+from benchmarks.datasets import HELD_OUT, PREDICTABLE, TICKS, UNPREDICTABLE
 from river import dummy, stats, time_series
 
 import tickwise
@@ -20,6 +20,12 @@ def test_the_defaults_meet_their_targets_on_real_data():
     names = [*UNPREDICTABLE, *PREDICTABLE]
     results = pd.DataFrame([accuracy.measure(name, {}) for name in names], names)
     assert missed([*accuracy.real_targets(results), *accuracy.ibovespa_targets()]) == []
+
+
+def test_has_skill_means_better_in_price_units_and_splits_are_soon_forgotten():
+    data_file("ticks")
+    claims = accuracy.claims([*UNPREDICTABLE, *PREDICTABLE, *HELD_OUT, *TICKS])
+    assert missed([*accuracy.claim_targets(claims), *accuracy.split_targets()]) == []
 
 
 def test_the_defaults_meet_their_targets_on_synthetic_data():

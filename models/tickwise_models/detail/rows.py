@@ -13,9 +13,11 @@ import numpy as np
 from msgspec import Struct
 
 from .structs import (
+    IN_FILLER,
     Cluster,
     EllipsoidRules,
     ForecastDetail,
+    Jump,
     Member,
     Refitted,
     RuleErrors,
@@ -89,7 +91,7 @@ class RowReader:
         values["ready"] = not math.isnan(values["lower"])
         values["has_skill"] = bool(values["has_skill"])
         values["forecasts"].insert(0, values["last"])
-        if not values["ready"]:
+        if not values["ready"] or values["caution"] == IN_FILLER:
             values["weights"] = [1.0] + [0.0] * len(self.layout.models)
         return values
 
@@ -115,6 +117,8 @@ class RowReader:
             **{name: more[name] for name in same},
             rule_coordinates=more["rule_coordinates"],
             coordinate_units=(more["volatility_noise"], more["trend_noise"]),
+            price_evidence=more["price_evidence"],
+            jump=Jump(*(more[f"jump.{name}"] for name in Jump._fields)),
             naive_weight=weights[0],
             members=members,
             scores=_records(Score, [more[f"score.{name}"] for name in Score._fields]),

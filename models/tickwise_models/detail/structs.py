@@ -1,8 +1,15 @@
 """A forecaster's latest forecast and all that explains it, as plain data."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
 from msgspec import Struct
+
+# Why a forecast is not offered as skill, whatever its record: the step was a jump, or ended a run
+# of moves as large as one; the market seems closed; or a driver jumped, whose index is added.
+AFTER_JUMP, AFTER_SLIDE, IN_FILLER, AFTER_DRIVER_JUMP = range(1, 5)
+
+HELD, UNSETTLED, UNDONE = range(3)  # what became of a jump
 
 
 class Terms(Struct, gc=False):
@@ -91,6 +98,15 @@ class Score(NamedTuple):
     recent_square: float
 
 
+class Jump(NamedTuple):
+    """A series' latest jump, if `size` is not 0."""
+
+    size: float = 0.0  # a transformed change, like `usual`
+    usual: float = 0.0
+    age: int = 0  # steps
+    outcome: int = HELD
+
+
 class Member(Struct, gc=False):
     """One model's part in a forecast."""
 
@@ -131,3 +147,6 @@ class ForecastDetail(Struct, gc=False):
     scored: int
     hits: int
     recent_coverage: float
+    caution: int = 0
+    price_evidence: float = math.nan
+    jump: Jump = Jump()

@@ -10,34 +10,46 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detail.structs import (
+    AFTER_DRIVER_JUMP,
+    AFTER_JUMP,
+    AFTER_SLIDE,
+    IN_FILLER,
+    UNDONE,
+    UNSETTLED,
+)
 from ..numeric.batch import MAX_SCALED, OUTLIER, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, fill, finite, median, push
 from ..options import Options, Transform
-from . import seasons, volatility
+from . import drivers, filler, jumps, pace, seasons, volatility
+from .changes import change_between, value_after
+from .drivers import DRIVER
+from .filler import Filler, new_filler
+from .jumps import JUMP, new_jumps
+from .pace import Pace, new_pace
 from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE
 from .seasons import Seasons, new_seasons
 from .volatility import Volatility, new_volatility
 
 _MEDIAN_OF = 9  # a spike is measured from the median of this many values
 _SPIKE_FROM = 4.0  # ... and starts this many volatilities from it
-_OUTLIER = 8.0  # volatilities
-_WILD = 25.0
+_WILD = 25.0  # usual moves
 _FAST, _SLOW = 0.3, 0.1  # rates of the two averages of the changes before the lags
 _FAST_NOISE, _SLOW_NOISE = math.sqrt(_FAST / (2 - _FAST)), math.sqrt(_SLOW / (2 - _SLOW))
 # Spikes are rare and a slot's mean is small: without a gain the ridge penalty would erase them.
 _SPIKE_GAIN, _CALENDAR_GAIN = 6.0, 3.0
 
 _SERIES = layout(
+    # `outlier` is no longer used, but format 1 saved it.
     floats="""
-        value scale volatility fast slow outlier
+        value scale volatility fast slow outlier usual direction
         regime_variance regime_trend regime_rate regime_clip volatility_noise trend_noise
     """,
     ints="steps log levels regime_steps",
 )
-_DRIVER = layout(floats="value change variance trend", ints="log present moves")
 
 
 class Features(NamedTuple):
@@ -47,9 +59,12 @@ class Features(NamedTuple):
     changes: Floats  # (lags,): clipped, newest first
     values: Floats  # (_MEDIAN_OF,): newest first
     drivers: Records  # (drivers,)
+    jumps: Record
+    filler: Filler
+    pace: Pace
 
 
-def new_features(options: Options, drivers: Sequence[Transform]) -> Features:
+def new_features(options: Options, transforms: Sequence[Transform]) -> Features:
     rate = 0.05
     noise = math.sqrt(rate / (2 - rate))  # of a moving average of independent unit samples
     series = record(
@@ -61,8 +76,8 @@ def new_features(options: Options, drivers: Sequence[Transform]) -> Features:
         volatility_noise=noise / math.sqrt(2),
         trend_noise=noise,
     )
-    states = np.zeros(len(drivers), _DRIVER)
-    states["log"] = [transform == "log" for transform in drivers]
+    states = np.zeros(len(transforms), DRIVER)
+    states["log"] = [transform == "log" for transform in transforms]
     return Features(
         series,
         new_volatility(),
@@ -70,12 +85,15 @@ def new_features(options: Options, drivers: Sequence[Transform]) -> Features:
         np.zeros(options.lags),
         np.zeros(_MEDIAN_OF),
         states,
+        new_jumps(),
+        new_filler(),
+        new_pace(),
     )
 
 
-def dimensions(options: Options, drivers: int) -> int:
+def dimensions(options: Options, driver_count: int) -> int:
     """How many coordinates the space of the fuzzy rules has."""
-    sizes = {"volatility": 2, "volatility+drivers": 2 + drivers, "levels": 1 + drivers}
+    sizes = {"volatility": 2, "volatility+drivers": 2 + driver_count, "levels": 1 + driver_count}
     return sizes[options.antecedent]
 
 
@@ -92,17 +110,9 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
             step, inputs = batch.steps[i], batch.inputs[i]
             _measure(features, step)
             _own_inputs(features, step, inputs)
-            _given_inputs(features, given[i], inputs[len(features.changes) + OWN_COUNT :])
-            _locate(features, batch.rule_coordinates[i])
-
-
-@kernel
-def change_between(before: float, after: float, log: int) -> float:
-    """The transformed change. Rounding noise, as between two mids of equal quotes, is none."""
-    difference = after - before
-    if abs(difference) <= 4e-16 * abs(before) + 1e-120:
-        return 0.0
-    return math.log(after / before) if log else difference
+            _given_inputs(features, step, given[i], inputs[len(features.changes) + OWN_COUNT :])
+            _locate(features, step, batch.rule_coordinates[i])
+        pace.settle(features.pace)
 
 
 @kernel
@@ -112,53 +122,78 @@ def _measure(features: Features, step: Record) -> None:
     if series.steps == 0:
         series.value = step.value
         fill(features.values, step.value)
-    change = change_between(series.value, step.value, series.log)
+    step.change, step.target = change_between(series.value, step.value, series.log), np.nan
+    gap = pace.advance(features.pace, step.time, clock.pace)
+    if filler.is_filler(features.filler, step, gap):
+        step.caution, step.volatility = IN_FILLER, series.volatility
+        return
+
     season = math.sqrt(features.seasons.variance[clock.slot])
-
-    step.change, step.target, clipped = change, np.nan, 0.0
     if series.scale > 0.0:
-        step.target = clip(change / series.scale, MAX_SCALED)
-        clipped = clip(change, MAX_SCALED * series.volatility)
+        step.target = clip(step.change / series.scale, MAX_SCALED)
+        clipped = clip(step.change, MAX_SCALED * series.volatility)
         seasons.learn(features.seasons, clipped / series.volatility)
-    lasting = _screen(features, step) / season
-    _follow_regime(features, lasting)
-    volatility.learn(features.volatility, lasting)
-    seasons.advance(features.seasons, step.time)
+    change, lasting = _screen(features, step)
+    _follow_regime(features, lasting / season)
+    volatility.learn(features.volatility, lasting / season)
+    seasons.advance(features.seasons, step)
 
-    oldest = push(features.changes, clipped)
+    oldest = push(features.changes, clip(change, MAX_SCALED * series.volatility))
     series.fast = _flush(series.fast + _FAST * (oldest - series.fast))
     series.slow = _flush(series.slow + _SLOW * (oldest - series.slow))
     push(features.values, step.value)
-    series.value = step.value
+    series.value, series.direction = step.value, np.sign(change)
     series.steps += 1
     season = math.sqrt(features.seasons.variance[clock.slot])
     step.volatility = season * volatility.current(features.volatility)
 
 
 @kernel
-def _screen(features: Features, step: Record) -> float:
-    """Flag an outlier, and return what its change should teach about volatility.
+def _screen(features: Features, step: Record) -> tuple[float, float]:
+    """Flag a jump, and settle the one before. Return the change for the lags, and for volatility.
 
-    A wild print is held for a step. If the next one undoes it, only their net change counts.
+    Unless turmoil follows it, a wild print teaches volatility no more than a usual move does, and
+    a jump to a level that holds teaches it nothing.
     """
-    series, averages = features.series, features.volatility.averages
-    change: float = step.change
-    held, series.outlier = series.outlier, 0.0
-    usual = max(series.volatility, math.sqrt(averages.move))
-    if abs(change + held) < 0.25 * abs(held):
-        return float(change + held)
-    if averages.moves > 5 and abs(change) > _OUTLIER * usual:
+    series, averages, jump = features.series, features.volatility.averages, features.jumps
+    series.usual = usual = max(series.volatility, math.sqrt(averages.move))
+    was = jump.outcome
+    shift, change = jumps.follow(jump, step.change)
+    if jump.outcome != was:
+        _forget_jump(features, shift, jump.age if was == UNSETTLED else 0)
+        if jump.outcome == UNDONE:
+            return change, change if jump.age == 1 else step.change
+        if jump.age == 1:
+            volatility.take_back(features.volatility)
+    if averages.moves > 5 and abs(change) > JUMP * usual:
         step.flags |= OUTLIER
-        series.outlier = change
-        if held == 0.0 and abs(change) > _WILD * usual:
-            return float(math.copysign(usual, change))
-    return change
+        if jump.outcome != UNSETTLED:
+            jumps.begin(jump, change, usual)
+            volatility.keep(features.volatility)
+    if jump.outcome == UNSETTLED:
+        step.caution, step.jump = AFTER_JUMP, jump.size
+        if jump.age == 0 and abs(change) > _WILD * usual:
+            return change, math.copysign(usual, change)
+        if jump.age == 1:
+            return change, math.copysign(max(abs(change), jump.peak), change)
+    return change, change
+
+
+@kernel
+def _forget_jump(features: Features, shift: float, steps: int) -> None:
+    """Clear the last `steps` from the lags, and move the values before them to the new level."""
+    fill(features.changes[:steps], 0.0)
+    for j in range(steps, len(features.values)):
+        features.values[j] = value_after(features.values[j], shift, features.series.log)
 
 
 @kernel
 def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
     series = features.series
     distance = change_between(median(features.values), step.value, series.log)
+    if features.volatility.averages.moves > 5 and abs(distance) > JUMP * series.usual:
+        step.caution = step.caution or AFTER_SLIDE
+        distance = jumps.within_experience(features.jumps, distance, series.usual)
     excess = abs(distance) - _SPIKE_FROM * max(series.volatility, step.volatility / 2)
     spike = math.copysign(max(excess, 0.0), distance)
     # After a spike the series may return or stay, so the next change may be as large again.
@@ -175,41 +210,21 @@ def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
     own = inputs[lags:]
     own[RECENT] = clip(series.fast * per_scale / _FAST_NOISE, MAX_SCALED)
     own[EARLIER] = clip(series.slow * per_scale / _SLOW_NOISE, MAX_SCALED)
-    own[DIRECTION] = np.sign(step.change) * calm
+    own[DIRECTION] = series.direction * calm
     own[SPIKE] = _SPIKE_GAIN * spike * per_scale
     own[CALENDAR] = _CALENDAR_GAIN * features.seasons.drift[features.seasons.clock.slot] * calm
     own[DRIFT] = calm
 
 
 @kernel
-def _given_inputs(features: Features, given: Floats, inputs: Floats) -> None:
+def _given_inputs(features: Features, step: Record, given: Floats, inputs: Floats) -> None:
     """The drivers come as values, and the added inputs already scaled."""
     for j in range(len(features.drivers)):
-        driver = features.drivers[j]
-        inputs[j] = _driver_input(driver, given[j])
-        driver.trend += features.series.regime_rate * (inputs[j] - driver.trend)
+        inputs[j] = drivers.learn(features.drivers[j], given[j], features.series.regime_rate)
+        if features.drivers[j].jumped and not step.caution:
+            step.caution = AFTER_DRIVER_JUMP + j
     for j in range(len(features.drivers), len(given)):
         inputs[j] = clip(given[j], MAX_SCALED) if finite(given[j]) else 0.0
-
-
-@kernel
-def _driver_input(driver: Record, value: float) -> float:
-    """The driver's change since the previous step, over the usual size of its moves."""
-    present = finite(value) and (value > 0.0 or not driver.log)
-    driver.change = 0.0
-    if present:
-        if driver.present:
-            driver.change = change_between(driver.value, value, driver.log)
-        driver.value = value
-    driver.present = present
-    square = driver.change**2
-    if square == 0.0:  # a monthly driver of a daily series is flat on most steps
-        return 0.0
-    driver.moves += 1
-    if driver.moves > 1:
-        square = min(square, MAX_SCALED**2 * driver.variance)
-    driver.variance += max(0.03, 1.0 / driver.moves) * (square - driver.variance)
-    return clip(driver.change / math.sqrt(driver.variance), MAX_SCALED)
 
 
 @kernel
@@ -230,24 +245,24 @@ def _follow_regime(features: Features, change: float) -> None:
 
 
 @kernel
-def _locate(features: Features, coordinates: Floats) -> None:
+def _locate(features: Features, step: Record, coordinates: Floats) -> None:
     """The step's coordinates among the rules, or NaN while it has none.
 
     By default they are log volatility and trend, each in units of its own sampling noise.
     """
-    series, drivers = features.series, features.drivers
-    if series.levels:
-        coordinates[0] = series.value
-        for j in range(len(drivers)):
-            coordinates[1 + j] = drivers[j].value if drivers[j].moves else np.nan
-    elif series.regime_steps < 10:
+    series, driving = features.series, features.drivers
+    if step.caution == IN_FILLER or (series.regime_steps < 10 and not series.levels):
         fill(coordinates, np.nan)
+    elif series.levels:
+        coordinates[0] = series.value
+        for j in range(len(driving)):
+            coordinates[1 + j] = driving[j].value if driving[j].moves else np.nan
     else:
         deviation = math.sqrt(series.regime_variance)
         coordinates[0] = math.log(deviation) / series.volatility_noise
         coordinates[1] = series.regime_trend / deviation / series.trend_noise
         for j in range(len(coordinates) - 2):
-            coordinates[2 + j] = drivers[j].trend / series.trend_noise
+            coordinates[2 + j] = driving[j].trend / series.trend_noise
 
 
 @kernel

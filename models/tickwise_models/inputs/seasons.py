@@ -2,7 +2,7 @@
 
 Intraday bars are keyed by the quarter of an hour, except that the last bar before a break has a
 slot of its own, since the change after it spans the night. Daily series are keyed by weekday.
-Faster and slower series have no seasons.
+Faster and slower series have no seasons. The clock is that of the series' own zone.
 """
 
 from typing import NamedTuple
@@ -14,14 +14,15 @@ from ..numeric.types import Floats, Record
 
 _SECOND = 1_000_000_000
 _MINUTE = 60 * _SECOND
+_QUARTER = 15 * _MINUTE
 _HOUR = 60 * _MINUTE
 _DAY = 24 * _HOUR
 
 _FIRST_WEEKDAY = 96
 _CLOSE = _FIRST_WEEKDAY + 7
-_NO_SEASON = _CLOSE + 1
+NO_SEASON = _CLOSE + 1
 
-_CLOCK = layout(floats="pace rate pull", ints="time gaps slot closes_at")
+_CLOCK = layout(floats="pace rate pull", ints="time gaps slot closes_at zone_offset")
 
 
 class Seasons(NamedTuple):
@@ -32,8 +33,8 @@ class Seasons(NamedTuple):
 
 
 def new_seasons() -> Seasons:
-    slots = _NO_SEASON + 1
-    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=_NO_SEASON, closes_at=-1)
+    slots = NO_SEASON + 1
+    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=NO_SEASON, closes_at=-1)
     return Seasons(clock, np.ones(slots), np.zeros(slots), np.zeros(slots))
 
 
@@ -42,7 +43,7 @@ def learn(seasons: Seasons, scaled_change: float) -> None:
     """Credit the change that has just been seen to the slot of the step before it."""
     clock = seasons.clock
     slot = clock.slot
-    if slot == _NO_SEASON:
+    if slot == NO_SEASON:
         return
     seasons.visits[slot] += 1.0
     rate = max(clock.rate, 1.0 / (seasons.visits[slot] + 15.0))
@@ -54,24 +55,49 @@ def learn(seasons: Seasons, scaled_change: float) -> None:
 
 
 @kernel
-def advance(seasons: Seasons, time: int) -> None:
+def advance(seasons: Seasons, step: Record) -> None:
     """Move the clock to a new step, and choose its slot."""
-    clock = seasons.clock
+    clock, time = seasons.clock, step.time
     clock.gaps += 1
     if clock.gaps > 0:
         gap = float(time) - float(clock.time)
         if clock.gaps > 1:
             if gap > max(3.0 * clock.pace, _HOUR):
-                clock.closes_at = clock.time % _DAY
+                clock.closes_at = (clock.time + clock.zone_offset) % _DAY
             gap = min(gap, 4.0 * clock.pace + _SECOND)  # a night or a weekend is not the pace
         clock.pace += max(0.02, 1.0 / clock.gaps) * (gap - clock.pace)
-    clock.time = time
+    clock.time, clock.zone_offset = time, step.zone_offset
+    clock.slot = slot_of(step, clock.pace)
+    if clock.slot < _FIRST_WEEKDAY and (time + step.zone_offset) % _DAY == clock.closes_at:
+        clock.slot = _CLOSE
 
-    if 50 * _SECOND <= clock.pace < 16 * _HOUR:
-        time_of_day = time % _DAY
-        clock.slot = _CLOSE if time_of_day == clock.closes_at else time_of_day // (15 * _MINUTE)
-    elif 16 * _HOUR <= clock.pace < 3 * _DAY:
-        # The day turns at 22:00 UTC, so that midnight keeps its weekday across daylight saving.
-        clock.slot = _FIRST_WEEKDAY + (time + 2 * _HOUR) // _DAY % 7
-    else:
-        clock.slot = _NO_SEASON
+
+@kernel
+def slot_of(step: Record, pace: float) -> int:
+    """The quarter of an hour or the weekday of a step, whichever suits that pace."""
+    local: int = step.time + step.zone_offset
+    if 50 * _SECOND <= pace < 16 * _HOUR:
+        return local % _DAY // _QUARTER
+    if 16 * _HOUR <= pace < 3 * _DAY:
+        if step.time % _DAY == 0:  # a bare date, which is that date in every zone
+            local = step.time
+        # The day turns at 22:00, so that a midnight in another zone keeps its weekday all year.
+        return _FIRST_WEEKDAY + (local + 2 * _HOUR) // _DAY % 7
+    return NO_SEASON
+
+
+def change_zone(seasons: Seasons, offset: int, *others: Floats) -> None:
+    """Keep what was learned of each time of day when the clock's offset from UTC is changed.
+
+    `others` are further arrays by slot.
+    """
+    clock = seasons.clock
+    shift = offset - int(clock["zone_offset"])
+    slots = round(shift / _QUARTER)
+    for by_slot in (seasons.variance, seasons.drift, seasons.visits, *others):
+        by_slot[:_FIRST_WEEKDAY] = np.roll(by_slot[:_FIRST_WEEKDAY], slots)
+    if clock["slot"] < _FIRST_WEEKDAY:
+        clock["slot"] = (clock["slot"] + slots) % _FIRST_WEEKDAY
+    if clock["closes_at"] >= 0:
+        clock["closes_at"] = (clock["closes_at"] + shift) % _DAY
+    clock["zone_offset"] = offset

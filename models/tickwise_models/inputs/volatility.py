@@ -17,7 +17,8 @@ _FIRST_MOVES = 9
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal
 
 _AVERAGES = layout(
-    floats="fast slow move fast_rate slow_rate fast_share clip floor", ints="steps moves"
+    floats="fast slow move fast_rate slow_rate fast_share clip floor kept_fast kept_slow kept_move",
+    ints="steps moves",
 )
 
 
@@ -65,3 +66,16 @@ def learn(volatility: Volatility, change: float) -> None:
         a.slow = 1e-6 * a.move
     if a.fast < 1e-6 * a.move:
         a.fast = 1e-6 * a.move
+
+
+@kernel
+def keep(volatility: Volatility) -> None:
+    """Note the averages before a change that may have to be taken back."""
+    a = volatility.averages
+    a.kept_fast, a.kept_slow, a.kept_move = a.fast, a.slow, a.move
+
+
+@kernel
+def take_back(volatility: Volatility) -> None:
+    a = volatility.averages
+    a.fast, a.slow, a.move = a.kept_fast, a.kept_slow, a.kept_move

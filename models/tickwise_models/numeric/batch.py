@@ -13,9 +13,10 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value span change target scale volatility "
-    "forecast lower upper p_up p_down skill evidence",
-    ints="time flags has_skill rule regime regime_time drift_time previous_regime",
+    floats="value span change target jump scale volatility "
+    "forecast lower upper p_up p_down skill evidence price_evidence",
+    ints="time zone_offset flags caution has_skill "
+    "rule regime regime_time drift_time previous_regime",
 )
 
 # One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
@@ -28,7 +29,9 @@ class Batch(NamedTuple):
     In `steps`, `span` is the high less the low, or 0. `change` is the transformed change that led
     to `value`, and `target` is that change over the previous step's `scale`, clipped; it is NaN if
     there was no scale. `scale` is the expected size of the next change, and `volatility` is the
-    same but blind to spikes.
+    same but blind to spikes. `zone_offset` is the series' local time less UTC, and `caution` says
+    why a forecast is not offered as skill, if it is not 0. After a jump, `jump` is the change from
+    the level before it.
     """
 
     steps: Records  # (steps,)

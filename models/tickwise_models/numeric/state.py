@@ -19,7 +19,22 @@ VERSION = 2
 
 def _from_version_1(saved: Arrays) -> Arrays:
     renamed = {"latest.place": "latest.rule_coordinates"}
-    return {renamed.get(name, name): array for name, array in saved.items()}
+    arrays = {renamed.get(name, name): array for name, array in saved.items()}
+    if "ensemble.evidence" in arrays:
+        arrays |= _new_in_version_2(arrays)
+    return arrays
+
+
+def _new_in_version_2(arrays: Arrays) -> Arrays:
+    """Its pace, and evidence in price units: a series that has gained in them keeps its skill."""
+    latest, scores, scaled = (arrays[f"ensemble.{n}"] for n in ("latest", "scores", "evidence"))
+    evidence = np.zeros((), [("gain", "<f8"), ("noise", "<f8")])
+    if scores["square"][-1] < scores["square"][0]:
+        unit = latest["volatility"] * (arrays["ensemble.forecasts"][0] if latest["log"] else 1.0)
+        evidence["gain"] = unit**2 * scaled["gain"]
+        evidence["noise"] = unit**2 * np.sqrt(scaled["square"] + 1.0)
+    pace = np.array((arrays["features.seasons.clock"]["pace"],), [("current", "<f8")])
+    return {"ensemble.price_evidence": evidence, "features.pace.status": pace}
 
 
 _MIGRATIONS = {1: _from_version_1}

@@ -13,6 +13,7 @@ Transform: TypeAlias = Literal["log", "difference"]
 ModelName: TypeAlias = Literal["fuzzy", "esn", "tree", "tsk", "ridge"]
 
 WINDOW = 2000  # steps in "recent": an error's weight falls by 1/WINDOW at each one
+SIGNIFICANT = 2.33  # evidence above this is significant at 1%, one-sided
 
 
 @dataclass(frozen=True, kw_only=True)

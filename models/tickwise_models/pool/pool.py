@@ -87,7 +87,7 @@ class Pool:
         self.given = len(inputs.drivers) + len(inputs.added)  # the width of `given`
 
     def new_batch(self, times: ArrayLike, values: ArrayLike, spans: ArrayLike) -> Batch:
-        """Times are nanoseconds since 1970, and `spans` are highs less lows."""
+        """Times are nanoseconds since 1970, and `spans` are highs less lows. The zone is UTC."""
         count, models = len(values), len(self.row_layout.models)  # type: ignore[arg-type]
         latest = self._first["latest"]
         steps = np.zeros(count, STEP)

@@ -32,6 +32,7 @@ def _forecast(words: Mapping[str, NDArray[Any]]) -> _Sources:
         **{name: ("f8", step[name]) for name in exact},
         "level": ("f8", words["ensemble.interval"]["level"]),
         "has_skill": ("u1", step["has_skill"]),
+        "caution": ("u1", step["caution"]),
         "rule": ("u4", step["rule"]),
         "regime": ("u4", step["regime"]),
         "forecasts": ("f8", words["ensemble.forecasts"][1:-1]),
@@ -41,9 +42,14 @@ def _forecast(words: Mapping[str, NDArray[Any]]) -> _Sources:
 
 def _detail(words: Mapping[str, NDArray[Any]], compiled: Sequence[str]) -> _Sources:
     step, totals = words["latest.steps"].reshape(()), words["ensemble.latest"]
-    scores = words["ensemble.scores"]
+    scores, jump = words["ensemble.scores"], words["features.jumps"]
     sources: _Sources = {
         "evidence": ("f6", step["evidence"]),
+        "price_evidence": ("f4", step["price_evidence"]),
+        "jump.size": ("f5", jump["size"]),
+        "jump.usual": ("f5", jump["usual"]),
+        "jump.age": ("u1", jump["age"]),
+        "jump.outcome": ("u1", jump["outcome"]),
         "regime_time": ("i8", step["regime_time"]),
         "scale": ("f5", step["scale"]),
         "scaled": ("f6", words["ensemble.blend.forecasts"][1:]),
@@ -133,7 +139,7 @@ class RowPacker:
         forecast, detail = _forecast(words), _detail(words, compiled)
         self.forecast, self.detail = _plan(forecast).fields, _plan(detail).fields
         self._row = _plan(forecast | detail)
-        self._pace = _plan({"pace": ("f8", words["features.seasons.clock"]["pace"])})
+        self._pace = _plan({"pace": ("f8", words["features.pace.status"]["current"])})
         self._parts: list[tuple[_Plan, Any]] = []
         self.words, self._capacity, self._count = layout.words, 0, 0
         if "fuzzy" in compiled:
@@ -165,7 +171,7 @@ class RowPacker:
         return self._pack(self._row, offsets)
 
     def paces(self, offsets: Ints) -> NDArray[np.float64]:
-        """The usual gap between each series' steps, in nanoseconds."""
+        """The present gap between each series' steps, in nanoseconds."""
         return self._pack(self._pace, offsets).view("<f8")[:, 0]
 
     def changed_rules(self, offsets: Ints) -> list[RuleRows]:

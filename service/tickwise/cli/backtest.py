@@ -11,6 +11,11 @@ from .options import ConfigFile, Drivers, File, Json, Report, check_output
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
 
+_SCORES_NOTE = (
+    'Skill is 1 - RMSE / RMSE of "no change" on the changes that the models learn, which are log '
+    "changes by default. Errors of prices weigh more at high prices, so the two can disagree."
+)
+
 
 @reads_files
 def backtest(
@@ -71,7 +76,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         return
     print()
     print_table(
-        ["model", "MAE", "RMSE", "MAPE", "skill"],
+        ["model", "MAE of prices", "RMSE of prices", "MAPE of prices", "skill on changes"],
         [
             [
                 name,
@@ -83,4 +88,5 @@ def _print_summary(summary: dict[str, Any]) -> None:
             for name, score in summary["scores"].items()
         ],
     )
+    print("", textwrap.fill(_SCORES_NOTE, 80), sep="\n")
     print(f"\nThe {summary['level']:.0%} interval held {summary['coverage']:.1%} of next values.")

@@ -114,7 +114,7 @@ def _recently(outcome: Outcome, has_skill: bool) -> str:
         )
     if has_skill:
         return (
-            " Yet has_skill is true at the end: it favours recent steps and caps large errors, "
+            " Yet has_skill is true at the end: it favours recent steps, "
             "and the whole history does not confirm it."
         )
     return ""

@@ -6,8 +6,10 @@ from typing import Any
 
 from tickwise_models.detail.structs import Member
 from tickwise_models.inputs.registry import Input
+from tickwise_models.options import SIGNIFICANT
 
 from ..formats.published import Snapshot
+from .cautions import describe_caution, describe_jump
 from .rules import describe_rules
 from .words import extra_input, listed, percent, plain, signed
 
@@ -119,13 +121,15 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
         f"The forecast for {snapshot.symbol} is {_movement(snapshot, detail.forecast)}, with a "
         f"{percent(detail.level, 3)} interval from {plain(detail.lower, 7)} to "
         f"{plain(detail.upper, 7)}.{_causes(served)}",
-        _verdict(snapshot),
+        describe_jump(snapshot),
+        describe_caution(snapshot) or _verdict(snapshot),
     ]
     for rule in rules:
         if rule["model"] == "fuzzy" and rule["id"] == detail.rule:
+            condition = rule["condition"].replace(" AND ", " and ")
+            aside = "apart from that jump, " if describe_jump(snapshot) else ""
             sentences.append(
-                f"Rule {rule['id']} is active ({rule['activation']:.0%}): "
-                f"{rule['condition'].replace(' AND ', ' and ')}."
+                f"Rule {rule['id']} is active ({rule['activation']:.0%}): {aside}{condition}."
             )
     for name, member in detail.members.items():
         if (
@@ -137,7 +141,7 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
     for driver in snapshot.drivers:
         if driver.status != "ok":
             sentences.append(f"The driver {driver.symbol} is {driver.status}, and adds nothing.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _verdict(snapshot: Snapshot) -> str:
@@ -149,4 +153,9 @@ def _verdict(snapshot: Snapshot) -> str:
         )
     if detail.forecast == detail.last:
         return 'The models have shown no skill over "no change", so that is what is served.'
+    if detail.evidence > SIGNIFICANT >= detail.price_evidence:
+        return (
+            'The models beat "no change" on most steps, but have shown no skill in price units, '
+            "where the large moves count most: do not rely on this move."
+        )
     return 'The models have shown no skill over "no change" beyond luck: do not rely on this move.'

@@ -1,0 +1,38 @@
+"""Whether a forecast has been beating "no change" in the units that are traded.
+
+Scaled errors count every step alike, but money is won and lost on the large moves. Many small wins
+in calm spells can hide a few large losses in wild ones, and this test sees those.
+"""
+
+import math
+
+from ..numeric.jit import kernel, layout, record
+from ..numeric.types import Record
+from ..options import WINDOW
+
+# A move counts in full up to this many times its expected size. Beyond it lie splits and bad
+# prints, any one of which would drown thousands of steps, for or against by chance.
+FULL_UP_TO = 25.0
+
+# `noise` is the root of the summed squares of the gains, since the sum itself could overflow.
+_EVIDENCE = layout(floats="gain noise")
+
+
+def new_price_evidence() -> Record:
+    return record(_EVIDENCE)
+
+
+@kernel
+def learn(evidence: Record, move: float, expected: float) -> None:
+    """Both are differences from the last value."""
+    gain, kept = expected * (2.0 * move - expected), 1.0 - 1.0 / WINDOW
+    evidence.gain = kept * evidence.gain + gain
+    evidence.noise = math.hypot(kept * evidence.noise, gain) if gain else kept * evidence.noise
+    if evidence.noise < 1e-280:
+        evidence.gain = evidence.noise = 0.0
+
+
+@kernel
+def statistic(evidence: Record) -> float:
+    """Diebold and Mariano's, with exponential weights: about standard normal with no skill."""
+    return float(evidence.gain / evidence.noise) if evidence.noise > 0.0 else 0.0
