@@ -12,7 +12,7 @@ COST = 0.0005  # of a round trip, as a share of the price
 
 def decide(forecast: Forecast) -> str:
     if forecast.stale:
-        return "flat: the forecast is stale"
+        return f"flat: the forecast is stale ({forecast.stale_reason})"
     if not forecast.ready:
         return "flat: the models are warming up"
     if not forecast.has_skill:

@@ -27,26 +27,32 @@ groups:
         annotations: {summary: "Partition {{ $labels.partition }} is not being checkpointed."}
 
       - alert: TickwiseNeedsAnOperator
-        expr: max by (kind) (tickwise_problems{kind!="settings"}) > 0
+        expr: max by (kind) (tickwise_problems{kind!~"settings|refused"}) > 0
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "/v1/status lists a problem of kind {{ $labels.kind }}."}
 
-      # Duplicates are left out: they are what a safe retry looks like.
+      # Duplicates are what a safe retry looks like, and a session is meant to leave ticks out.
       - alert: TickwiseRejectingTicks
         expr: |
-          sum by (reason) (max by (partition, reason) (rate(tickwise_rejects_total{reason!="duplicate"}[5m])))
+          sum by (reason) (max by (partition, reason) (rate(tickwise_rejects_total{reason!~"duplicate|session"}[5m])))
             > 0.01 * scalar(sum(max by (partition) (rate(tickwise_ticks_total[5m]))))
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Over 1% of ticks are refused as {{ $labels.reason }}; see /v1/rejects."}
+
+      - alert: TickwiseLosingTicks
+        expr: max by (symbol) (tickwise_losing_ticks) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Ticks of {{ $labels.symbol }} keep being refused; /v1/status has the remedy."}
 
       # Mute this outside a market's hours.
       - alert: TickwiseStreamStale
         expr: min by (symbol) (tickwise_stream_stale) == 1
         for: 5m
         labels: {severity: warning}
-        annotations: {summary: "The next forecast of {{ $labels.symbol }} is overdue."}
+        annotations: {summary: "The forecast of {{ $labels.symbol }} is stale; its stale_reason says why."}
 
       - alert: TickwiseCoverageLost
         expr: |

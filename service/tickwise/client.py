@@ -59,7 +59,7 @@ class Client:
         return self._read(schemas.Accepted, "POST", "/v1/ticks", content=body)
 
     def wait(self, accepted: schemas.Accepted, timeout: float = 60) -> None:
-        """Return once a write has taken effect.
+        """Return once a write has taken effect. On a stream with `lateness`, its ticks may be held.
 
         Give up after `timeout` seconds of no progress, not counting a worker's compiling.
         """

@@ -1,9 +1,17 @@
 """The shapes of the API's answers. The client returns these too."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+_StaleReason = Annotated[
+    Literal["silent", "old", "refusing"] | None,
+    Field(
+        description="The next step is overdue; this one was old when it was published; "
+        "or the ticks since have been refused."
+    ),
+]
 
 
 class Error(BaseModel):
@@ -41,7 +49,8 @@ class Forecast(_OfStream):
 
     time: datetime
     published_at: datetime
-    stale: bool = Field(description="The next forecast is overdue, going by the stream's pace.")
+    stale: bool = Field(description="It may not reflect the market as it is now.")
+    stale_reason: _StaleReason = None
     ready: bool = Field(description="Until then `forecast` is `last`, and the unknown is null.")
     last: float
     forecast: float
@@ -169,6 +178,7 @@ class StreamSummary(_OfStream):
     time: datetime
     published_at: datetime
     stale: bool
+    stale_reason: _StaleReason = None
     ready: bool
     last: float
     forecast: float
@@ -184,12 +194,19 @@ class Streams(BaseModel):
     next: str | None = Field(description="Pass it as `after` to get the next page.")
 
 
+class Adjustment(BaseModel):
+    step: int = Field(description="The last before it.")
+    factor: float
+
+
 class StreamStatus(_OfStream):
     accepted: int = Field(description="Ticks. On a stream of bars, there are more than steps.")
     rejected: dict[str, int] = Field(description="By reason.")
     last_tick: datetime | None
     drivers: list[str]
     pending: list[str] = Field(description="Changed settings that take effect only on a reset.")
+    ignored: dict[str, int] = Field({}, description="Optional fields that could not be read.")
+    adjustments: list[Adjustment] = Field([], description="As far back as the history goes.")
 
 
 class Reject(BaseModel):
@@ -204,11 +221,14 @@ class Reject(BaseModel):
 
 class Rejects(BaseModel):
     counts: dict[str, int] = Field(description="By reason, since the log began.")
+    ignored: dict[str, int] = Field({}, description="Optional fields that could not be read.")
     rejects: list[Reject] = Field(description="The latest, oldest first.")
 
 
 class Problem(BaseModel):
-    kind: str = Field(examples=["gap", "checkpoint", "record", "isolated", "split", "settings"])
+    kind: str = Field(
+        examples=["gap", "checkpoint", "record", "isolated", "split", "settings", "refused"]
+    )
     detail: str
     symbol: str | None
     partition: int
@@ -216,10 +236,13 @@ class Problem(BaseModel):
 
 class PartitionStatus(BaseModel):
     partition: int
-    published: int = Field(description="Every record before this offset has taken effect.")
+    published: int = Field(
+        description="Every record before this offset has taken effect, or is held."
+    )
     checkpoint: int
     lag: int
     streams: int
+    held: int = Field(0, description="Ticks before `published` that `lateness` is holding.")
     worker: str | None = Field(description="Null if none has been heard from lately.")
 
 

@@ -16,6 +16,10 @@ tests:
       - {series: 'tickwise_checkpoint_age_seconds{partition="1"}', values: "0+60x19"}
       - {series: 'tickwise_problems{kind="settings"}', values: "1x19"}
       - {series: 'tickwise_problems{kind="gap"}', values: "0x4 1x15"}
+      - {series: 'tickwise_problems{kind="refused"}', values: "1x19"}
+      - {series: 'tickwise_losing_ticks{symbol="A"}', values: "1 1 stale"}
+      - {series: 'tickwise_losing_ticks{symbol="B"}', values: "1x19"}
+      - {series: 'tickwise_rejects_total{partition="0",reason="session"}', values: "0+500x19"}
       - {series: 'tickwise_ticks_total{partition="0"}', values: "0+1000x19"}
       - {series: 'tickwise_rejects_total{partition="0",reason="late"}', values: "0+50x19"}
       - {series: 'tickwise_rejects_total{partition="0",reason="duplicate"}', values: "0+500x19"}
@@ -45,5 +49,6 @@ tests:
           - {labels: '{alertname="TickwiseCheckpointsFailing",partition="1"}', value: 1}
           - {labels: '{alertname="TickwiseNeedsAnOperator",kind="gap"}', value: 1}
           - {labels: '{alertname="TickwiseRejectingTicks",reason="late"}', value: 1}
+          - {labels: '{alertname="TickwiseLosingTicks",symbol="B"}', value: 1}
           - {labels: '{alertname="TickwiseStreamStale",symbol="B"}', value: 1}
           - {labels: '{alertname="TickwiseCoverageLost",symbol="B"}', value: 1}

@@ -28,9 +28,12 @@ EPOCHS = [1584979200, 1584979201, 1584979200250, 9 * 10**9, -1, 10**30]
 def ticks_with(times):
     optional = dict.fromkeys(("value", "price", "bid", "ask", "high", "low"), NUMBERS)
     optional |= {"id": st.sampled_from([7, "", "x", "x" * 129]), "known_at": times}
+    optional |= dict.fromkeys(("timestamp", "ts", "closed"), times | NUMBERS)
     symbols = st.sampled_from(["A", "A", "é/1", " ", "x" * 65, "a\nb", None])
     return st.lists(
-        st.fixed_dictionaries({"symbol": symbols, "time": times}, optional=optional),
+        st.fixed_dictionaries(
+            {"symbol": symbols, "time": st.one_of(times, times, st.none())}, optional=optional
+        ),
         min_size=1,
         max_size=6,
     )

@@ -6,12 +6,19 @@ from collections import defaultdict
 
 import numpy as np
 
-from support.fault_harness import FAULTS, PARTITIONS, PLAIN_DRIVER, POSTED_DRIVERS, FaultHarness
+from support.fault_harness import (
+    FAULTS,
+    PARTITIONS,
+    PLAIN_DRIVER,
+    POSTED_DRIVERS,
+    TIMED,
+    FaultHarness,
+)
 from support.processes import eventually
 from tickwise.core.config import load_config
 from tickwise.core.times import MILLISECOND
 from tickwise.engine import Engine
-from tickwise.formats.history import history_rows
+from tickwise.formats.history import adjusted, history_rows
 from tickwise.views.timeline import describe_event, describe_history
 
 
@@ -20,7 +27,9 @@ def settled_log(harness):
 
     def settled():
         log = [harness.broker.read("ticks", partition) for partition in range(PARTITIONS)]
-        return [p.checkpoint for p in harness.partitions()] == [len(part) for part in log] and log
+        found = [(p.checkpoint, p.held) for p in harness.partitions()]
+        is_closed = harness.api.client.forecast("CANDLES").step == harness.rounds // 3 + 1
+        return is_closed and found == [(len(part), 0) for part in log] and log
 
     return eventually(settled, 180)
 
@@ -59,7 +68,11 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path):
             for symbol, parts in learned.items():
                 rows = history_rows(np.concatenate([part.batch.steps for part in parts]))
                 history = harness.api.get("history", symbol, limit=100_000)["history"]
-                assert [row["last"] for row in history] == harness.sent[symbol]
+                if symbol not in TIMED:
+                    assert [row["last"] for row in history] == harness.sent[symbol]
+                adjustments = engine.streams[symbol].adjustments
+                assert len(adjustments) == (harness.rounds // 20 if symbol == "SPLIT" else 0)
+                rows = adjusted(rows, len(rows), adjustments)
                 assert history == describe_history(rows, len(rows))
                 events = [describe_event(event) for part in parts for event in part.events]
                 assert harness.api.get("events", symbol)["events"] == events
@@ -67,7 +80,8 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path):
                     final = {(row["forecast"], row["lower"], row["upper"])}
                     assert harness.seen.get((symbol, row["step"]), final) == final
                 checked.add(symbol)
-        assert checked == harness.sent.keys()
+        assert checked == {*harness.sent, *TIMED}
+        assert harness.api.client.forecast("SWAPPED").step > 1.9 * harness.rounds
         assert harness.seen
         assert harness.rewinds == []
         assert harness.api.get("status")["problems"] == []

@@ -13,7 +13,9 @@ from tickwise_models.options import Options
 def filled(every, days, cents):
     times = pd.date_range("2001-01-01", periods=days * (pd.Timedelta("1D") // every), freq=every)
     hour = times.hour + times.minute / 60
-    is_open = (times.day_of_week < 5) & (((hour > 9.5) & (hour <= 16)) | (every == pd.Timedelta("1D")))
+    is_open = (times.day_of_week < 5) & (
+        ((hour > 9.5) & (hour <= 16)) | (every == pd.Timedelta("1D"))
+    )
     values = prices(changes(len(times), size=0.001) * is_open)
     return pd.Series(values.round(2) if cents else values, times, name="A"), is_open
 

@@ -109,11 +109,10 @@ def test_the_explanation_names_the_jump(then, words):
 def test_small_wins_that_hide_large_losses_are_not_skill():
     """Calm spells bounce, and wild ones, thirty times as large, trend."""
     spells = [
-        changes(count, seed, autocorrelation, size)
-        for seed in range(12)
-        for count, autocorrelation, size in ((900, -0.6, 1e-4), (10, 0.8, 3e-3))
+        [*changes(900, seed, -0.6, 1e-4), *changes(60, seed, 0.3, 3e-3)] for seed in range(12)
     ]
-    result = backtest(prices(np.concatenate(spells)))
+    result = backtest(prices(np.concatenate(spells)), models=["ridge"])
+    assert result.summary()["evidence"] > 2.33
     summary = result.summary()
     assert summary["scores"]["blend"]["rmse"] > summary["scores"]["naive"]["rmse"]
     assert result.forecasts["has_skill"][2000:].mean() < 0.02

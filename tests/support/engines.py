@@ -23,14 +23,14 @@ class Bench:
         self.rejects, self.learned, self.to_copy = [], [], []
 
     def send(self, *records, now=NOW):
-        """Each record is a tick as a dict, bytes, or a control record."""
-        messages = []
-        for record in records:
+        """Each record is a tick as a dict, bytes, or a control record. `now` may be a list."""
+        messages, times = [], now if isinstance(now, list) else [now] * len(records)
+        for record, time in zip(records, times, strict=True):
             if isinstance(record, dict):
                 record = json.dumps(record).encode()
             elif not isinstance(record, bytes):
                 record = encode_control(record)
-            messages.append((self.offset, int(now * SECOND), record))
+            messages.append((self.offset, int(time * SECOND), record))
             self.offset += 1
         self.engine.apply(messages)
         outcome = self.engine.flush()
@@ -62,7 +62,7 @@ class Bench:
     def forecast(self, symbol):
         """As the API would answer, from the rows that a worker would publish."""
         stream = self.engine.streams[symbol]
-        header = np.array((0, stream.generation, 0, 0, 0), rows.HEADER).tobytes()
+        header = np.array((0, stream.generation, 0, 0, 0, 0), rows.HEADER).tobytes()
         row = header + stream.forecaster.row() + msgspec.msgpack.encode(rows.Tail(stream.readings))
         reader = RowReader(stream.forecaster.pool.row_layout)
         return describe_forecast(rows.read_forecast(symbol, reader, row), 0)

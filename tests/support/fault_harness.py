@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import numpy as np
 import redis
@@ -23,9 +24,18 @@ from .service import Api, config_file, worker
 PARTITIONS, WORKERS, SESSION_SECONDS = 6, 3, 6
 STREAMS = [f"S{number:03}" for number in range(200)]
 POSTED_DRIVERS, PLAIN_DRIVER = ["FX", "EPU"], "OIL"
-CONFIG = (
-    f"defaults.drivers = {json.dumps([*POSTED_DRIVERS, PLAIN_DRIVER])}\ndefaults.history = 100000"
-)
+# A fault may change which of these streams' ticks are learned, by delaying them past a heartbeat.
+TIMED = ["SWAPPED", "CANDLES", "SPLIT"]
+CONFIG = f"""
+defaults.drivers = {json.dumps([*POSTED_DRIVERS, PLAIN_DRIVER])}
+defaults.history = 100000
+[streams]
+{PLAIN_DRIVER}.lateness = "200ms"
+S000.lateness = "700ms"
+S010.lateness = "3s"
+SWAPPED = {{lateness = "400ms", drivers = ["SPLIT"]}}
+CANDLES = {{interval = "1s", candles = true, drivers = ["SPLIT"]}}
+"""
 
 
 class FaultHarness(ExitStack):
@@ -35,7 +45,7 @@ class FaultHarness(ExitStack):
         self._noise = np.random.default_rng(seed + 1)
         self.sent = {symbol: [] for symbol in (*POSTED_DRIVERS, *STREAMS, PLAIN_DRIVER)}
         self.seen = {}  # (symbol, step): the forecast that a reader was served
-        self.rewinds, self.restores = [], 0
+        self.rewinds, self.restores, self.rounds = [], 0, 0
         self.workers, self.all_workers = [], []
         self._sending = threading.Lock()
         self._quiet, self._copy = threading.Event(), None
@@ -113,10 +123,30 @@ class FaultHarness(ExitStack):
         while not self._quiet.wait(0.25):
             (plain,) = self._next_ticks([PLAIN_DRIVER])
             message = (PLAIN_DRIVER, json.dumps(plain).encode())
-            self._retry(lambda: self.broker.produce("ticks", [message]))  # noqa: B023
-            ticks = self._next_ticks([*POSTED_DRIVERS, *STREAMS])
+            swapped, timed, adjustment = self._next_timed()
+            self._retry(lambda: self.broker.produce("ticks", [message, *swapped]))  # noqa: B023
+            ticks = self._next_ticks([*POSTED_DRIVERS, *STREAMS]) + timed
             for _ in range(1 + (self._noise.random() < 0.1)):  # as if an answer had been lost
                 self._retry(lambda: self.api.client.send(ticks))  # noqa: B023
+                if adjustment:
+                    self._retry(partial(self._adjust, adjustment))
+
+    def _next_timed(self):
+        """Two messages out of order, a candle or its revision, and now and then an adjustment."""
+        self.rounds = count = self.rounds + 1
+        values = iter((100 * np.exp(self._noise.normal(0, 0.01, 4))).tolist())
+
+        def tick(symbol, time, **more):
+            return {"symbol": symbol, "time": START + time, "value": next(values), "id": 1, **more}
+
+        swapped = [("SWAPPED", json.dumps(tick("SWAPPED", 2 * count - n)).encode()) for n in (0, 1)]
+        timed = [tick("SPLIT", count), tick("CANDLES", count // 3, closed=count % 6 == 5)]
+        adjustment = {"symbol": "SPLIT", "factor": 2 if count % 40 else 0.5, "id": str(count)}
+        return swapped, timed, adjustment if count % 20 == 0 else None
+
+    def _adjust(self, adjustment):
+        if self.api.http.post("/v1/adjustments", json=adjustment).status_code != 202:
+            raise ServiceError("it was not taken")
 
     def _retry(self, send):
         deadline = time.monotonic() + 120

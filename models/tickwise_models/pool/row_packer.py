@@ -16,7 +16,7 @@ from ..detail.structs import RuleErrors, Score
 from ..numeric import packing
 from ..numeric.blocks import Block, BlockLayout
 from ..numeric.jit import record
-from ..numeric.types import Ints, Records
+from ..numeric.types import Floats, Ints, Records
 
 # By field: its codec, and the words of the block that it is read from.
 _Sources: TypeAlias = dict[str, tuple[Codec, NDArray[Any]]]
@@ -139,7 +139,8 @@ class RowPacker:
         forecast, detail = _forecast(words), _detail(words, compiled)
         self.forecast, self.detail = _plan(forecast).fields, _plan(detail).fields
         self._row = _plan(forecast | detail)
-        self._pace = _plan({"pace": ("f8", words["features.pace.status"]["current"])})
+        pace, time = words["features.pace.status"]["current"], forecast["time"]
+        self._clock = _plan({"time": time, "pace": ("f8", pace)})
         self._parts: list[tuple[_Plan, Any]] = []
         self.words, self._capacity, self._count = layout.words, 0, 0
         if "fuzzy" in compiled:
@@ -170,9 +171,10 @@ class RowPacker:
         """(series, bytes)"""
         return self._pack(self._row, offsets)
 
-    def paces(self, offsets: Ints) -> NDArray[np.float64]:
-        """The present gap between each series' steps, in nanoseconds."""
-        return self._pack(self._pace, offsets).view("<f8")[:, 0]
+    def clocks(self, offsets: Ints) -> tuple[Ints, Floats]:
+        """The time of each series' last step, and the present gap between its steps."""
+        packed = self._pack(self._clock, offsets)
+        return packed.view("<i8")[:, 0], packed.view("<f8")[:, 1]
 
     def changed_rules(self, offsets: Ints) -> list[RuleRows]:
         """The rule rows that differ from those that the last call gave, if any did."""

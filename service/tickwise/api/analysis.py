@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..formats.history import adjusted
 from ..formats.published import KEPT_EVENTS, Snapshot
 from ..views.explanation import describe_explanation
 from ..views.rules import describe_rules
@@ -67,12 +68,12 @@ async def get_events(
 async def get_history(
     request: Request, symbol: str, limit: Annotated[int, Query(ge=1, le=1_000_000)] = 5000
 ) -> Response:
-    """The latest steps, as they were published."""
+    """The latest steps, as they were published, but for any adjustment since."""
     found = await backend_of(request).reader.history(symbol, limit)
     if found is None or not found.status.step:
         raise unknown_symbol(symbol)
     step, generation = found.status.step, found.status.generation
-    rows = describe_history(found.rows, step)
+    rows = describe_history(adjusted(found.rows, step, found.status.adjustments), step)
     return json_response(
         {"symbol": symbol, "generation": generation, "step": step, "history": rows}
     )

@@ -1,5 +1,7 @@
 """Reads the body of `POST /v1/ticks`: one tick, an array of them, or JSON Lines."""
 
+from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -26,6 +28,27 @@ def read_batch(body: bytes, most: int) -> list[Tick]:
         index = len(ticks)
         raise Refusal(422, f"tick {index}: {error}", index=index, field=error.field) from None
     return ticks
+
+
+def in_time_order(ticks: list[Tick], now: int) -> list[Tick]:
+    """A tick with no time counts as of `now`.
+
+    Equal times keep their order, unless their symbol's ticks come newest first.
+    """
+    times = [now if tick.time is None else tick.time for tick in ticks]
+    if times == sorted(times):
+        return ticks
+    rows_of: dict[str, list[int]] = defaultdict(list)
+    for row, tick in enumerate(ticks):
+        rows_of[tick.symbol].append(row)
+    order = list(range(len(ticks)))
+    for rows in rows_of.values():
+        if times[rows[0]] > times[rows[-1]] and all(
+            times[a] >= times[b] for a, b in pairwise(rows)
+        ):
+            for row, mirrored in zip(rows, reversed(rows), strict=True):
+                order[row] = mirrored
+    return [ticks[row] for row in sorted(order, key=times.__getitem__)]
 
 
 def _split(body: bytes, most: int) -> list[Any]:

@@ -1,6 +1,7 @@
 """The routes that write ticks to the log."""
 
 import asyncio
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..core.ticks import MAX_ID, MAX_SYMBOL, Tick
 from ..formats.records import Feed
 from ..ticklog.base import Entry
 from .backend import Backend, backend_of, json_response
-from .batches import read_batch
+from .batches import in_time_order, read_batch
 from .operations import lag
 from .refusals import Refusal, refusals
 
@@ -33,6 +34,9 @@ _TICK: dict[str, Any] = {
         **{name: {"type": "number"} for name in _NUMBERS},
         "id": {"type": ["string", "integer"], "maxLength": MAX_ID},
         "known_at": _TIME,
+        "timestamp": {"description": "Read as `time` where that is absent."},
+        "ts": {"description": "The same."},
+        "closed": {"description": "True on a candle that is finished."},
     },
 }
 _BODY = {
@@ -59,7 +63,7 @@ def accepted(count: int, ends: Mapping[int, int]) -> Response:
     openapi_extra={"requestBody": _BODY},
 )
 async def post_ticks(request: Request) -> Response:
-    """Put a tick, an array of ticks, or JSON Lines in the log.
+    """Put a tick, an array of ticks, or JSON Lines in the log, in time order.
 
     Ticks that turn out late or repeated are listed at /v1/rejects. Give each tick a `time` and
     an `id`, and the request is safe to repeat.
@@ -70,7 +74,7 @@ async def post_ticks(request: Request) -> Response:
         ticks = read_batch(body, most)
     else:
         ticks = await asyncio.to_thread(read_batch, body, most)
-    entries = await backend.sender.place(ticks)
+    entries = await backend.sender.place(in_time_order(ticks, time.time_ns()))
     await _check_room(backend, ticks, entries)
     return accepted(len(ticks), await backend.log.append(entries))
 

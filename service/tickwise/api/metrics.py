@@ -27,8 +27,8 @@ from .operations import has_worker, lag
 router = APIRouter(tags=["operations"])
 
 # Reported from zero, so that the first of each shows as an increase.
-_REASONS = ("invalid", "late", "duplicate", "future", "not_positive")
-_PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings")
+_REASONS = ("invalid", "late", "duplicate", "future", "not_positive", "session")
+_PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings", "refused")
 
 
 def _rule_count(detail: ForecastDetail) -> int:
@@ -104,6 +104,13 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
         (Total, "ticks", "Ticks accepted.", each(lambda s: s.accepted)),
         (Total, "steps", "Ticks or bars learned.", each(lambda s: s.steps)),
         (Gauge, "streams", "Streams held.", each(lambda s: s.streams)),
+        (Gauge, "held_ticks", "Ticks that `lateness` is holding.", each(lambda s: s.held)),
+        (
+            Total,
+            "ignored_fields",
+            "Optional fields left out.",
+            each(lambda s: sum(s.ignored.values())),
+        ),
         (Gauge, "consumer_lag_records", "Records in the log that are not yet applied.", lags),
         (Gauge, "worker_up", "Whether a worker has reported in the last 10 s.", workers),
         (Gauge, "checkpoint_age_seconds", "Time since the checkpoint was last current.", ages),
@@ -116,6 +123,7 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
     problems.update(problem.kind for status in statuses.values() for problem in status.problems)
+    losing = {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])
     latency = HistogramMetricFamily(
         "tickwise_tick_to_forecast_seconds",
@@ -134,6 +142,9 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
             for kind, name, text, values in by_partition
         ),
         _family(Gauge, "problems", "Problems listed at /v1/status.", "kind", problems.items()),
+        _family(
+            Gauge, "losing_ticks", "1 while ticks keep being refused.", "symbol", losing.items()
+        ),
         rejects,
         latency,
     ]
@@ -144,7 +155,12 @@ async def _of_streams(backend: Backend) -> list[Metric]:
     symbols = await reader.directory.page(None, most)
     snapshots, forecasts = await reader.snapshots(symbols), await reader.forecasts(symbols)
     now = time.time_ns()
-    stale = [(symbol, stored.is_stale(now)) for symbol, stored in forecasts.items()]
+    reasons = {symbol: stored.stale_reason(now) for symbol, stored in forecasts.items()}
+    stale = [(symbol, reason is not None) for symbol, reason in reasons.items()]
+    why = Gauge("tickwise_stream_stale_reason", "1 for its reason.", labels=["symbol", "reason"])
+    for symbol, reason in reasons.items():
+        if reason:
+            why.add_metric([symbol, reason], 1)
     steps = [(symbol, found.detail.step) for symbol, found in snapshots.items()]
     changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
     omitted = max(await reader.directory.count() - len(symbols), 0)
@@ -159,7 +175,8 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             )
             for name, (text, read) in _OF_A_STREAM.items()
         ),
-        _family(Gauge, "stream_stale", "Whether the next forecast is overdue.", "symbol", stale),
+        _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
+        why,
         _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
         _family(Total, "stream_regime_changes", "Changes of regime.", "symbol", changes),
         Gauge("tickwise_streams_omitted", "Streams past TICKWISE_METRICS_STREAMS.", value=omitted),

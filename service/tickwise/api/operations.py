@@ -80,6 +80,7 @@ async def get_status(request: Request) -> Response:
                 "checkpoint": report.checkpoint,
                 "lag": await lag(backend, number, report),
                 "streams": report.status.streams,
+                "held": report.status.held,
                 "worker": report.status.worker if has_worker(report) else None,
             }
         )
@@ -99,6 +100,7 @@ async def get_stream(request: Request, symbol: str) -> Response:
         raise unknown_symbol(symbol)
     described = msgspec.structs.asdict(status) | {"symbol": symbol}
     described["last_tick"] = None if status.last_tick is None else format_time(status.last_tick)
+    described["adjustments"] = [adjustment._asdict() for adjustment in status.adjustments]
     return json_response({name: described[name] for name in schemas.StreamStatus.model_fields})
 
 
@@ -112,8 +114,10 @@ async def get_rejects(
     """The messages that the workers have refused. Each partition keeps its last 1,000."""
     reader = backend_of(request).reader
     counts: Counter[str] = Counter()
+    ignored: Counter[str] = Counter()
     for report in (await reader.partitions()).values():
         counts.update(report.status.rejected)
+        ignored.update(report.status.ignored)
     rejects = [
         {
             "reason": reject.reason,
@@ -127,7 +131,7 @@ async def get_rejects(
         for partition, reject in await reader.rejects()
         if symbol in (None, reject.symbol) and reason in (None, reject.reason)
     ]
-    return json_response({"counts": counts, "rejects": rejects[-limit:]})
+    return json_response({"counts": counts, "ignored": ignored, "rejects": rejects[-limit:]})
 
 
 @router.get("/v1/config", response_model=dict[str, Any], responses=refusals())

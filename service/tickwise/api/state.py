@@ -1,16 +1,19 @@
 """The routes behind `tickwise state` and `feed --replace`. All need a write key."""
 
+import secrets
 from collections import defaultdict
 
 from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
 
 from .. import schemas
-from ..core.ticks import check_symbol
+from ..core.config import Symbol
+from ..core.ticks import MAX_ID, check_symbol
 from ..errors import StateError
 from ..formats.export import MAX_ROWS, StreamExport, open_export, read_label
 from ..formats.history import pack_block
 from ..formats.published import Past
-from ..formats.records import Control, Import, Reset, encode_control
+from ..formats.records import MAX_FACTOR, Adjust, Control, Import, Reset, encode_control
 from ..store.reader import Reader
 from ..ticklog.base import Entry
 from .backend import backend_of
@@ -107,4 +110,35 @@ async def reset_state(request: Request, symbol: str) -> Response:
     if await backend.reader.home(symbol) is None:
         raise unknown_symbol(symbol)
     record = Reset(symbol, await _next_generation(backend.reader, symbol))
+    return accepted(1, await backend.sender.control(record))
+
+
+class AdjustmentRequest(BaseModel):
+    symbol: Symbol
+    factor: float = Field(
+        ge=1 / MAX_FACTOR,
+        le=MAX_FACTOR,
+        strict=True,
+        description="The new price over the old: 0.25 for a split of four for one.",
+    )
+    id: str | None = Field(
+        None, max_length=MAX_ID, pattern=r"^[ -~]+$", description="It makes a retry safe."
+    )
+
+
+@router.post(
+    "/v1/adjustments",
+    status_code=202,
+    response_model=schemas.Accepted,
+    responses=refusals(400, 404, 413),
+)
+async def post_adjustment(request: Request, adjustment: AdjustmentRequest) -> Response:
+    """Rescale a stream, and its use as a driver, through the log.
+
+    Send it after the last tick at the old level, and before the first at the new.
+    """
+    backend, symbol = backend_of(request), adjustment.symbol
+    if await backend.reader.home(symbol) is None:
+        raise unknown_symbol(symbol)
+    record = Adjust(symbol, adjustment.factor, adjustment.id or secrets.token_hex(12))
     return accepted(1, await backend.sender.control(record))

@@ -48,7 +48,7 @@ def feed(
             )
             return
         with progress_bar("Feeding", total) as advance:
-            tallies = feeding.feed(admin, series, drivers, config, advance)
+            tallies = feeding.feed(admin, series, drivers, config, advance, notice)
 
     for tally in tallies:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())

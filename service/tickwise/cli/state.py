@@ -1,4 +1,4 @@
-"""`state export`, `state import` and `state reset`."""
+"""`state export`, `state import`, `state adjust` and `state reset`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from ..errors import ServiceError, StateError
+from ..errors import ConfigError, ServiceError, StateError
 from .options import DEFAULT_URL, Key, Url, write_key
 from .terminal import notice, progress_bar
 
-app = typer.Typer(help="Back up, restore or forget streams.", no_args_is_help=True)
+app = typer.Typer(help="Back up, restore, adjust or forget streams.", no_args_is_help=True)
 
 Backup = Annotated[Path, typer.Argument(metavar="FILE", help="The backup.")]
 Symbols = Annotated[list[str] | None, typer.Option("--symbol", help="Only this one. Repeatable.")]
@@ -77,6 +77,32 @@ def restore(
                     admin.import_stream(export)
                     advance(1)
     print(f"imported {len(chosen):,} stream{'s' * (len(chosen) != 1)} from {file}")
+
+
+@app.command()
+def adjust(
+    symbol: Annotated[str, typer.Argument(help="The stream to rescale.")],
+    factor: Annotated[
+        float, typer.Option(help="The new price over the old: 0.25 for a split of four for one.")
+    ],
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Rescale a stream for a split or a roll, before its first tick at the new level."""
+    from ..formats.records import MAX_FACTOR
+    from ..sources.admin import Admin
+    from ..views.words import plain
+
+    if not 1 / MAX_FACTOR <= factor <= MAX_FACTOR:
+        raise ConfigError(
+            f"--factor must be from {1 / MAX_FACTOR:f} to {MAX_FACTOR:,.0f}, not {factor:g}"
+        )
+    with Admin(url, write_key(key)) as admin:
+        admin.adjust(symbol, factor)
+        now = "".join(
+            f"; its last value is now {plain(f.last, 7)}" for f in admin.forecasts([symbol])
+        )
+    print(f"{symbol} is multiplied by {factor:g}{now}")
 
 
 @app.command()

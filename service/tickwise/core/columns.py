@@ -13,7 +13,7 @@ import numpy as np
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..errors import BadTick
-from .ticks import MAX_ID, MAX_VALUE, Message, Tick, check_symbol, other_value
+from .ticks import FIRST_TIMESTAMP, MAX_ID, MAX_VALUE, Message, Tick, check_symbol, other_value
 from .times import LATEST, NO_TIME, epoch_unit, parse_time
 
 
@@ -28,13 +28,17 @@ class TickColumns:
     highs: Floats
     lows: Floats
     ids: list[str | None]
+    bids: Floats
+    asks: Floats
+    closed: Floats  # 1 or 0
 
     @classmethod
     def bare(cls, symbols: list[str], times: Ints, values: Floats) -> Self:
         """Ticks that have nothing else."""
         count = len(symbols)
-        highs, lows = np.full((2, count), np.nan)
-        return cls(symbols, times, values, np.full(count, NO_TIME), highs, lows, [None] * count)
+        highs, lows, *others = np.full((5, count), np.nan)
+        known_at = np.full(count, NO_TIME)
+        return cls(symbols, times, values, known_at, highs, lows, [None] * count, *others)
 
     @classmethod
     def of(cls, ticks: Sequence[Tick]) -> Self:
@@ -46,6 +50,9 @@ class TickColumns:
             _optional([tick.high for tick in ticks]),
             _optional([tick.low for tick in ticks]),
             [tick.id for tick in ticks],
+            _optional([tick.bid for tick in ticks]),
+            _optional([tick.ask for tick in ticks]),
+            _optional([tick.closed for tick in ticks]),
         )
 
     def __len__(self) -> int:
@@ -59,6 +66,12 @@ class TickColumns:
         self.times[row] = NO_TIME if tick.time is None else tick.time
         self.known_at[row] = NO_TIME if tick.known_at is None else tick.known_at
         self.highs[row], self.lows[row] = tick.high, tick.low  # None becomes NaN
+        self.bids[row], self.asks[row], self.closed[row] = tick.bid, tick.ask, tick.closed
+
+    def least_prices(self) -> Floats:
+        """Each value, or the lower side of the quote whose mid it is."""
+        is_mid = self.values == (self.bids + self.asks) / 2
+        return np.where(is_mid, np.minimum(self.bids, self.asks), self.values)
 
 
 class _Record(Message, gc=False):
@@ -107,13 +120,30 @@ def _plain_columns(messages: Sequence[_Plain | _Record]) -> tuple[TickColumns, F
 
 
 def _full_columns(messages: Sequence[_Record]) -> tuple[TickColumns, Flags]:
+    renamed = [row for row, message in enumerate(messages) if message.time is None]
+    renamed = [row for row in renamed if _take_timestamp(messages[row])]
     ticks, unread = _plain_columns(messages)
     for row in np.isnan(ticks.values).nonzero()[0].tolist():
         ticks.values[row] = _value(messages[row])
     unread[:] = [m.known_at is not None or m.tickwise is not None for m in messages]
+    unread[renamed] |= ticks.times[renamed] < FIRST_TIMESTAMP
+    closed = [message.closed for message in messages]
+    if closed.count(None) < len(closed):
+        unread |= [flag is not None and type(flag) is not bool for flag in closed]
+        ticks.closed = _optional([flag if type(flag) is bool else None for flag in closed])
+    ticks.bids = _optional([message.bid for message in messages])
+    ticks.asks = _optional([message.ask for message in messages])
     ticks.highs = _optional([message.high for message in messages])
     ticks.lows = _optional([message.low for message in messages])
     return ticks, unread
+
+
+def _take_timestamp(message: Message) -> bool:
+    """Give a message the time that it has under another name, and return whether it has one."""
+    given = message.ts if message.timestamp is None else message.timestamp
+    if type(given) in (int, float, str):
+        message.time = given
+    return given is not None
 
 
 def _decode_or_empty(record: bytes) -> _Record:

@@ -29,19 +29,45 @@ from tickwise_models.options.tree import TreeOptions
 from tickwise_models.options.tsk import TskOptions
 
 from ..errors import ConfigError
+from .calendar import Calendar, check_zone, parse_session
 from .ticks import check_symbol
-from .times import parse_duration
+from .times import HOUR, parse_duration
 
 MAX_DRIVERS = 32
 DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 
 # These can change under a stream that has already learned. The rest shape what it learns.
-IN_PLACE = frozenset({"level", "history", "stale_after", "delay", "max_age"})
+IN_PLACE = frozenset(
+    {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
+    | {"zone", "session", "lateness", "candles"}
+)
 
 
 def _check_duration(text: str) -> str:
     parse_duration(text)
     return text
+
+
+def _check_delay(text: str) -> str:
+    try:
+        return text if text == "any" else _check_duration(text)
+    except ValueError as error:
+        raise ValueError(f'{error}, or "any"') from None
+
+
+def _check_lateness(text: str) -> str:
+    if parse_duration(text) > HOUR:
+        raise ValueError(f"{text!r} is longer than an hour")
+    return text
+
+
+def _check_session(text: str) -> str:
+    parse_session(text)
+    return text
+
+
+def _zero_as_duration(given: Any) -> Any:
+    return "0s" if given in (0, "0") and not isinstance(given, bool) else given
 
 
 def _without_naive(names: Any) -> Any:
@@ -69,6 +95,13 @@ class StreamSettings(_Table):
     antecedent: Literal["volatility", "volatility+drivers", "levels"] = Options.antecedent
     history: int = Field(5000, ge=1, le=1_000_000)
     stale_after: Duration | None = None
+    max_delay: Annotated[str, AfterValidator(_check_delay)] | None = None
+    lateness: Annotated[
+        str, BeforeValidator(_zero_as_duration), AfterValidator(_check_lateness)
+    ] = "0s"
+    zone: Annotated[str, AfterValidator(check_zone)] = "UTC"
+    session: Annotated[str, AfterValidator(_check_session)] | None = None
+    candles: bool = False
     delay: Duration | None = None
     max_age: Duration | None = None
     fuzzy: FuzzyOptions = FuzzyOptions()
@@ -86,12 +119,18 @@ class StreamSettings(_Table):
             raise ValueError("drivers names a symbol twice")
         if self.interval is not None and not parse_duration(self.interval):
             raise ValueError("interval must be longer than zero")
+        if self.candles and self.interval is None:
+            raise ValueError("candles needs an interval, which is the length of one")
         return self
 
     @cached_property
     def options(self) -> Options:
         names = [field.name for field in dataclasses.fields(Options)]
         return Options(**{name: getattr(self, name) for name in names})
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(self.zone, parse_session(self.session) if self.session else None)
 
     @cached_property
     def text(self) -> str:
@@ -107,7 +146,8 @@ class StreamSettings(_Table):
 
     def adjusted(self, wanted: "StreamSettings") -> "StreamSettings":
         """These settings, with those that can change in place taken from `wanted`."""
-        return _changed(self, {name: getattr(wanted, name) for name in IN_PLACE})
+        names = IN_PLACE if wanted.interval == self.interval else IN_PLACE - {"candles"}
+        return _changed(self, {name: getattr(wanted, name) for name in names})
 
 
 @lru_cache(maxsize=1024)
@@ -160,6 +200,12 @@ class Config(_Table):
         """The defaults, and the settings of each stream that has other models."""
         own = [s for s, table in self.streams.items() if "models" in table or "multiscale" in table]
         return [self.defaults, *map(self.settings, own)]
+
+    def latenesses(self) -> tuple[int, dict[str, int]]:
+        """The default, and that of each symbol that has its own."""
+        own = (symbol for symbol, table in self.streams.items() if "lateness" in table)
+        by_symbol = {symbol: parse_duration(self.settings(symbol).lateness) for symbol in own}
+        return parse_duration(self.defaults.lateness), by_symbol
 
     def all_drivers(self) -> set[str]:
         named = (changes.get("drivers", ()) for changes in self.streams.values())

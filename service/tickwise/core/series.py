@@ -43,6 +43,8 @@ class Rows(NamedTuple):
     volumes: NDArray[np.float64] | None = None
     knowns: NDArray[np.int64] | None = None  # before 1700 where there is none
     symbols: NDArray[np.object_] | None = None  # only where a file of several is read whole
+    bids: NDArray[np.float64] | None = None
+    asks: NDArray[np.float64] | None = None
 
 
 @dataclass
@@ -74,7 +76,8 @@ class Series:
         symbols = repeat(self.symbol) if rows.symbols is None else rows.symbols.tolist()
         optional = map(_optional, (rows.highs, rows.lows, rows.volumes))
         times, values = rows.times.tolist(), rows.values.tolist()
-        return map(Tick, symbols, times, values, known, *optional)
+        quotes = map(_optional, (rows.bids, rows.asks))
+        return map(Tick, symbols, times, values, known, *optional, repeat(None), *quotes)
 
 
 def _optional(column: NDArray[np.float64] | None) -> Iterable[Any]:
@@ -120,8 +123,9 @@ def merged_columns(
     for rows in series.rows():  # with nothing to merge, they are columns already
         symbols = [series.symbol] * len(rows.times) if rows.symbols is None else rows.symbols
         ticks = TickColumns.bare(list(symbols), rows.times, rows.values)
-        ticks.highs = ticks.highs if rows.highs is None else rows.highs
-        ticks.lows = ticks.lows if rows.lows is None else rows.lows
+        for name in ("highs", "lows", "bids", "asks"):
+            if (column := getattr(rows, name)) is not None:
+                setattr(ticks, name, column)
         yield from (ticks[start : start + size] for start in range(0, len(ticks), size))
 
 

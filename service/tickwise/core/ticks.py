@@ -14,6 +14,7 @@ MAX_SYMBOL = 64
 MAX_ID = 128
 MAX_VALUE = 1e100  # squares, and sums of them, must stay finite
 FILE_ID = "file:"  # starts the ids that are derived for the rows of a file
+FIRST_TIMESTAMP = 10**17  # 1973; a smaller number under that name is a count of something
 
 
 class Tick(Struct, gc=False):
@@ -27,6 +28,10 @@ class Tick(Struct, gc=False):
     low: float | None = None
     volume: float | None = None
     id: str | None = None
+    bid: float | None = None
+    ask: float | None = None
+    closed: bool | None = None
+    ignored: tuple[str, ...] = ()  # optional fields that were sent, and could not be read
 
 
 class Message(Struct, gc=False):
@@ -43,7 +48,13 @@ class Message(Struct, gc=False):
     volume: float | None = None
     id: str | int | None = None
     known_at: int | float | str | None = None
+    # Senders fill these with anything, so one that cannot be read costs no tick.
+    timestamp: Any = None
+    ts: Any = None
+    closed: Any = None
 
+
+_OPTIONAL = ("timestamp", "ts", "closed")
 
 _decode = msgspec.json.Decoder(Message, strict=False).decode
 _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
@@ -82,7 +93,7 @@ def tick_from_object(parsed: Any) -> Tick:
         raise BadTick(None, "a tick must be a JSON object")
     fields = {name: parsed[name] for name in Message.__struct_fields__ if name in parsed}
     for name, value in fields.items():
-        if isinstance(value, str) and not value.isascii() and not _is_unicode(value):
+        if isinstance(value, str) and name not in _OPTIONAL and not _is_unicode(value):
             raise BadTick(name, "it is not valid Unicode")
     try:
         return tick_from_message(msgspec.convert(fields, Message, strict=False))
@@ -96,7 +107,7 @@ def tick_from_object(parsed: Any) -> Tick:
 
 
 def _is_unicode(text: str) -> bool:
-    return not any("\ud800" <= character <= "\udfff" for character in text)
+    return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)
 
 
 def tick_from_message(message: Message) -> Tick:
@@ -124,7 +135,33 @@ def tick_from_message(message: Message) -> Tick:
     if message.high is not None or message.low is not None or message.volume is not None:
         tick.high, tick.low = _finite(message.high), _finite(message.low)
         tick.volume = _finite(message.volume)
+    if message.bid is not None or message.ask is not None:
+        tick.bid, tick.ask = _finite(message.bid), _finite(message.ask)
+    if tick.time is None or message.closed is not None:
+        _read_optional(message, tick)
     return tick
+
+
+def _read_optional(message: Message, tick: Tick) -> None:
+    for name in _OPTIONAL:
+        if (given := getattr(message, name)) is None:
+            continue
+        try:
+            if name == "closed":
+                tick.closed = msgspec.convert(given, bool, strict=False)
+            elif tick.time is None:
+                tick.time, tick.ignored = _timestamp(given), ()
+        except ValueError:
+            tick.ignored += (name,)
+
+
+def _timestamp(given: Any) -> int:
+    if type(given) not in (int, float, str):
+        raise ValueError("it is not a time")
+    time, is_date = parse_time(given), isinstance(given, str) and given[4:5] == "-"
+    if time < FIRST_TIMESTAMP and not is_date:
+        raise ValueError("it is too small for an epoch")
+    return time
 
 
 def other_value(message: Message) -> tuple[str, float]:
@@ -153,7 +190,9 @@ def tick_to_object(tick: Tick) -> dict[str, Any]:
     fields["value"] = tick.value
     if tick.known_at is not None:
         fields["known_at"] = format_time(tick.known_at)
-    for name in ("high", "low", "volume", "id"):
+    for name in ("high", "low", "volume", "id", "bid", "ask", "closed"):
         if (optional := getattr(tick, name)) is not None:
             fields[name] = optional
+    for name in tick.ignored:  # so that the worker counts it
+        fields[name] = "unreadable"
     return fields

@@ -15,7 +15,8 @@ def demo_config() -> Config:
     everything = {"models": ["fuzzy", "esn", "tree", "tsk"], "multiscale": True}
     return make_config(
         {
-            "defaults": {"stale_after": "15s"},  # a day passes every second or so
+            # The days are years old, and one passes every second or so.
+            "defaults": {"max_delay": "any", "stale_after": "15s"},
             "streams": {
                 "SP500": {"drivers": ["VIX", "EUR/USD"], **everything},
                 "NASDAQ": {"drivers": ["VIX", "USD/JPY"]},

@@ -5,18 +5,22 @@ that use them: ids, bars and drivers. A row's result depends on earlier rows alo
 batching changes nothing.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator
 from itertools import repeat
 
 import numpy as np
 
 from tickwise_models.numeric.columns import running_maxima
-from tickwise_models.numeric.types import Flags, Floats, Ints
+from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.columns import TickColumns
+from ..core.ticks import FILE_ID
 from ..core.times import NO_TIME
 from ..formats.batches import Refusal
-from ..formats.records import Copy
+from . import candles
+from .bars import BarTick
+from .driving import follow_drivers
 from .learning import Steps
 from .partition_state import PartitionState
 from .refusals import describe_refusal
@@ -34,35 +38,48 @@ class Admission:
         state: PartitionState,
         ticks: TickColumns,
         appended: Ints,
-        skipped: Collection[int],
-        copies: Mapping[int, Copy],
+        skipped: Collection[int] = (),
+        copies: Collection[int] = (),
     ) -> None:
-        self._state, self._table, self._ticks = state, state.table, ticks
+        self._state, self._table, self._ticks, self._appended = state, state.table, ticks, appended
         self.refusals: dict[int, Refusal] = {}
         self.started: dict[str, int] = {}  # new streams: the row that began each
         self.news: list[int] = []  # the rows that gave a driver a new value
-        self.times = np.where(ticks.times == NO_TIME, appended, ticks.times)
+        self._is_untimed = ticks.times == NO_TIME
+        self.times = np.where(self._is_untimed, appended, ticks.times)
+        self._bars: list[tuple[int, int, float, float]] = []  # each with the row that closed it
 
-        self._is_early = self.times > appended + state.max_skew
+        is_early = self.times > appended + state.max_skew
         self._is_open = np.ones(len(ticks), bool)  # a stream's tick that nothing has refused yet
         self._is_open[[*skipped, *copies]] = False
-        self._refuse(self._is_open & self._is_early, "future")
+        self._refuse(self._is_open & is_early, "future")
         is_offered = self._is_open.copy()
-        self._numbers = self._find_streams()
-        self._filter_order()
-        rows = self._is_open.nonzero()[0]
-        np.add.at(self._table.accepted, self._numbers[rows], 1)
-        np.maximum.at(self._table.latest, self._numbers[rows], self.times[rows])
+        self.numbers = self._find_streams()
+        if self._is_open.any():
+            self._filter_sessions()
+            self._refuse(
+                self._is_open & (ticks.least_prices() < self._table.lowest[self.numbers]),
+                "not_positive",
+            )
+            self._filter_order()
+        self.accepted = rows = self._is_open.nonzero()[0]
+        np.add.at(self._table.accepted, self.numbers[rows], 1)
+        np.maximum.at(self._table.latest, self.numbers[rows], self.times[rows])
         state.shared.accepted += len(rows)
 
-        rows, times, values, spans = self._build_bars(rows, appended)
-        self.steps = Steps(self._numbers[rows], times, values, spans, {})
-        if state.drivers or copies:
-            self._follow_drivers(rows, is_offered, copies)
+        rows, self.steps = self._make_steps(rows)
+        if state.drivers:
+            is_offered[list(copies)] = ~is_early[list(copies)]
+            self.news = follow_drivers(state, ticks, self.times, is_offered, rows, self.steps)
 
-    def _refuse_row(self, row: int, reason: str, reached: int = 0) -> None:
+    def _refuse_row(
+        self, row: int, reason: str, reached: int = 0, cause: str | None = None
+    ) -> None:
+        behind = reached - self.times.item(row) if reason == "late" else 0
+        if reason in ("late", "duplicate") and (self._ticks.ids[row] or "").startswith(FILE_ID):
+            cause = ""  # `feed` reports it, and the live stream has lost nothing
         detail = describe_refusal(reason, reached)
-        self.refusals[row] = Refusal(reason, detail, self._ticks.symbols[row])
+        self.refusals[row] = Refusal(reason, detail, self._ticks.symbols[row], None, cause, behind)
         self._is_open[row] = False
 
     def _refuse(self, rows: Flags, reason: str) -> None:
@@ -70,7 +87,7 @@ class Admission:
             self._refuse_row(row, reason)
 
     def _streams(self, rows: Ints) -> Iterator[StreamState]:
-        return map(self._state.numbered.__getitem__, self._numbers[rows].tolist())
+        return map(self._state.numbered.__getitem__, self.numbers[rows].tolist())
 
     def _find_streams(self) -> Ints:
         """The number of each open row's stream, which is started if need be."""
@@ -90,110 +107,104 @@ class Admission:
         state.touch_all(numbers[self._is_open])
         return numbers
 
+    def _filter_sessions(self) -> None:
+        table = self._table
+        for calendar, rows in table.by_calendar(self.numbers):
+            numbers = self.numbers[rows]
+            lengths = table.interval[numbers] * table.has_candles[numbers]
+            for row in rows[self._is_open[rows] & ~calendar.in_session(self.times[rows], lengths)]:
+                self._refuse_row(int(row), "session")
+
     def _filter_order(self) -> None:
-        """Refuse the ticks that have no logarithm, are late, or are repeated."""
+        """Refuse the ticks that are late, or are repeated."""
         table, ids = self._table, self._ticks.ids
-        if not self._is_open.any():
-            return
-        too_low = self._ticks.values < table.lowest[self._numbers]
-        self._refuse(self._is_open & too_low, "not_positive")
         rows = self._is_open.nonzero()[0]
-        numbers, times, reached = self._numbers[rows], self.times[rows], np.empty_like(rows)
+        if (is_candle := table.has_candles[self.numbers[rows]]).any():
+            self._take_candles(rows[is_candle])
+            rows = rows[~is_candle]
+        numbers, times = self.numbers[rows], self.times[rows]
+        reached, stamped = np.empty((2, len(rows)), np.int64)
         running_maxima(numbers, times, table.reached, reached)
+        running_maxima(
+            numbers, np.where(self._is_untimed[rows], times, NO_TIME), table.stamped, stamped
+        )
         if ids.count(None) < len(ids):
             table.has_ids[numbers[[ids[row] is not None for row in rows.tolist()]]] = True
-        some = table.has_ids[numbers] | (times < reached)
-        columns = (column[some].tolist() for column in (rows, times, reached))
-        for stream, row, time, limit in zip(self._streams(rows[some]), *columns, strict=True):
-            judge = stream.order.why_old if time < limit else stream.order.admit
-            if reason := judge(time, ids[row]):
-                self._refuse_row(row, reason, limit)
+        if not (some := table.has_ids[numbers] | (times < reached)).any():
+            return
+        columns = (
+            c[some].tolist() for c in (rows, times, self._ticks.values[rows], reached, stamped)
+        )
+        for stream, row, time, value, limit, stamp in zip(
+            self._streams(rows[some]), *columns, strict=True
+        ):
+            order, tick_id = stream.order, ids[row]
+            if time < limit:
+                reason = order.why_old(time, tick_id)
+                is_behind_untimed = (
+                    reason == "late" and stamp == limit and not self._is_untimed[row]
+                )
+                self._refuse_row(row, reason, limit, "untimed" if is_behind_untimed else None)
+            elif refused := order.admit(time, tick_id, value):
+                is_revised = order.ids.get(tick_id or "") not in (None, value)
+                self._refuse_row(row, refused, limit, "revised" if is_revised else None)
 
-    def _build_bars(self, rows: Ints, appended: Ints) -> tuple[Ints, Ints, Floats, Floats]:
-        """The rows that make a step, and each step's time, value and span.
-
-        A tick is a step, unless its stream has bars: then the bar that it closes is, if any.
-        """
-        ticks = self._ticks
-        times, values = self.times[rows], ticks.values[rows]
-        highs, lows = ticks.highs[rows], ticks.lows[rows]
-        spans = highs - lows
-        spans[np.isnan(spans)] = 0.0
-        is_step = self._table.interval[self._numbers[rows]] == 0
-        if is_step.all():
-            return rows, times, values, spans
-        some = (~is_step).nonzero()[0]
-        highs, lows = (np.where(np.isnan(column), values, column) for column in (highs, lows))
-        columns = (c[some].tolist() for c in (times, values, highs, lows, appended[rows]))
-        streams = list(self._streams(rows[some]))
-        for stream, at, time, *more in zip(streams, some.tolist(), *columns, strict=True):
-            bars = stream.bars
-            assert bars is not None
-            if bars.end is not None and time >= bars.end:
-                (times[at], values[at], spans[at]), is_step[at] = bars.take(), True
-            bars.add(time, *more)
+    def _bar_ticks(self, rows: Ints) -> Iterator[tuple[StreamState, int, BarTick]]:
+        ticks, values = self._ticks, self._ticks.values[rows]
+        highs, lows = (
+            np.where(np.isnan(c[rows]), values, c[rows]) for c in (ticks.highs, ticks.lows)
+        )
+        columns = (
+            c.tolist() for c in (self.times[rows], values, highs, lows, self._appended[rows])
+        )
+        streams = list(self._streams(rows))
+        yield from zip(streams, rows.tolist(), map(BarTick, *columns), strict=True)
         for stream in set(streams):
             stream.note_bars()
-        return rows[is_step], times[is_step], values[is_step], spans[is_step]
 
-    def _follow_drivers(self, rows: Ints, is_offered: Flags, copies: Mapping[int, Copy]) -> None:
-        """In the order of the log, give drivers their values and read them for each step."""
-        state, steps, symbols = self._state, self.steps, self._ticks.symbols
-        names = state.drivers.keys() | {symbols[row] for row in copies}
-        gives = is_offered & np.fromiter(map(names.__contains__, symbols), bool, len(symbols))
-        gives[list(copies)] = True
-        driven = self._table.has_drivers[steps.numbers].nonzero()[0]
-        step_of = dict(zip(rows[driven].tolist(), driven.tolist(), strict=True))
-        last_steps = set(
-            dict(zip(steps.numbers[driven].tolist(), step_of.values(), strict=True)).values()
-        )
-        giving, numbers, times = (
-            set(gives.nonzero()[0].tolist()),
-            steps.numbers,
-            steps.times.tolist(),
-        )
-        for row in sorted(giving | step_of.keys()):
-            if row in giving:
-                self._give(row, copies.get(row))
-            if (step := step_of.get(row)) is not None:
-                stream = state.numbered[numbers.item(step)]
-                steps.drivers[step] = read_drivers(stream, times[step], is_last=step in last_steps)
+    def _take_candles(self, rows: Ints) -> None:
+        """Whether one is in order depends on whether the one before it was finished."""
+        for stream, row, tick in self._bar_ticks(rows):
+            bars, order, flag = stream.bars, stream.order, self._ticks.closed.item(row)
+            assert bars is not None
+            closed = None if math.isnan(flag) else bool(flag)
+            order.time = max(order.time, stream.latest)
+            if reason := candles.why_refused(bars, order, tick, self._ticks.ids[row], closed):
+                is_finished = reason == "late" and tick.time == bars.opens
+                self._refuse_row(
+                    row,
+                    reason,
+                    max(order.time, bars.closed_to - 1),
+                    "finished" if is_finished else None,
+                )
+            else:
+                finished = candles.add(bars, tick, closed, stream.settings.calendar)
+                self._bars += [(row, *bar) for bar in finished]
 
-    def _give(self, row: int, copy: Copy | None) -> None:
-        state, ticks = self._state, self._ticks
-        symbol = ticks.symbols[row]
-        # A copy can overtake the settings that make its symbol a driver here.
-        has_room = copy is not None and len(state.drivers) < state.config.max_streams
-        if symbol not in state.drivers and not has_room:
-            return
-        driver = state.changed_driver(symbol)
-        if copy is not None and copy.offset is not None:
-            if copy.offset <= driver.copied_to.get(copy.partition, -1):
-                return
-            driver.copied_to[copy.partition] = copy.offset
-        known_at = None if (known := ticks.known_at.item(row)) == NO_TIME else known
-        tick = self.times.item(row), ticks.values.item(row), known_at, ticks.ids[row]
-        if not self._is_early[row] and driver.add(*tick) and copy is None:
-            self.news.append(row)
+    def _make_steps(self, rows: Ints) -> tuple[Ints, Steps]:
+        """The steps, and the row that led to each.
 
+        A tick is a step, unless its stream has bars: then each bar that it closes is.
+        """
+        ticks, table = self._ticks, self._table
+        if (has_bars := table.interval[self.numbers[rows]] > 0).any():
+            self._build_bars(rows[has_bars & ~table.has_candles[self.numbers[rows]]])
+            rows = rows[~has_bars]
+        spans = ticks.highs[rows] - ticks.lows[rows]
+        spans[np.isnan(spans)] = 0.0
+        columns = [rows, self.times[rows], ticks.values[rows], spans]
+        if self._bars:
+            pairs = zip(columns, zip(*self._bars, strict=True), strict=True)
+            columns = [np.concatenate(pair) for pair in pairs]
+            order = np.argsort(columns[0], kind="stable")
+            columns = [column[order] for column in columns]
+        rows, times, values, spans = columns
+        return rows, Steps(self.numbers[rows], times, values, spans, {})
 
-def read_drivers(stream: StreamState, time: int, *, is_last: bool) -> list[float]:
-    """Its drivers' values for a step. What its last step saw is kept, to be shown."""
-    if is_last:
-        stream.readings = [driver.reading_at(time) for driver in stream.drivers]
-    return [driver.value_at(time) for driver in stream.drivers]
-
-
-def close_bars(state: PartitionState, now: int) -> Steps:
-    """The steps of the bars that are due at that log time."""
-    numbers = (state.table.bar_due <= now).nonzero()[0]
-    state.touch_all(numbers)
-    count = len(numbers)
-    steps = Steps(numbers, np.empty(count, np.int64), np.empty(count), np.empty(count), {})
-    for step, number in enumerate(numbers.tolist()):
-        stream = state.numbered[number]
-        assert stream.bars is not None
-        end, steps.values[step], steps.spans[step] = stream.bars.take()
-        steps.times[step], steps.drivers[step] = end, read_drivers(stream, end, is_last=True)
-        stream.note_bars()
-    return steps
+    def _build_bars(self, rows: Ints) -> None:
+        for stream, row, tick in self._bar_ticks(rows):
+            bars = stream.bars
+            assert bars is not None
+            if bars.end is not None and tick.time >= bars.end:
+                self._bars.append((row, *bars.take()))
+            bars.add(tick, stream.settings.calendar)

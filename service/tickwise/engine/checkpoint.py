@@ -71,7 +71,7 @@ def load(fields: Mapping[str, bytes]) -> PartitionState:
     except ValidationError as error:
         cause = explain_invalid(error)
         raise StateError(f"its configuration is not one that this release reads: {cause}") from None
-    state.shared = shared
+    state.resume(shared)
     for name, data in sorted(fields.items()):  # so drivers come before the streams that they drive
         if name.startswith(DRIVER_FIELD):
             _load_driver(state, name.removeprefix(DRIVER_FIELD), data)
@@ -97,4 +97,4 @@ def _load_stream(state: PartitionState, symbol: str, data: bytes) -> None:
     except StateError as error:
         state.isolate(symbol, f"its checkpoint cannot be read: {error}")
     else:
-        state.add(parts).adjust(state.wanted(symbol))
+        state.add(parts).reconfigure(state.wanted(symbol))

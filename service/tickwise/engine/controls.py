@@ -18,16 +18,19 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     if (text := config.model_dump_json()) == state.shared.config:
         return
     state.shared.config, state.outcome.reconfigured = text, True
+    logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
     state.use(config)
+    for symbol, was_log in logs.items():
+        _follow_transform(state, symbol, was_log)
     for symbol in list(state.streams):
-        _adjust(state, symbol)
+        _bring_up_to_date(state, symbol)
 
 
-def _adjust(state: PartitionState, symbol: str) -> None:
+def _bring_up_to_date(state: PartitionState, symbol: str) -> None:
     """Bring a stream as close to the configuration as can be done without losing anything."""
     stream = state.touch(symbol)
     if stream.accepted:
-        stream.adjust(state.wanted(symbol))
+        stream.reconfigure(state.wanted(symbol))
     else:
         state.start(symbol, stream.generation).rejected = stream.rejected
 
@@ -39,7 +42,7 @@ def begin_feed(state: PartitionState, record: records.Feed) -> None:
     if record.drivers and is_new and len(state.shared.attached) < state.config.max_streams:
         _attach(state, symbol, record.drivers)
         if stream is not None:
-            _adjust(state, symbol)
+            _bring_up_to_date(state, symbol)
     for name in (symbol, *record.drivers):
         if name in state.streams:
             state.touch(name).order.in_span = False
@@ -57,9 +60,25 @@ def reset(state: PartitionState, record: records.Reset) -> None:
     symbol, shared = record.symbol, state.shared
     shared.attached.pop(symbol, None)
     if symbol in state.drivers and not record.keep_driver:
-        state.changed_driver(symbol).clear()
+        _clear_driver(state, symbol)
     if symbol in state.streams or symbol in shared.isolated:
         shared.generations[symbol] = state.end_generation(symbol, record.generation)
+
+
+def _clear_driver(state: PartitionState, symbol: str) -> None:
+    driver = state.changed_driver(symbol)
+    was_log = driver.log
+    driver.clear()
+    driver.configure(state.config.settings(symbol))
+    _follow_transform(state, symbol, was_log)
+
+
+def _follow_transform(state: PartitionState, symbol: str, was_log: bool) -> None:
+    """If a driver has taken a new transform, so do the streams that it drives."""
+    if state.drivers[symbol].log != was_log:
+        for stream, index in state.dependants(symbol):
+            if forecaster := state.touch(stream.symbol).forecaster:
+                forecaster.restart_driver(index, "difference" if was_log else "log")
 
 
 def take_import(state: PartitionState, record: records.Import) -> None:
@@ -67,6 +86,9 @@ def take_import(state: PartitionState, record: records.Import) -> None:
     symbol = check_symbol(export.symbol)
     if not export.stream:
         values = load_driver(export.driver) if export.driver else DriverHistory(symbol)
+        wants_log = state.config.settings(symbol).transform == "log"
+        if values.values and values.log == wants_log != state.driver(symbol).log:
+            _clear_driver(state, symbol)  # it has been replaced, with the transform that waited
         state.changed_driver(symbol).absorb(values)
         return
     old, parts = state.streams.get(symbol), load_stream(export.stream)
@@ -78,11 +100,14 @@ def take_import(state: PartitionState, record: records.Import) -> None:
     generation = state.end_generation(symbol, record.generation)
     stream = state.begin_generation(parts, generation, export.past)
     _attach(state, symbol, stream.settings.drivers)
-    stream.adjust(state.wanted(symbol))
+    stream.reconfigure(state.wanted(symbol))
 
 
-def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> None:
-    """Start a new generation wherever readers have seen steps that cannot be replayed."""
+def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> bool:
+    """Start a new generation wherever readers have seen steps that cannot be replayed.
+
+    Returns whether there were any.
+    """
     for symbol, status in published.items():
         stream = state.streams.get(symbol)
         held = stream and (stream.generation, stream.step)
@@ -94,4 +119,5 @@ def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> None
             state.shared.generations[symbol] = generation
         else:
             past = Past(parts.progress.step + 1)
-            state.begin_generation(parts, generation, past).adjust(state.wanted(symbol))
+            state.begin_generation(parts, generation, past).reconfigure(state.wanted(symbol))
+    return bool(state.outcome.restarted)

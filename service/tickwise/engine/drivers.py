@@ -7,6 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from msgspec import Raw, Struct, field, msgpack, structs
 
+from tickwise_models.inputs.drivers import SMALLEST
+
+from ..core.calendar import Calendar
 from ..core.config import DRIVER_CAPACITY as CAPACITY
 from ..core.config import StreamSettings
 from ..core.times import parse_duration
@@ -30,20 +33,34 @@ class DriverHistory(Struct):
     times: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     copied_to: dict[int, int] = field(default_factory=dict)  # source partition: its last offset
+    calendar: Calendar = field(default_factory=Calendar)
+    candle: int = 0  # the length of one, if its ticks are candles
 
     def configure(self, settings: StreamSettings) -> None:
-        self.log = settings.transform == "log"
+        """Like a stream, it keeps its transform for as long as it has values."""
+        if not self.values:
+            self.log = settings.transform == "log"
         self.delay = None if settings.delay is None else parse_duration(settings.delay)
         self.max_age = None if settings.max_age is None else parse_duration(settings.max_age)
+        self.calendar = settings.calendar
+        self.candle = parse_duration(settings.interval or "0s") if settings.candles else 0
 
     def clear(self) -> None:
         self.order, self.known, self.times, self.values = OrderFilter(), [], [], []
 
+    def takes(self, price: float) -> bool:
+        return price >= SMALLEST or not self.log
+
     def add(self, time: int, value: float, known_at: int | None, tick_id: str | None) -> bool:
-        """Take a value, unless it is late, repeated or has no logarithm."""
-        if (self.log and value <= 0) or self.order.admit(time, tick_id):
+        """Take a value, unless it is late, repeated or out of session."""
+        calendar = self.calendar
+        if calendar.session and not calendar.in_session(np.array([time]), self.candle)[0]:
+            return False
+        if self.order.admit(time, None if self.candle else tick_id):
             return False
         known = time if known_at is None else known_at
+        if self.candle:
+            known = max(known, calendar.candle_end(time, self.candle))
         if self.delay is not None:
             known = max(known, time + self.delay)
         # A value known no earlier than this newer one would never be the latest known.

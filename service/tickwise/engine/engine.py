@@ -1,31 +1,36 @@
 """Applies a partition's records, in order."""
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 
 from ..core.columns import TickColumns
-from ..core.config import Config
+from ..core.config import Config, make_config
 from ..core.ticks import parse_tick
 from ..errors import ConfigError, StateError
 from ..formats import records
 from ..formats.batches import Logged, LoggedControl, LoggedTicks, Message, Refusal, decode_batch
-from ..formats.published import Problem, Reject, StreamStatus
+from ..formats.export import open_export
+from ..formats.published import Problem, StreamStatus
 from . import checkpoint, controls
-from .admission import Admission, close_bars
+from .adjusting import adjust
+from .admission import Admission
+from .arrival import as_released, find_repeated_copies, hold_and_release
+from .driving import close_bars
 from .learning import learn
 from .outcome import Outcome
 from .partition_state import PartitionState
+from .rejecting import reject, reject_rows
 from .table import NEVER
-
-_KEPT_MESSAGE = 512  # bytes of a refused message
 
 _CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
     records.Settings: controls.reconfigure,
     records.Feed: controls.begin_feed,
     records.Reset: controls.reset,
     records.Import: controls.take_import,
+    records.Adjust: adjust,
 }
 
 
@@ -53,60 +58,73 @@ class Engine:
                 self.control(logged.record, logged.message[1])
             except (ConfigError, StateError, ValueError) as error:
                 detail = f"it is not a valid control record: {error}"
-                self._reject(Refusal("invalid", detail, None), logged.message)
+                reject(self.state, Refusal("invalid", detail, None), logged.message)
 
     def _apply_ticks(self, logged: LoggedTicks) -> None:
-        messages = logged.messages
+        logged.useless = find_repeated_copies(self.state, logged)
+        self._admit(hold_and_release(self.state, logged) if self.state.holds else logged)
+
+    def _admit(self, logged: LoggedTicks | None) -> None:
+        if logged is None:
+            return
+        state, messages = self.state, logged.messages
         appended = np.array([message[1] for message in messages], np.int64)
-        admitted = Admission(self.state, logged.ticks, appended, logged.refusals, logged.copies)
-        for row, refusal in sorted((logged.refusals | admitted.refusals).items()):
-            had_stream = admitted.started.get(refusal.symbol or "", 0) <= row
-            self._reject(refusal, messages[row], of_stream=had_stream)
+        skipped, copies = (
+            logged.refusals.keys() | logged.useless,
+            logged.copies.keys() - logged.useless,
+        )
+        admitted = Admission(state, logged.ticks, appended, skipped, copies)
+        if logged.refusals or admitted.refusals or logged.ignored:
+            reject_rows(state, logged, admitted)
         for row in admitted.news:
-            if row not in logged.copied:
+            if row not in logged.copied and row not in logged.copies:
                 tick = parse_tick(messages[row][2])
                 tick.time = admitted.times.item(row)
-                self.state.outcome.to_copy.append((messages[row][0], tick))
-        learn(self.state, admitted.steps)
+                state.outcome.to_copy.append((messages[row][0], tick))
+        learn(state, admitted.steps)
 
     def take(self, ticks: TickColumns, appended: int) -> list[Refusal]:
         """Learn ticks that come from no log, and return why those that were refused were."""
-        admitted = Admission(self.state, ticks, np.full(len(ticks), appended), (), {})
+        admitted = Admission(self.state, ticks, np.full(len(ticks), appended))
         learn(self.state, admitted.steps)
         return [refusal for _, refusal in sorted(admitted.refusals.items())]
 
-    def _reject(self, refusal: Refusal, message: Message, *, of_stream: bool = False) -> None:
-        reason, detail, symbol, kept = refusal
-        offset, appended, data = message
-        counts = [self.shared.rejected]
-        if of_stream and symbol in self.streams:
-            stream = self.state.touch(symbol)
-            self.state.table.status_unsent[stream.number] = True
-            counts.append(stream.rejected)
-        for count in counts:
-            count[reason] = count.get(reason, 0) + 1
-        text = (data if kept is None else kept)[:_KEPT_MESSAGE].decode(errors="backslashreplace")
-        self.state.outcome.rejects.append(Reject(reason, detail, symbol, text, offset, appended))
-
     def control(self, record: records.Control, appended: int) -> None:
         """Apply one of Tickwise's own records that holds no tick."""
+        if held := self.state.held:
+            released = held.release(appended) + held.release_all(self._affected_by(record))
+            self._admit(as_released(released, set()))
         if isinstance(record, records.Heartbeat):
             learn(self.state, close_bars(self.state, appended))
         else:
             _CONTROLS[type(record)](self.state, record)
 
-    def next_bar_due(self) -> int | None:
-        """The earliest log time at which a heartbeat would close a bar."""
-        due = int(self.state.table.bar_due.min(initial=NEVER))
+    def _affected_by(self, record: records.Control) -> list[str]:
+        """The symbols whose held ticks must be learned before a record, as they came before it."""
+        match record:
+            case records.Reset() | records.Adjust():
+                return [record.symbol]
+            case records.Import():
+                return [open_export(record.export).symbol]
+            case records.Settings() if (
+                make_config(record.config).model_dump_json() != self.shared.config
+            ):
+                return list(self.shared.held)
+        return []
+
+    def next_due(self) -> int | None:
+        """The earliest log time at which a heartbeat would release a tick or close a bar."""
+        due = int(self.state.table.bar_due.min(initial=self.state.held.next_due() or NEVER))
         return None if due == NEVER else due
 
-    def disown(self, published: Mapping[str, StreamStatus]) -> None:
-        controls.disown(self.state, published)
+    def disown(self, published: Mapping[str, StreamStatus]) -> bool:
+        return controls.disown(self.state, published)
 
     def flush(self) -> Outcome:
         """All that the records since the last flush led to."""
         state = self.state
         outcome, state.outcome = state.outcome, Outcome()
+        outcome.to_copy.sort(key=itemgetter(0))
         outcome.touched = state.table.touched.nonzero()[0]
         state.table.touched[outcome.touched] = False
         return outcome
@@ -129,6 +147,18 @@ class Engine:
                     "and keeps them until `tickwise feed --replace` or `tickwise state reset`"
                 )
                 found.append(Problem("settings", detail, symbol))
+        return found
+
+    def losses(self) -> list[Problem]:
+        """Each has a symbol, if only an empty one: clients take a problem with none for a halt."""
+        found = []
+        if (losses := self.shared.losses) and (detail := losses.describe(self.shared.accepted)):
+            found.append(Problem("refused", detail, losses.symbol))
+        for symbol, stream in self.streams.items():
+            if losses := stream.losses:
+                pace = stream.pace if losses.accepted == stream.accepted else 0.0
+                if detail := losses.describe(stream.accepted, pace, self.state.lateness_of(symbol)):
+                    found.append(Problem("refused", detail, symbol))
         return found
 
     def begin_checkpoint(self) -> checkpoint.Checkpoint:

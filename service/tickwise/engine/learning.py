@@ -59,6 +59,8 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     numbers, counts = steps.numbers[rows[starts[:-1]]], starts[1:] - starts[:-1]
     runs = new_runs(table.offset[numbers], counts)
     batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows])
+    for calendar, some in table.by_calendar(steps.numbers[rows]):
+        batch.steps["zone_offset"][some] = calendar.offsets(batch.steps["time"][some])
     given = np.full((len(rows), pool.given), np.nan)
     if table.has_drivers[numbers[0]]:
         drivers = np.array([steps.drivers[row] for row in rows.tolist()])

@@ -20,12 +20,12 @@ class OrderFilter(Struct, gc=False):
     """
 
     time: int = EARLIEST - 1
-    ids: dict[str, None] = field(default_factory=dict)
+    ids: dict[str, float | None] = field(default_factory=dict)  # each with its value, if known
     recent: bytearray = field(default_factory=bytearray)  # fingerprints of the last ids
     spans: list[list[int]] = field(default_factory=list)  # first and last times fed from files
     in_span: bool = False
 
-    def admit(self, time: int, tick_id: str | None) -> str | None:
+    def admit(self, time: int, tick_id: str | None, value: float | None = None) -> str | None:
         """Record a tick and return None, or return the reason for refusing it."""
         if time > self.time:
             self.time = time
@@ -40,9 +40,14 @@ class OrderFilter(Struct, gc=False):
             return "duplicate"
         if len(self.ids) >= MAX_IDS_AT_ONE_TIME:
             return "too_many_ids"
-        self.ids[tick_id] = None
+        self.ids[tick_id] = value
         self._remember(time, tick_id)
         return None
+
+    def note(self, time: int, tick_id: str) -> None:
+        """Record a tick that may be followed by others with its time and id."""
+        self.time, self.ids = time, {}
+        self._remember(time, tick_id)
 
     def why_old(self, time: int, tick_id: str | None) -> str:
         if tick_id is None:

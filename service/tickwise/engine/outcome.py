@@ -42,6 +42,7 @@ class Outcome:
     restarted: dict[str, Past] = field(default_factory=dict)  # symbols with a new generation
     rejects: deque[Reject] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTS))
     to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
+    adjusted: set[str] = field(default_factory=set)  # symbols whose rows changed with no step
     reconfigured: bool = False
 
     def learned(self) -> Iterator[Learned]:

@@ -13,6 +13,8 @@ from ..core.config import Config, StreamSettings
 from ..core.times import parse_duration
 from ..formats.published import Past
 from .drivers import DriverHistory
+from .holding import Held, HeldTicks
+from .losses import Losses
 from .outcome import Outcome
 from .stream import Progress, StreamParts, StreamState
 from .table import StreamTable
@@ -28,13 +30,17 @@ class Shared(msgspec.Struct):
     accepted: int = 0
     steps: int = 0
     rejected: dict[str, int] = msgspec.field(default_factory=dict)
+    ignored: dict[str, int] = msgspec.field(default_factory=dict)  # unreadable fields, by name
+    losses: Losses | None = None  # of the ticks that reached no stream
+    adjusted: list[str] = msgspec.field(default_factory=list)  # the ids of the last adjustments
+    held: dict[str, list[Held]] = msgspec.field(default_factory=dict)
 
 
 class PartitionState:
     """Nothing may change a stream without first touching it."""
 
     def __init__(self, config: Config) -> None:
-        self.shared = Shared(config.model_dump_json())
+        self.resume(Shared(config.model_dump_json()))
         self.table = StreamTable()
         self.streams: dict[str, StreamState] = {}
         self.numbered: dict[int, StreamState] = {}
@@ -47,7 +53,21 @@ class PartitionState:
         self.outcome = Outcome()
         self.use(config)
 
+    def resume(self, shared: Shared) -> None:
+        self.shared = shared
+        self.held = HeldTicks(shared.held, self.lateness_of, self._drivers_of)
+
+    def lateness_of(self, symbol: str) -> int:
+        return self._latenesses.get(symbol, self._default_lateness)
+
+    def _drivers_of(self, symbol: str) -> tuple[str, ...]:
+        """By the configuration: whether its stream has begun would depend on the batching."""
+        own = self.config.streams.get(symbol, {}).get("drivers", self.config.defaults.drivers)
+        return tuple(d for d in (*own, *self.shared.attached.get(symbol, ())) if d != symbol)
+
     def use(self, config: Config) -> None:
+        self._default_lateness, self._latenesses = config.latenesses()
+        self.holds = any([self._default_lateness, *self._latenesses.values()])
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
         self.config_refits = any(each.options.refits for each in config.distinct_settings())
         for symbol in sorted(config.all_drivers() | set(self.drivers)):
@@ -65,6 +85,11 @@ class PartitionState:
     def changed_driver(self, symbol: str) -> DriverHistory:
         self.unsaved_drivers.add(symbol)
         return self.driver(symbol)
+
+    def dependants(self, symbol: str) -> list[tuple[StreamState, int]]:
+        """Each stream that a symbol drives, with the symbol's index among its drivers."""
+        driven = (each for each in self.streams.values() if symbol in each.settings.drivers)
+        return [(stream, stream.settings.drivers.index(symbol)) for stream in driven]
 
     def wanted(self, symbol: str) -> StreamSettings:
         return self.config.settings(symbol, self.shared.attached.get(symbol, ()))

@@ -6,7 +6,8 @@ from .order import MAX_IDS_AT_ONE_TIME
 _WORDS = {
     "duplicate": "it has the time and id of an earlier tick",
     "future": "its time is more than max_clock_skew ahead of the log's clock",
-    "not_positive": 'a log change needs a value above zero; set transform = "difference"',
+    "not_positive": 'a log change needs prices above zero; set transform = "difference"',
+    "session": "its time is outside the stream's session",
     "too_many_ids": f"more than {MAX_IDS_AT_ONE_TIME} ticks with ids share its time",
     "too_many_streams": "its symbol is new, and the partition has max_streams streams already",
     "isolated": "its stream is isolated until it is reset or imported",

@@ -8,22 +8,22 @@ import msgspec
 from msgspec import Struct, field
 
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.inputs.drivers import SMALLEST
 from tickwise_models.numeric import state
 from tickwise_models.options import Options, Transform
 
 from ..core.config import StreamSettings, settings_from_text
-from ..core.times import parse_duration
+from ..core.times import NO_TIME, parse_duration
 from ..errors import NewerFormat, StateError
 from ..formats.arrays import describe, unpack
 from ..formats.envelope import frame, unseal
-from ..formats.published import DriverReading, Snapshot
+from ..formats.published import Adjustment, DriverReading, Snapshot
 from ..formats.rows import new_snapshot
 from .bars import Bars
 from .drivers import DriverHistory
+from .losses import Losses
 from .order import OrderFilter
 from .table import NEVER, StreamTable
-
-_SMALLEST_PRICE = 1e-100  # the ratio of two prices must stay finite
 
 
 class Progress(Struct, gc=False):
@@ -38,6 +38,10 @@ class Progress(Struct, gc=False):
     bars: Bars | None = None
     readings: list[DriverReading] = field(default_factory=list)  # at the latest step
     order: OrderFilter = field(default_factory=OrderFilter)
+    stamped: int = NO_TIME
+    losses: Losses | None = None
+    ignored: dict[str, int] = field(default_factory=dict)
+    adjustments: list[Adjustment] = field(default_factory=list)  # as far back as its history
 
 
 class _Saved(Struct, gc=False):
@@ -92,6 +96,8 @@ class StreamState:
         self.symbol, self.drivers = progress.symbol, drivers
         self.rejected, self.readings = progress.rejected, progress.readings
         self.order, self.bars = progress.order, progress.bars
+        self.losses, self.ignored = progress.losses, progress.ignored
+        self.adjustments = progress.adjustments
         self.pending_settings: list[str] = []
         self.forecaster: Forecaster | None = None
         self._layout = b""
@@ -99,13 +105,13 @@ class StreamState:
             self.bars = Bars(parse_duration(self.settings.interval))
 
         self._table, self.number = table, table.add(self.symbol)
-        for name in ("generation", "step", "accepted", "regime_changes"):
+        for name in ("generation", "step", "accepted", "regime_changes", "stamped"):
             getattr(table, name)[self.number] = getattr(progress, name)
         table.latest[self.number] = table.reached[self.number] = self.order.time
         table.has_ids[self.number] = bool(self.order.recent or self.order.spans)
         table.pool[self.number] = -1
+        table.may_be_refusing[self.number] = self.losses is not None
         self._note_settings()
-        self.note_bars()
 
     @property
     def generation(self) -> int:
@@ -124,21 +130,41 @@ class StreamState:
         """The time of its last tick."""
         return int(self._table.latest[self.number])
 
+    @property
+    def pace(self) -> float:
+        """The present gap between its steps, in nanoseconds, or 0."""
+        if self.forecaster is None:
+            return 0.0
+        _, paces = self.forecaster.pool.packer.clocks(self._table.offset[[self.number]])
+        return float(paces[0])
+
     def _note_settings(self) -> None:
         table, number, settings = self._table, self.number, self.settings
-        table.lowest[number] = _SMALLEST_PRICE if settings.transform == "log" else -float("inf")
+        table.lowest[number] = SMALLEST if settings.transform == "log" else -float("inf")
         table.interval[number] = self.bars.interval if self.bars else 0
         fixed = settings.stale_after
         table.stale_after[number] = -1 if fixed is None else parse_duration(fixed)
+        delay = settings.max_delay
+        table.max_delay[number] = (
+            NEVER if delay == "any" else parse_duration(delay) if delay else -1
+        )
+        table.lateness[number], table.has_candles[number] = (
+            parse_duration(settings.lateness),
+            settings.candles,
+        )
+        table.set_calendar(number, settings.calendar)
         table.history[number], table.refits[number] = settings.history, settings.options.refits
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
+        self.note_bars()
 
     def note_bars(self) -> None:
         """Call it when its bars have changed."""
         table, number, bars = self._table, self.number, self.bars
         if bars is not None:
-            table.bar_due[number] = NEVER if bars.end is None else bars.due
-            table.reached[number] = max(table.reached[number], bars.closed_to)
+            # Its last tick may come late by the lateness, and then be held for as long.
+            due = bars.due + 2 * table.lateness[number]
+            table.bar_due[number] = NEVER if bars.end is None else due
+            table.reached[number] = max(table.reached[number], bars.closed_to, self.order.time)
 
     def new_forecaster(self) -> Forecaster:
         transforms: list[Transform] = ["log" if d.log else "difference" for d in self.drivers]
@@ -149,15 +175,17 @@ class StreamState:
         self._layout = _layout(forecaster.options, forecaster.drivers, forecaster.inputs.added)
         self._table.pool[self.number], self._table.offset[self.number] = pool, forecaster.offset
 
-    def adjust(self, wanted: StreamSettings) -> None:
+    def reconfigure(self, wanted: StreamSettings) -> None:
         """Take the settings that can change in place, and note the others as pending."""
         if wanted is self.settings or wanted.text == self.settings.text:
             self.pending_settings = []
         else:
-            self.settings = self.settings.adjusted(wanted)
+            zone, self.settings = self.settings.zone, self.settings.adjusted(wanted)
             self.pending_settings = self.settings.conflicts(wanted)
             if self.forecaster is not None:
                 self.forecaster.set_level(self.settings.level)
+                if self.settings.zone != zone:
+                    self.forecaster.change_zone(self.settings.calendar.offset(self.latest))
         self._note_settings()
 
     def snapshot(self) -> Snapshot | None:
@@ -180,6 +208,10 @@ class StreamState:
             self.bars,
             self.readings,
             self.order,
+            int(self._table.stamped[self.number]),
+            self.losses,
+            self.ignored,
+            self.adjustments,
         )
         added = self.forecaster.inputs.added if self.forecaster else ()
         arrays = self.forecaster.saved_bytes() if self.forecaster else b""

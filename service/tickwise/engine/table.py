@@ -1,8 +1,12 @@
 """What a batch reads or changes of every stream, as columns indexed by the stream's number."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tickwise_models.numeric.types import Flags, Floats, Ints
+
+from ..core.calendar import Calendar
 
 NEVER = 2**63 - 1
 
@@ -18,6 +22,7 @@ class StreamTable:
     accepted: Ints
     regime_changes: Ints
     latest: Ints  # the time of its last tick
+    stamped: Ints  # the latest time that a tick took from the log
 
     # Derived from the stream and its settings.
     reached: Ints  # a tick before this is late: `latest`, or the end of a bar that has closed
@@ -28,6 +33,10 @@ class StreamTable:
     lowest: Floats  # the least value that it takes
     interval: Ints  # of its bars, or 0
     stale_after: Ints  # or -1, to go by its pace
+    max_delay: Ints  # or -1, to go by its pace; or NEVER
+    lateness: Ints
+    calendar: Ints  # an index into `calendars`
+    has_candles: Flags
     history: Ints
     has_drivers: Flags
     refits: Flags
@@ -36,11 +45,13 @@ class StreamTable:
     touched: Flags  # since the last flush
     unsaved: Flags
     status_unsent: Flags  # readers have not been given its refusals and settings as they are
+    may_be_refusing: Flags  # it is in a run of refusals, or readers may have been told so
 
     def __init__(self) -> None:
         for name, kind in _COLUMNS.items():
             setattr(self, name, np.zeros(0, _DTYPES[kind]))
         self.symbols = np.zeros(0, object)
+        self.calendars = [Calendar()]
         self._free: list[int] = []
 
     def add(self, symbol: str) -> int:
@@ -58,6 +69,18 @@ class StreamTable:
         for name in _COLUMNS:
             getattr(self, name)[number] = NEVER if name == "bar_due" else 0
         self._free.append(number)
+
+    def set_calendar(self, number: int, calendar: Calendar) -> None:
+        if calendar not in self.calendars:
+            self.calendars.append(calendar)
+        self.calendar[number] = self.calendars.index(calendar)
+
+    def by_calendar(self, numbers: Ints) -> Iterator[tuple[Calendar, Ints]]:
+        """Each calendar but the default, with the places in `numbers` of its streams."""
+        if len(self.calendars) > 1:
+            indices = self.calendar[numbers]
+            for index in set(indices.tolist()) - {0}:
+                yield self.calendars[index], (indices == index).nonzero()[0]
 
 
 _COLUMNS = StreamTable.__annotations__

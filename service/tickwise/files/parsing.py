@@ -42,7 +42,8 @@ class Parser:
         self.midnights &= stamps.midnights
         self.zoneless |= stamps.zoneless
         rows = np.zeros(len(times), ROW)
-        rows["time"], rows["value"], rows["known"] = stamps.times, self._values(chunk), MISSING
+        rows["time"], rows["known"] = stamps.times, MISSING
+        self._read_values(chunk, rows)
         for role in ("high", "low", "volume"):
             index = choice.optional.get(role)
             rows[role] = (
@@ -60,10 +61,11 @@ class Parser:
             rows["symbol"] = self._codes(chunk.columns[choice.optional["symbol"]].filter(kept))
         self.spool.add(rows)
 
-    def _values(self, chunk: Chunk) -> NDArray[np.float64]:
+    def _read_values(self, chunk: Chunk, rows: NDArray[Any]) -> None:
         sides = [read_numbers(chunk.columns[index], self._decimal) for index in self._choice.values]
         if len(sides) == 1:
-            return sides[0]
+            rows["value"] = sides[0]
+            return
         # MetaTrader leaves out the side of a quote that has not changed.
         quoted = ~np.isnan(sides).all(axis=0)
         if "symbol" not in self._choice.optional:
@@ -72,8 +74,8 @@ class Parser:
                 known = np.concatenate([[self._sides[index]], side])
                 latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))))
                 sides[index], self._sides[index] = known[latest][1:], known[latest][-1]
-        bid, ask = sides
-        return np.where(quoted & ((bid == 0) == (ask == 0)), (bid + ask) / 2, np.nan)
+        rows["bid"], rows["ask"] = bid, ask = sides
+        rows["value"] = np.where(quoted & ((bid == 0) == (ask == 0)), (bid + ask) / 2, np.nan)
 
     def _codes(self, column: Column) -> NDArray[np.int64]:
         coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()

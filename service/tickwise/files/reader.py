@@ -109,6 +109,8 @@ def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed
             optional = {
                 f"{r}s": part[r] for r in ("high", "low", "volume", "known") if r in choice.optional
             }
+            if len(choice.values) > 1:
+                optional |= {"bids": part["bid"], "asks": part["ask"]}
             symbols = None if several is None else several[part["symbol"]]
             yield Rows(part["time"], part["value"], symbols=symbols, **optional)
 

@@ -16,6 +16,8 @@ ROW = np.dtype(
         ("high", "<f8"),
         ("low", "<f8"),
         ("volume", "<f8"),
+        ("bid", "<f8"),
+        ("ask", "<f8"),
         ("symbol", "<i8"),
     ]
 )

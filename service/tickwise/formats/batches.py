@@ -17,6 +17,8 @@ class Refusal(NamedTuple):
     detail: str
     symbol: str | None
     text: bytes | None = None  # what to keep of it, if not the message itself
+    cause: str | None = None  # of the loss, if the reason does not say it all; "" if none is lost
+    behind: int = 0  # how late it was
 
 
 @dataclass(slots=True)
@@ -27,7 +29,9 @@ class LoggedTicks:
     ticks: TickColumns
     refusals: dict[int, Refusal] = field(default_factory=dict)  # these rows hold no tick
     copies: dict[int, records.Copy] = field(default_factory=dict)
-    copied: set[int] = field(default_factory=set)
+    copied: set[int] = field(default_factory=set)  # no copies of these are still to be written
+    useless: set[int] = field(default_factory=set)  # copies that are to be passed over
+    ignored: dict[int, tuple[str, ...]] = field(default_factory=dict)  # unreadable optional fields
 
 
 class LoggedControl(NamedTuple):
@@ -49,13 +53,18 @@ def decode_batch(messages: Sequence[Message]) -> list[Logged]:
             run.messages, run.ticks = messages[start:stop], ticks[start:stop]
             batch.append(run)
 
+    def put(row: int, tick: Tick) -> None:
+        ticks.put(row, tick)
+        if tick.ignored:
+            run.ignored[row - start] = tick.ignored
+
     for row in unread:
         try:
             record = records.decode(messages[row][2])
             if isinstance(record, Tick):
-                ticks.put(row, record)
+                put(row, record)
             elif isinstance(record, records.Copied):
-                ticks.put(row, parse_tick(bytes(record.tick)))
+                put(row, parse_tick(bytes(record.tick)))
                 run.copied.add(row - start)
             elif isinstance(record, records.Copy):
                 ticks.put(row, parse_tick(bytes(record.tick)))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import StateError
+from .published import Adjustment
 
 HISTORY_ROW = np.dtype(
     [
@@ -34,6 +35,15 @@ def history_rows(steps: NDArray[Any]) -> NDArray[Any]:
     rows["last"] = steps["value"]
     for name in ("time", "forecast", "lower", "upper", "regime"):
         rows[name] = steps[name]
+    return rows
+
+
+def adjusted(rows: NDArray[Any], last_step: int, adjustments: Iterable[Adjustment]) -> NDArray[Any]:
+    """Rows are stored as they were published. This puts them in today's unit."""
+    rows = rows.copy()
+    for step, factor in adjustments:
+        for name in ("last", "forecast", "lower", "upper"):
+            rows[name][: max(len(rows) - (last_step - step), 0)] *= factor
     return rows
 
 

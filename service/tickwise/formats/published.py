@@ -60,6 +60,13 @@ class Reject(Struct, gc=False):
     appended: int
 
 
+class Adjustment(NamedTuple):
+    """The values up to and at `step` were multiplied by `factor`."""
+
+    step: int
+    factor: float
+
+
 class StreamStatus(Struct, gc=False):
     """What has been sent to a stream, whether or not it led to a step."""
 
@@ -71,6 +78,8 @@ class StreamStatus(Struct, gc=False):
     history: int
     last_tick: int | None
     pending: list[str]  # settings that differ from the configuration, and wait for a reset
+    ignored: dict[str, int] = field(default_factory=dict)
+    adjustments: list[Adjustment] = field(default_factory=list)
 
 
 class Problem(Struct, gc=False):
@@ -95,3 +104,5 @@ class PartitionStatus(Struct, gc=False):
     checkpoint_seconds: float = 0.0
     latencies: list[int] = field(default_factory=lambda: [0] * (len(LATENCY_BOUNDS) + 1))
     latency_seconds: float = 0.0
+    held: int = 0
+    ignored: dict[str, int] = field(default_factory=dict)

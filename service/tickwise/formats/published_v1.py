@@ -8,7 +8,7 @@ import msgspec
 from tickwise_models.detail.structs import ForecastDetail
 from tickwise_models.inputs.registry import Inputs
 
-from ..core.times import parse_time
+from ..core.times import SECOND, parse_time
 from .published import DriverReading, Snapshot, StreamStatus
 from .rows import ForecastValues, StoredForecast
 
@@ -19,8 +19,11 @@ def read_forecast(data: bytes) -> StoredForecast:
     generation, _, stale_at = map(int, line.split())
     answer = msgspec.json.decode(body)
     published_at = parse_time(answer["published_at"])
+    # It was published as fresh however old its step was. Its pace shows in how long it stays so.
+    age = published_at - parse_time(answer["time"])
+    reason = "old" if not stale_at or age > max(stale_at - published_at, 10 * SECOND) else None
     return StoredForecast(
-        answer["symbol"], generation, published_at, stale_at, lambda: _values(answer)
+        answer["symbol"], generation, published_at, stale_at, reason, lambda: _values(answer)
     )
 
 

@@ -12,10 +12,11 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 import msgspec
 from msgspec import Struct
 
-from ..core.ticks import Tick, parse_tick, tick_to_object
+from ..core.ticks import MAX_ID, Tick, parse_tick, tick_to_object
 from ..errors import BadTick, NewerFormat
 
 VERSION = 2
+MAX_FACTOR = 1e6
 _MARK = b'{"tickwise":'
 
 
@@ -29,6 +30,8 @@ class _Control(Struct, tag_field="kind"):
 class Settings(_Control, tag="settings"):
     """The configuration from here on."""
 
+    version: ClassVar[int] = 2  # a worker of version 1 would refuse the settings that it lacks
+
     config: dict[str, Any]
 
 
@@ -40,7 +43,7 @@ class Feed(_Control, tag="feed"):
 
 
 class Heartbeat(_Control, tag="heartbeat"):
-    """Time has passed: close the bars that are due."""
+    """Time has passed: release the held ticks, and close the bars, that are due."""
 
 
 class Reset(_Control, tag="reset"):
@@ -58,6 +61,16 @@ class Import(_Control, tag="import"):
 
     export: bytes = msgspec.field(name="parcel")
     generation: Generation = 0
+
+
+class Adjust(_Control, tag="adjust"):
+    """Multiply all that has been learned of a symbol's values. A repeat of an `id` does nothing."""
+
+    version: ClassVar[int] = 2
+
+    symbol: str
+    factor: Annotated[float, msgspec.Meta(ge=1 / MAX_FACTOR, le=MAX_FACTOR)]
+    id: Annotated[str, msgspec.Meta(max_length=MAX_ID)]
 
 
 class Copied(_Control, tag="copied"):
@@ -83,7 +96,9 @@ class Unrouted(_Control, tag="unrouted"):
     message: str = ""
 
 
-Control: TypeAlias = Settings | Feed | Heartbeat | Reset | Import | Copied | Copy | Unrouted
+Control: TypeAlias = (
+    Settings | Feed | Heartbeat | Reset | Import | Adjust | Copied | Copy | Unrouted
+)
 
 
 class _Envelope(Struct):

@@ -25,9 +25,10 @@ from tickwise_models.detail.structs import ForecastDetail, Refitted
 from tickwise_models.inputs.registry import Inputs
 
 from ..core.times import EARLIEST
-from .published import DriverReading, Snapshot, StreamStatus
+from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
+STALE_REASONS = (None, "old", "refusing")
 
 HEADER = np.dtype(
     [
@@ -36,9 +37,10 @@ HEADER = np.dtype(
         ("regime_changes", "<u4"),
         ("published_at", "<i8"),
         ("stale_at", "<i8"),  # like `published_at`, by the wall clock
+        ("stale_reason", "u1"),  # why it was stale when published: an index into STALE_REASONS
     ]
 )
-_HEADER = struct.Struct("<QIIqq")
+_HEADER = struct.Struct("<QIIqqB")
 COUNTS = np.dtype([("generation", "<u4"), ("step", "<i8"), ("accepted", "<i8"), ("latest", "<i8")])
 
 
@@ -54,6 +56,8 @@ class StatusRest(Struct, gc=False):
     drivers: tuple[str, ...]
     history: int
     pending: list[str]
+    ignored: dict[str, int] = {}
+    adjustments: list[Adjustment] = []
 
 
 _decode_tail = msgspec.msgpack.Decoder(Tail).decode
@@ -91,18 +95,20 @@ class StoredForecast(NamedTuple):
     generation: int
     published_at: int
     stale_at: int
+    stale_from_start: str | None  # the reason
     values: Callable[[], ForecastValues]
 
-    def is_stale(self, now: int) -> bool:
-        return now > self.stale_at
+    def stale_reason(self, now: int) -> str | None:
+        return self.stale_from_start or ("silent" if now > self.stale_at else None)
 
     def etag(self, now: int) -> str:
-        return f'"{self.generation}-{self.published_at:x}-{self.is_stale(now):d}"'
+        return f'"{self.generation}-{self.published_at:x}-{self.stale_reason(now) is not None:d}"'
 
 
 def read_forecast(symbol: str, reader: RowReader, row: bytes) -> StoredForecast:
-    _, generation, _, published_at, stale_at = _HEADER.unpack_from(row)
-    return StoredForecast(symbol, generation, published_at, stale_at, partial(_values, reader, row))
+    _, generation, _, published_at, stale_at, reason = _HEADER.unpack_from(row)
+    values = partial(_values, reader, row)
+    return StoredForecast(symbol, generation, published_at, stale_at, STALE_REASONS[reason], values)
 
 
 def _values(reader: RowReader, row: bytes) -> ForecastValues:
@@ -111,7 +117,7 @@ def _values(reader: RowReader, row: bytes) -> ForecastValues:
 
 
 def read_snapshot(symbol: str, reader: RowReader, row: bytes, rules: Sequence[bytes]) -> Snapshot:
-    _, generation, regime_changes, _, _ = _HEADER.unpack_from(row)
+    _, generation, regime_changes, *_ = _HEADER.unpack_from(row)
     tail = _tail(reader, row)
     detail = reader.detail(row[_HEADER.size :], rules, tail.refitted)
     return new_snapshot(symbol, generation, regime_changes, reader.layout, tail.drivers, detail)

@@ -1,14 +1,17 @@
 """The calls that the command line makes beyond the public client's."""
 
+import secrets
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 from .. import schemas
 from ..client import Client, symbol_path
 from ..core.config import Config, make_config
 from ..core.ticks import Tick
+from ..core.times import parse_time
 from ..errors import ServiceError
 from ..formats.export import StreamExport
 from ..formats.records import encode_tick
@@ -113,11 +116,29 @@ class Admin(Client):
             return 0
         after = self.stream_status(export.symbol)
         if after is None or (before and after.generation == before.generation):
-            query = {"reason": "invalid", "limit": 1}
-            rejects = self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects
-            why = rejects[0].detail if rejects else "see /v1/status"
-            raise ServiceError(f"the worker refused the state of {export.symbol}: {why}")
+            raise ServiceError(f"the worker refused the state of {export.symbol}: {self._why()}")
         return after.generation
+
+    def _why(self) -> str:
+        """That a control record has just been refused."""
+        query = {"reason": "invalid", "limit": 1}
+        rejects = self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects
+        return rejects[0].detail if rejects else "see /v1/status"
+
+    def adjust(self, symbol: str, factor: float) -> None:
+        before = self.stream_status(symbol)
+        asked = {"symbol": symbol, "factor": factor, "id": secrets.token_hex(12)}
+        post = partial(self._read, schemas.Accepted, "POST", "/v1/adjustments", json=asked)
+        self.settle(self.with_retries(post))
+        after = self.stream_status(symbol)
+        if after is None or (before and after.adjustments == before.adjustments):
+            raise ServiceError(f"the worker did not adjust {symbol}: {self._why()}")
+
+    def steps(self, symbol: str) -> list[tuple[int, int, float]]:
+        """The number, time and value of each of a stream's latest steps."""
+        get = partial(self._request, "GET", symbol_path("history", symbol))
+        rows = self.with_retries(get).json()["history"]  # a datetime would drop the nanoseconds
+        return [(row["step"], parse_time(row["time"]), row["last"]) for row in rows]
 
     def reset(self, symbol: str) -> None:
         self.settle(self._read(schemas.Accepted, "DELETE", symbol_path("state", symbol)))

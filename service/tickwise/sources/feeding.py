@@ -11,6 +11,7 @@ from ..core.times import EARLIEST, parse_time
 from ..errors import ServiceError
 from ..schemas import Accepted, StreamStatus
 from .admin import Admin
+from .comparing import compare
 
 _BATCH = 5000
 
@@ -31,6 +32,7 @@ def feed(
     drivers: Sequence[Series],
     config: Config,
     progress: Callable[[int], None],
+    notice: Callable[[str], None],
 ) -> list[Tally]:
     """The stream's tally, then each driver's."""
     everything, names = [series, *drivers], driver_names(series, drivers)
@@ -47,9 +49,29 @@ def feed(
                 f"the driver {driver.symbol} is live, and no longer holds the values that "
                 f"{series.symbol} would need, so nothing was sent; use --replace"
             )
-    send_all(admin, merge(drivers, [series], config, ids=True), progress)
+    found = compare(admin, series, before[0], config.settings(series.symbol))
+    if found.difference:
+        raise ServiceError(
+            f"{found.difference}. Nothing was sent; use --replace to learn it afresh from the file"
+        )
+    for driver, status in zip(drivers, before[1:], strict=True):
+        if difference := compare(admin, driver, status, config.settings(driver.symbol)).difference:
+            notice(f"{difference}. To take the changes, feed {driver.symbol} with --replace")
+
+    left_out: Counter[str] = Counter()
+
+    def is_new(tick: Tick) -> bool:
+        """Ids come from values, so a row that has been rounded or adjusted would seem new."""
+        at_end = tick.time == found.last_time and tick.symbol == series.symbol
+        if at_end and found.learned_then[tick.value] > 0:
+            found.learned_then[tick.value] -= 1
+            left_out[tick.symbol] += 1
+            return False
+        return True
+
+    send_all(admin, filter(is_new, merge(drivers, [series], config, ids=True)), progress)
     return [
-        _tally(each, status, admin.stream_status(each.symbol))
+        _tally(each, status, admin.stream_status(each.symbol), left_out[each.symbol])
         for each, status in zip(everything, before, strict=True)
     ]
 
@@ -79,11 +101,13 @@ def send_all(admin: Admin, ticks: Iterable[Tick], progress: Callable[[int], None
     admin.settle(Accepted(accepted=0, positions=positions))
 
 
-def _tally(series: Series, before: StreamStatus | None, after: StreamStatus | None) -> Tally:
+def _tally(
+    series: Series, before: StreamStatus | None, after: StreamStatus | None, left_out: int
+) -> Tally:
     learned = (after.accepted if after else 0) - (before.accepted if before else 0)
     refused = Counter(after.rejected if after else {}) - Counter(before.rejected if before else {})
     # Ticks that are refused before their stream exists are counted by no stream.
-    if (unaccounted := series.count - learned - refused.total()) > 0:
+    if (unaccounted := series.count - left_out - learned - refused.total()) > 0:
         refused["other"] = unaccounted
-    known = refused.pop("duplicate", 0)
+    known = left_out + refused.pop("duplicate", 0)
     return Tally(series.symbol, learned, known, dict(refused), after.step if after else 0)

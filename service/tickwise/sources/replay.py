@@ -36,7 +36,7 @@ class Replay:
         for ticks in merged_columns(
             self._drivers, self._series, self._config, _BATCH, ids=self._live
         ):
-            for reason, detail, symbol, _ in engine.take(ticks, now):
+            for reason, detail, symbol, *_ in engine.take(ticks, now):
                 self.refused[str(symbol)][reason] += 1
                 self._details[symbol, reason] = detail
             yield from self._flush()

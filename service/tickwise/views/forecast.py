@@ -11,6 +11,7 @@ from .words import known
 def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
     numbers, names, drivers = stored.values()
     models = zip(("naive", *names), numbers["forecasts"], numbers["weights"], strict=True)
+    stale_reason = stored.stale_reason(now)
     return {
         "symbol": stored.symbol,
         "generation": stored.generation,
@@ -31,7 +32,8 @@ def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
         "regime": numbers["regime"] or None,
         "models": {name: {"forecast": own, "weight": weight} for name, own, weight in models},
         "drivers": {reading.symbol: _describe_driver(reading) for reading in drivers},
-        "stale": stored.is_stale(now),
+        "stale": stale_reason is not None,
+        "stale_reason": stale_reason,
     }
 
 

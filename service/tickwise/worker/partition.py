@@ -19,6 +19,7 @@ import msgspec
 
 from ..core.config import Config
 from ..core.retries import with_retries
+from ..core.times import MILLISECOND
 from ..engine import Engine, Outcome
 from ..errors import NewerFormat, StateError
 from ..formats import published_v1
@@ -39,6 +40,7 @@ from .publication import Publisher, count_latencies
 
 _INLINE_RECORDS = 1000  # a larger batch is learned on a thread, so that the event loop stays alive
 _KEPT_PROBLEMS = 100
+_HEARTBEAT_GAP = 25 * MILLISECOND
 _WAY_OUT = "Restore what is missing, or start a worker with --accept-loss to go on without it"
 
 _logger = logging.getLogger("tickwise")
@@ -69,7 +71,8 @@ class Partition:
         self.halted: Problem | None = None
         self.position = self.published = 0
         self._fingerprint: int | None = None  # still to be checked against the log
-        self._loaded = False
+        self._loaded = self._was_format_1 = False
+        self._heartbeat_at = 0  # the earliest for the next
         self.checkpoint_seconds = 0.0  # spent on the latest, so far
 
     @property
@@ -100,6 +103,7 @@ class Partition:
                 self.halt("checkpoint", f"its checkpoint cannot be used, and is kept: {error}")
         await with_retries(self._directory.add_drivers, list(self._engine.drivers))
         if self.position == self.published:
+            self._publisher.resume()
             await self._list_symbols()
         await self.report()
 
@@ -116,7 +120,10 @@ class Partition:
         self.position, self._loaded = self.checkpointed, True
         keys = self._writer.keys
         of_format_1 = await with_retries(self._writer.field_names, keys.v1_statuses)
-        self._publisher = Publisher(self._engine, of_format_1)
+        self._publisher, self._was_format_1 = (
+            Publisher(self._engine, of_format_1),
+            bool(of_format_1),
+        )
         if head.format < FORMAT:  # before anything newer is written: an older worker halts at this
             write = Write(keys)
             write.set_head(format=FORMAT)
@@ -212,8 +219,13 @@ class Partition:
         """Learn again what was published before a restart."""
         await self._learn(messages)
         self.position = messages[-1][0] + 1
-        if self.position == self.published:
-            await self._list_symbols()
+        if self.position < self.published:
+            return
+        self._publisher.resume()
+        # The release that published them may have read some of these ticks otherwise.
+        if self._was_format_1 and self._engine.disown(await self._published_statuses()):
+            await self._start_from(self.position)
+        await self._list_symbols()
 
     async def _advance(self, messages: list[Message]) -> None:
         outcome = await self._learn(messages)
@@ -276,9 +288,11 @@ class Partition:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
         await self._homes.ask_again()
         halted = [self.halted] if self.halted else []
-        problems = (halted + self._engine.problems() + self._homes.problems())[:_KEPT_PROBLEMS]
+        found = self._engine.problems() + self._homes.problems() + self._engine.losses()
+        problems = (halted + found)[:_KEPT_PROBLEMS]
+        logged = {(problem.kind, problem.symbol) for problem in self._status.problems}
         for problem in problems[len(halted) :]:
-            if problem not in self._status.problems:
+            if (problem.kind, problem.symbol) not in logged:
                 _logger.warning(problem.detail, extra={"symbol": problem.symbol})
         self._status.problems = problems
         if self._loaded and self.checkpointed == self.position:
@@ -292,13 +306,19 @@ class Partition:
         if self._loaded and self.position == self.published:  # a replay must not rewind the totals
             status.accepted, status.steps = shared.accepted, shared.steps
             status.rejected, status.streams = dict(shared.rejected), len(self._engine.streams)
+            status.held, status.ignored = len(self._engine.state.held), dict(shared.ignored)
             status.max_streams = self._engine.config.max_streams
         status.end = max(self._context.consumer.end(self.number) or 0, self.published)
         status.seen_at = time.time_ns()
         return msgspec.msgpack.encode(status)
 
-    async def close_due_bars(self) -> None:
-        """Write a heartbeat if a bar is due."""
-        due = self._engine.next_bar_due()
-        if not self.halted and due is not None and due <= time.time_ns():
-            await with_retries(self._context.sender.control, Heartbeat(), self.number)
+    def heartbeat_due(self, *, is_idle: bool) -> int | None:
+        """When, by the wall clock, to write one, unless a tick has done its work by then."""
+        is_behind = not is_idle and self.position < (self._context.consumer.end(self.number) or 0)
+        if self.halted or is_behind or (due := self._engine.next_due()) is None:
+            return None
+        return max(due + _HEARTBEAT_GAP // 2, self._heartbeat_at)
+
+    async def write_heartbeat(self) -> None:
+        await with_retries(self._context.sender.control, Heartbeat(), self.number)
+        self._heartbeat_at = time.time_ns() + _HEARTBEAT_GAP

@@ -2,23 +2,25 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from weakref import WeakSet
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from tickwise_models.numeric.types import Ints
+from tickwise_models.numeric.types import Flags, Ints
 from tickwise_models.pool.pool import Pool
 
 from ..core.times import SECOND
-from ..engine import Engine, Outcome
+from ..engine import Engine, Outcome, StreamState
 from ..formats import rows
 from ..formats.batches import Message
 from ..formats.published import KEPT_REJECTS, LATENCY_BOUNDS, PartitionStatus
 from ..store.writer import Write
-from .staleness import stale_after
+from .staleness import freshness
 from .timelines import add_past, add_steps
+
+_OLD, _REFUSING = map(rows.STALE_REASONS.index, ("old", "refusing"))
 
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -33,6 +35,7 @@ class Publisher:
         self._state, self._table = engine.state, engine.state.table
         self._layouts: dict[Pool, int] = {}
         self._of_format_1 = set(of_format_1)
+        self._refusing: WeakSet[StreamState] = WeakSet()  # as readers were last told
 
     def add(self, write: Write, outcome: Outcome, now: int) -> None:
         table, keys = self._table, write.keys
@@ -45,22 +48,47 @@ class Publisher:
             stepped[steps.numbers[steps.kept]] = True
 
         advanced, behind = stepped.copy(), np.zeros_like(stepped)
+        for symbol in outcome.adjusted & self._state.numbers.keys():
+            advanced[self._state.numbers[symbol]] = True
         for symbol, past in outcome.restarted.items():
             if (number := self._state.numbers.get(symbol)) is not None and table.pool[number] >= 0:
                 advanced[number], behind[number] = True, past.behind and not stepped[number]
-        numbers = advanced.nonzero()[0]
+        reasons = np.where(behind, _OLD, 0)
+        for number, is_refusing in self._changes_in_refusing(outcome.touched, advanced):
+            advanced[number] = True
+            reasons[number] = _REFUSING if is_refusing else reasons[number]
+        numbers = (advanced & (table.pool >= 0)).nonzero()[0]
         pools = table.pool[numbers]
         for pool in set(pools.tolist()):
             some = numbers[pools == pool]
-            self._add_forecasts(write, self._state.pools[pool], some, behind[some], now)
+            self._add_forecasts(write, self._state.pools[pool], some, reasons[some], now)
         self._add_statuses(write, outcome.touched)
 
         if rejects := [_encode(reject) for reject in outcome.rejects]:
             write.push(keys.rejects, rejects)
             write.command("LTRIM", keys.rejects, -KEPT_REJECTS, -1)
 
+    def _changes_in_refusing(self, touched: Ints, advanced: Flags) -> Iterator[tuple[int, bool]]:
+        """The streams whose rows must say that they are refusing, or stop saying so."""
+        table = self._table
+        for number in touched[table.may_be_refusing[touched]].tolist():
+            stream = self._state.numbered[number]
+            losses, accepted = stream.losses, stream.accepted
+            in_run = losses is not None and losses.accepted == accepted
+            is_refusing = bool(losses and in_run and losses.is_refusing(accepted, stream.pace))
+            if is_refusing != (stream in self._refusing) or (is_refusing and advanced[number]):
+                yield number, is_refusing
+            (self._refusing.add if is_refusing else self._refusing.discard)(stream)
+            table.may_be_refusing[number] = in_run
+
+    def resume(self) -> None:
+        """Call it when the engine is again at the position that was last published."""
+        for stream in self._state.streams.values():
+            if stream.losses and stream.losses.is_refusing(stream.accepted, stream.pace):
+                self._refusing.add(stream)
+
     def _add_forecasts(
-        self, write: Write, pool: Pool, numbers: Ints, behind: NDArray[np.bool_], now: int
+        self, write: Write, pool: Pool, numbers: Ints, reasons: Ints, now: int
     ) -> None:
         table, keys = self._table, write.keys
         symbols, offsets = table.symbols[numbers].tolist(), table.offset[numbers]
@@ -72,8 +100,8 @@ class Publisher:
         header["layout"], header["published_at"] = self._layouts[pool], now
         header["generation"] = table.generation[numbers]
         header["regime_changes"] = table.regime_changes[numbers]
-        fresh_for = stale_after(table, numbers, pool.packer.paces(offsets))
-        header["stale_at"] = np.where(behind, 0, now + fresh_for)
+        is_old, header["stale_at"] = freshness(table, numbers, *pool.packer.clocks(offsets), now)
+        header["stale_reason"] = np.maximum(reasons, _OLD * is_old)
         packed = np.concatenate([headers.view(np.uint8), pool.packer.rows(offsets)], axis=1)
 
         if pool.refits or table.has_drivers[numbers[0]]:
@@ -104,7 +132,14 @@ class Publisher:
         table.status_unsent[unsent] = False
         for stream in map(self._state.numbered.__getitem__, unsent.tolist()):
             settings, pending = stream.settings, stream.pending_settings
-            rest = rows.StatusRest(stream.rejected, settings.drivers, settings.history, pending)
+            rest = rows.StatusRest(
+                stream.rejected,
+                settings.drivers,
+                settings.history,
+                pending,
+                stream.ignored,
+                stream.adjustments,
+            )
             statuses[stream.symbol + rows.STATUS_SUFFIX] = _encode(rest)
         write.set_fields(write.keys.streams, statuses)
 

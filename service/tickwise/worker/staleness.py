@@ -1,20 +1,37 @@
-"""How long after it is published a forecast goes stale."""
+"""Whether a forecast is stale as it is published, and else when it will be."""
 
 import numpy as np
 
-from tickwise_models.numeric.types import Floats, Ints
+from tickwise_models.numeric.types import Flags, Floats, Ints
 
-from ..core.times import DAY, MINUTE, SECOND
-from ..engine.table import StreamTable
+from ..core.times import DAY, EARLIEST, MINUTE, SECOND
+from ..engine.table import NEVER, StreamTable
 
 _STALE_PACES = 4
+_ON_TIME_PACES = 1.5  # a close may be dated at the start of its day, and come after its end
 _NEVER_STALE_WITHIN = 10 * SECOND
 
 
-def stale_after(table: StreamTable, numbers: Ints, paces: Floats) -> Ints:
-    """`paces` are the usual gaps between those streams' steps."""
-    intervals, fixed = table.interval[numbers], table.stale_after[numbers]
-    wait = np.minimum(_STALE_PACES * np.maximum(paces, intervals), 3660 * DAY).astype(np.int64)
-    wait = np.maximum(wait, _NEVER_STALE_WITHIN)
-    wait[(table.step[numbers] == 1) & (intervals == 0)] = MINUTE  # it has no pace yet
-    return np.where(fixed < 0, wait, fixed)
+def freshness(
+    table: StreamTable, numbers: Ints, times: Ints, paces: Floats, now: int
+) -> tuple[Flags, Ints]:
+    """Whether those streams' steps, of those times, are old now; and when each next is overdue.
+
+    `paces` are the present gaps between their steps.
+    """
+    intervals, fixed, allowed = (
+        table.interval[numbers],
+        table.stale_after[numbers],
+        table.max_delay[numbers],
+    )
+    paces = np.minimum(np.maximum(paces, intervals), 915 * DAY)
+    usual = np.maximum((_STALE_PACES * paces).astype(np.int64), _NEVER_STALE_WITHIN)
+    usual[(table.step[numbers] == 1) & (intervals == 0)] = MINUTE  # it has no pace yet
+    on_time = np.maximum((_ON_TIME_PACES * paces).astype(np.int64), _NEVER_STALE_WITHIN)
+    # The time that a step spends being held is not the feed's delay.
+    ages = now - np.maximum(times, EARLIEST // 2) - table.lateness[numbers]
+    ages[allowed == NEVER] = 0
+    is_old = ages > np.where(allowed < 0, np.maximum(usual, fixed), allowed)
+    # A step that comes later than it should has used up some of its time.
+    used = np.maximum(ages - np.where(allowed < 0, on_time, allowed), 0)
+    return is_old, now + np.where(fixed < 0, usual, fixed) - used

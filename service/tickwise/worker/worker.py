@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
 
 from tickwise_models.numeric.refits import drop_queued_refits
@@ -11,6 +11,7 @@ from tickwise_models.numeric.refits import drop_queued_refits
 from ..core.config import Config
 from ..core.environment import Environment
 from ..core.retries import with_retries
+from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.records import Settings
 from ..store.connection import Store
@@ -52,7 +53,7 @@ class Worker:
         self._log = open_log(environment, self._store)
         self._partitions: dict[int, Partition] = {}
         self._unconfirmed: dict[int, int] = {}  # partitions that were fenced: their checkpoint
-        self._rebalances = 0
+        self._rebalances, self._poll_seconds = 0, _POLL_SECONDS
         self._chores_at = self._checkpoint_at = 0.0
         self._saving: list[Partition] = []  # those whose checkpoints are under way
         self._saving_since = self._next_slice_at = 0.0
@@ -95,9 +96,8 @@ class Worker:
     async def _turn(self) -> None:
         consumer = self._context.consumer
         try:
-            batches = await with_retries(
-                consumer.poll, _SAVING_POLL_SECONDS if self._saving else _POLL_SECONDS
-            )
+            seconds = _SAVING_POLL_SECONDS if self._saving else self._poll_seconds
+            batches = await with_retries(consumer.poll, seconds)
         except OutOfRange as error:
             await self._out_of_range(error)
             return
@@ -108,10 +108,21 @@ class Worker:
             if partition := self._partitions.get(number):
                 async with self._unless_fenced(partition):
                     await partition.process(messages)
+        await self._write_heartbeats(batches.keys())
         if self._saving:
             await self._save_some(is_idle=not batches)
         if time.monotonic() >= self._chores_at:
             await self._do_chores()
+
+    async def _write_heartbeats(self, busy: Collection[int]) -> None:
+        """Write those that are due, and let the next poll end in time for the others."""
+        self._poll_seconds = _POLL_SECONDS
+        for number, partition in list(self._partitions.items()):
+            if (due := partition.heartbeat_due(is_idle=number not in busy)) is None:
+                continue
+            if (left := (due - time.time_ns()) / SECOND) <= 0:
+                await partition.write_heartbeat()
+            self._poll_seconds = min(self._poll_seconds, max(left, _SAVING_POLL_SECONDS))
 
     async def _out_of_range(self, error: OutOfRange) -> None:
         for number, partition in list(self._partitions.items()):
@@ -171,7 +182,6 @@ class Worker:
         for partition in list(self._partitions.values()):
             async with self._unless_fenced(partition):
                 await partition.report()
-                await partition.close_due_bars()
         await self._reclaim()
         self._chores_at = time.monotonic() + min(_CHORE_SECONDS, self._checkpoint_seconds)
 

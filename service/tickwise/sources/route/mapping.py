@@ -48,7 +48,8 @@ class Mapper:
         self._route = route
         self._zone = ZoneInfo(route.zone) if route.zone else None
         fields = route.fields
-        self._paths = {name: path or name for name, path in fields} | {"price": "price"}
+        self._paths = {name: path or name for name, path in fields}
+        self._paths |= {name: name for name in ("price", "timestamp", "ts")}
         # Where the route says what the value is, a stray "price" or "bid" must not stand in.
         if fields.value:
             del self._paths["price"], self._paths["bid"], self._paths["ask"]
@@ -93,12 +94,13 @@ class Mapper:
         for name in self._required:
             if name not in fields:
                 raise BadTick(name, "it is missing")
-        if "time" not in fields:
-            fields["time"] = _record_time(record)
         if self._zone is not None:
-            for name in fields.keys() & {"time", "known_at"}:
+            for name in fields.keys() & {"time", "timestamp", "ts", "known_at"}:
                 fields[name] = _in_zone(fields[name], self._zone)
-        return tick_from_object(fields)
+        tick = tick_from_object(fields)
+        if tick.time is None:
+            tick.time = _record_time(record)
+        return tick
 
     def _symbol(self, found: Any, key: bytes | None) -> Any:
         if self._route.symbol:
@@ -125,11 +127,11 @@ class Mapper:
         return Unrouted("invalid", f"{where}{element}: {problem}", symbol, message)
 
 
-def _record_time(record: SourceRecord) -> str:
+def _record_time(record: SourceRecord) -> int:
     """The log's own time will not do: it would differ when the tick is sent again."""
     if record.milliseconds is None or not 0 <= record.milliseconds < 8 * 10**12:
         raise BadTick("time", "it is missing, and the record has no usable timestamp")
-    return format_time(record.milliseconds * MILLISECOND)
+    return record.milliseconds * MILLISECOND
 
 
 def _in_zone(given: Any, zone: ZoneInfo) -> Any:

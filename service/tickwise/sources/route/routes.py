@@ -30,6 +30,7 @@ class Fields(BaseModel):
     value: FieldPath | None = None
     bid: FieldPath | None = None
     ask: FieldPath | None = None
+    closed: FieldPath | None = None
     high: FieldPath | None = None
     low: FieldPath | None = None
     volume: FieldPath | None = None
