@@ -1,8 +1,10 @@
+import time
+
 import pandas as pd
 import pytest
 
 from support.processes import error_line, eventually, tickwise
-from support.series import START, as_ticks, predictable, write_csv
+from support.series import as_ticks, predictable, write_csv
 from support.service import config_file, serve
 
 VALUES, LEAD = predictable(900), predictable(900, seed=1)
@@ -67,10 +69,11 @@ def test_a_changed_config_keeps_what_was_learned_and_says_so(tmp_path):
 
 @pytest.mark.parametrize("live", ["stream", "driver"])
 def test_history_that_came_late_needs_replace_and_then_equals_its_backtest(tmp_path, service, live):
+    start = int(time.time()) - 3600 * 902  # hours, so that the last of them is not old
     names = {"stream": f"warmed-{live}", "driver": f"lead-{live}"}
-    files = [write_csv(tmp_path / "a.csv", VALUES), f"--symbol={names['stream']}"]
-    files.append(f"--driver={names['driver']}={write_csv(tmp_path / 'b.csv', LEAD)}")
-    service.learn(as_ticks(names[live], [100.0], start=START + 1000))
+    files = [write_csv(tmp_path / "a.csv", VALUES, start, 3600), f"--symbol={names['stream']}"]
+    files.append(f"--driver={names['driver']}={write_csv(tmp_path / 'b.csv', LEAD, start, 3600)}")
+    service.learn(as_ticks(names[live], [100.0], start + 3600 * 901))
     assert "--replace" in error_line(tickwise("feed", *files, "--url", service.url))
 
     replaced = tickwise("feed", *files, "--replace", "--url", service.url)
@@ -81,8 +84,8 @@ def test_history_that_came_late_needs_replace_and_then_equals_its_backtest(tmp_p
     assert service.client.forecast(names["stream"]).stale == (live == "stream")
 
     service.learn(
-        as_ticks(names["driver"], [7.0], START + 2000)
-        + as_ticks(names["stream"], [99.0], START + 2000)
+        as_ticks(names["driver"], [7.0], start + 3600 * 902)
+        + as_ticks(names["stream"], [99.0], start + 3600 * 902)
     )
     forecast = service.client.forecast(names["stream"])
     assert (forecast.step, forecast.stale, forecast.drivers[names["driver"]].value) == (

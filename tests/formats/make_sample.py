@@ -68,7 +68,8 @@ def record(folder, scratch):
         with worker(
             scratch, "--config", config, redis_url=redis.url, checkpoint_seconds=0.1
         ) as first:
-            api.learn(ticks(0, 410) + as_ticks("A", [1]) + as_ticks("GONE", [1]))
+            api.learn(ticks(0, 410))
+            api.learn(as_ticks("A", [1]) + as_ticks("GONE", [1]))
             tickwise("state", "export", folder / "backup.zip", "--symbol=A", "--url", api.url)
             exported = api.get("forecasts", "A")
             first.stop()

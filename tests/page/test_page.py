@@ -33,7 +33,9 @@ def test_from_empty_to_live_to_stale_to_disconnected_and_back(tmp_path, page):
         ODD, prices([*changes(900, autocorrelation=-0.5), *changes(60, 1, -0.5, 0.05)])
     )
     with serve(
-        tmp_path, "--config", config_file(tmp_path, "defaults.stale_after = '4s'")
+        tmp_path,
+        "--config",
+        config_file(tmp_path, "defaults = {stale_after = '4s', max_delay = 'any'}"),
     ) as service:
         page.goto(service.url)
         expect(page.get_by_text("No streams yet")).to_be_visible()
@@ -60,6 +62,7 @@ def test_from_empty_to_live_to_stale_to_disconnected_and_back(tmp_path, page):
         assert page.locator("b").count() == 0
         assert "NaN" not in page.content()
         expect(page.get_by_text("stale", exact=True)).to_be_visible()
+        expect(page.get_by_text("the next step is overdue")).to_be_visible()
 
         service.stop()
         expect(page.get_by_role("alert")).to_contain_text("Disconnected")

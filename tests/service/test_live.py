@@ -1,6 +1,7 @@
 import socket
 import subprocess
 import sys
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -20,7 +21,9 @@ BOT = Path(__file__).parents[2] / "examples" / "bot.py"
 
 def test_the_stream_gives_each_new_forecast_then_its_staleness_then_ends_with_the_server(tmp_path):
     with serve(
-        tmp_path, "--config", config_file(tmp_path, "defaults.stale_after = '2s'")
+        tmp_path,
+        "--config",
+        config_file(tmp_path, "defaults = {stale_after = '2s', max_delay = 'any'}"),
     ) as service:
         first, second = as_ticks("a,b", [1, 2])
         service.learn([first, {"symbol": "other", "value": 1}])
@@ -55,7 +58,10 @@ def test_the_example_bot_acts_only_on_skill(service):
     skilled = predictable(1500)
     skilled[-1] = 1.02 * skilled[-2]
     series = {"bot-young": [1, 2], "bot-walk": prices(changes(500)), "bot-skilled": skilled}
-    service.learn([t for name, values in series.items() for t in as_ticks(name, values, gap=60)])
+    for name, values in series.items():
+        service.learn(as_ticks(name, values, time.time() - 60 * (len(values) - 1), gap=60))
+    series["bot-old"] = skilled
+    service.learn(as_ticks("bot-old", skilled, gap=60))
 
     def decisions(url):
         command = [sys.executable, BOT, *series, "bot-none", "--url", url, "--polls=1"]
@@ -65,9 +71,10 @@ def test_the_example_bot_acts_only_on_skill(service):
         "flat: the models are war",
         "flat: the models are not",
         "short: expecting " + f"{service.client.forecast('bot-skilled').forecast:.6g}",
+        "flat: the forecast is st",
         "flat: there is no foreca",
     ]
-    assert decisions(f"http://127.0.0.1:{free_port()}").count("flat: no answer") == 4
+    assert decisions(f"http://127.0.0.1:{free_port()}").count("flat: no answer") == 5
 
 
 def test_tick_by_tick_every_answer_is_of_the_forecasts_own_step(service):

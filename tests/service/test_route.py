@@ -48,7 +48,9 @@ def test_nested_quotes_in_local_time_take_their_symbol_from_the_key():
         rename={"usdbrl": "USD/BRL"},
         zone="America/Sao_Paulo",
     )
-    assert tick == Tick("USD/BRL", parse_time("2020-03-23T16:00:00Z") + 1, 5, id="t/2/7")
+    assert tick == Tick(
+        "USD/BRL", parse_time("2020-03-23T16:00:00Z") + 1, 5, id="t/2/7", bid=4, ask=6
+    )
 
 
 def test_a_bad_element_of_an_array_spares_the_others():
@@ -184,7 +186,7 @@ def test_routed_history_equals_its_backtest_through_a_redis_outage(
 
 
 def test_each_trade_is_learned_once_through_kills_with_kafka_alone(tmp_path, broker, kafka):
-    values = predictable(20_000)
+    values = predictable(60_000)
     trades = [{"time": START + i // 7, "p": value} for i, value in enumerate(values)]
     # Arrays longer than the engine's memory of ids, so a restart must resume inside a record.
     produce(broker, "trades", [trades[i : i + 5000] for i in range(0, len(trades), 5000)])
@@ -203,7 +205,7 @@ def test_each_trade_is_learned_once_through_kills_with_kafka_alone(tmp_path, bro
         history = service.get("history", "T", limit=5000)["history"]
         assert [row["last"] for row in history] == values[-5000:].tolist()
         assert set(service.get("rejects")["counts"]) <= {"invalid", "duplicate"}
-        assert bad["detail"].startswith("topic trades, partition 0, offset 4: value (p): ")
+        assert bad["detail"].startswith("topic trades, partition 0, offset 12: value (p): ")
         assert bad["message"] == '{"p": "n/a"}'
 
 

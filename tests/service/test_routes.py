@@ -126,7 +126,8 @@ def test_a_bad_parameter_is_named(service):
 
 
 def test_refused_ticks_are_listed_and_counted(service):
-    service.learn(as_ticks("tardy", [1, 2]) + as_ticks("tardy", [3]))
+    service.learn(as_ticks("tardy", [1, 2]))
+    service.learn(as_ticks("tardy", [3]))
     answer = schemas.Rejects.model_validate(service.get("rejects", symbol="tardy"))
     assert [reject.reason for reject in answer.rejects] == ["late"]
     assert json.loads(answer.rejects[0].message)["value"] == 3
@@ -159,7 +160,8 @@ def test_the_api_does_not_import_numba():
 
 
 def test_staleness_history_length_and_bars_follow_the_config(tmp_path):
-    text = "[streams.A]\nstale_after = '1s'\nhistory = 300\n[streams.B]\ninterval = '1s'"
+    text = "streams.A = {stale_after = '1s', max_delay = 'any', history = 300}\n"
+    text += "streams.B.interval = '1s'"
     with serve(tmp_path, "--config", config_file(tmp_path, text)) as service:
         service.learn([{"symbol": "B", "value": 7}])
         ticks = as_ticks("A", predictable(2000))
@@ -175,7 +177,7 @@ def test_staleness_history_length_and_bars_follow_the_config(tmp_path):
 
         assert poll().status_code == 304
         eventually(lambda: poll().status_code == 200)
-        assert poll().json() == fresh.json() | {"stale": True}
+        assert poll().json() == fresh.json() | {"stale": True, "stale_reason": "silent"}
 
         history = service.get("history", "A")["history"]
         assert [row["step"] for row in history] == list(range(1701, 2001))

@@ -2,7 +2,7 @@
 
 import pytest
 
-_MAY_DIFFER = {"published_at", "stale", "text", "condition"}
+_MAY_DIFFER = {"published_at", "stale", "stale_reason", "text", "condition"}
 _EXACT = {"last", "forecast", "lower", "upper", "p_up", "p_down", "weight"}
 
 

@@ -31,9 +31,17 @@ def backtests(folder):
     )
 
 
+def ordinary_steps(result):
+    """How many come before the first jump or filler, from which the release was wrong."""
+    steps = result._trace.steps if hasattr(result, "_trace") else None
+    if steps is None or "caution" not in steps.dtype.names:
+        return None
+    return int(min(steps["caution"].nonzero()[0], default=len(steps)))
+
+
 if __name__ == "__main__":
     found = {
-        name: (result.forecasts[COLUMNS], result.summary()["events"])
+        name: (result.forecasts[COLUMNS], result.summary()["events"], ordinary_steps(result))
         for name, result in backtests(Path(sys.argv[1]))
     }
     Path(sys.argv[2]).write_bytes(pickle.dumps(found))

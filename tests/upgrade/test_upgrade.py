@@ -125,13 +125,41 @@ def test_its_pickled_estimators_go_on_as_they_would_have(tmp_path, release):
     estimators.assert_pickles_go_on(tmp_path / "pickles")
 
 
-def test_every_real_series_is_forecast_as_the_release_did(tmp_path, release):
+def test_every_real_series_is_forecast_as_the_release_did_until_its_first_jump(tmp_path, release):
     script, folder = HERE / "backtest_files.py", data_file("ibm_trades.csv.gz").parent
     release.run(script, folder, tmp_path / "old")
     subprocess.run([sys.executable, script, folder, tmp_path / "new"], check=True)
     old, new = (pickle.loads((tmp_path / name).read_bytes()) for name in ("old", "new"))
     assert new.keys() == old.keys()
     assert len(old) > 40
-    for name, (forecasts, events) in old.items():
-        pd.testing.assert_frame_equal(new[name][0], forecasts, rtol=0, atol=1e-9, obj=name)
-        assert new[name][1] == events, name
+    assert sum(count for *_, count in new.values()) > 100_000
+    for name, (forecasts, events, count) in new.items():
+        expected, old_events, _ = old[name]
+        pd.testing.assert_frame_equal(
+            forecasts[:count], expected[:count], rtol=0, atol=1e-9, obj=name
+        )
+        early = [[e for e in each if e["step"] <= count] for each in (events, old_events)]
+        assert early[0] == early[1], name
+
+
+def test_steps_that_replay_otherwise_after_an_upgrade_start_a_generation(
+    tmp_path, release, redis_server, kafka, broker
+):
+    """The release stamped these with the log's time, so it learned the retry too."""
+    servers = {"redis_url": redis_server.url, "kafka_session_seconds": 6, **kafka}
+    trade = (
+        "T",
+        json.dumps({"symbol": "T", "timestamp": 1_600_000_000, "price": 5, "id": 1}).encode(),
+    )
+    old = release.of(worker(tmp_path, name="old", checkpoint_seconds=1000, **servers))
+    with Api(tmp_path, **servers) as api, old:
+        api.learn(IDLE)
+        for _ in range(2):
+            api.wait_for(broker.produce(kafka["kafka_topic"], [trade]))
+        assert api.client.forecast("T").step == 2
+        old.kill()
+        with worker(tmp_path, **servers):
+            api.learn(as_ticks("T", [5, 6])[1:])
+            found = [(f.generation, f.step) for f in api.client.forecasts(["T", "IDLE"])]
+            assert found == [(2, 2), (1, 100)]
+            assert [row.last for row in api.client.history("T")] == [6]

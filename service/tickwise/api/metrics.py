@@ -123,7 +123,8 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
     problems.update(problem.kind for status in statuses.values() for problem in status.problems)
-    losing = {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
+    losing: dict[str | None, int] = {"": 0}  # stands for the ticks that have no symbol
+    losing |= {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])
     latency = HistogramMetricFamily(
         "tickwise_tick_to_forecast_seconds",

@@ -51,6 +51,14 @@ export function age(time) {
   return `${Math.floor(seconds / size)} ${unit} ago`;
 }
 
+const STALE_REASONS = {
+  silent: "the next step is overdue",
+  old: "this step was old when it arrived",
+  refusing: "its latest ticks were refused",
+};
+
+export const whyStale = ({ stale_reason }) => (stale_reason ? `${STALE_REASONS[stale_reason]} · ` : "");
+
 export function trust({ ready, has_skill }) {
   if (!ready) return badge("warming up", "warn");
   return has_skill ? badge("has skill", "good") : badge("no skill");

@@ -33,7 +33,7 @@ const COLUMNS = [
   {
     title: "Updated",
     key: (s) => s.published_at,
-    cell: (s) => (s.stale ? badge(`stale: ${s.stale_reason}`, "bad") : html("span", { class: "muted" }, say.age(s.published_at))),
+    cell: (s) => (s.stale ? badge(s.stale_reason === "silent" ? "stale" : s.stale_reason, "bad") : html("span", { class: "muted" }, say.age(s.published_at))),
   },
 ];
 

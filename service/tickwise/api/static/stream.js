@@ -93,8 +93,8 @@ export function stream(query, remember) {
       draw();
     }
     [content.hidden, missing.hidden] = [!forecast, Boolean(forecast)];
-    state.replaceChildren(...(forecast ? [say.trust(forecast), ...(forecast.stale ? [badge(`stale: ${forecast.stale_reason}`, "bad")] : [])] : []));
-    updated.textContent = forecast ? `updated ${say.age(forecast.published_at)}` : "";
+    state.replaceChildren(...(forecast ? [say.trust(forecast), ...(forecast.stale ? [badge("stale", "bad")] : [])] : []));
+    updated.textContent = forecast ? `${say.whyStale(forecast)}updated ${say.age(forecast.published_at)}` : "";
   }
   return { node: html("div", {}, bar, missing, content), refresh, redraw: draw };
 }
