@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from benchmarks.measures import rmse_ratio_with_skill
 
 import tickwise
 from support.series import START, changes, data_file, prices
@@ -116,6 +117,12 @@ def test_small_wins_that_hide_large_losses_are_not_skill():
     summary = result.summary()
     assert summary["scores"]["blend"]["rmse"] > summary["scores"]["naive"]["rmse"]
     assert result.forecasts["has_skill"][2000:].mean() < 0.02
+
+
+@pytest.mark.parametrize("start", [16_000, 25_000])
+def test_after_hours_prints_do_not_make_a_short_record_a_losing_one(start):
+    trades = pd.read_csv(data_file("ibm_trades.csv.gz"))["price"].to_numpy()
+    assert rmse_ratio_with_skill(backtest(trades[start:]).forecasts) < 0.99
 
 
 def test_the_evidence_in_price_units_is_the_weighted_diebold_mariano_statistic():

@@ -106,6 +106,8 @@ def _learn(state: Ensemble, step: Record) -> None:
         last, move = state.forecasts[0], step.value - state.forecasts[0]
         most = FULL_UP_TO * latest.scale * (last if latest.log else 1.0)
         price_evidence.learn(state.price_evidence, clip(move, most), state.forecasts[-1] - last)
+    if step.shift != 0.0 and latest.log:
+        price_evidence.rescale(state.price_evidence, value_after(1.0, step.shift, True))
     intervals.learn(state.interval, error > state.interval.width, step.change != 0.0)
     if drift.learn(state.drift, min(error, 3.0), step.time):
         step.flags |= DRIFT
@@ -140,8 +142,11 @@ def _forecast(state: Ensemble, step: Record, scaled: Floats) -> None:
     step.price_evidence = price_evidence.statistic(state.price_evidence)
     naive, served = state.scores[0].recent_square, state.scores[-1].recent_square
     step.skill = 1.0 - math.sqrt(served / naive) if naive > 0.0 else np.nan
-    is_proven = min(step.evidence, step.price_evidence) > SIGNIFICANT and step.skill > 0.0
-    step.has_skill = is_proven and state.blend.weights[0] < 1.0 and not step.caution
+    is_trusted = state.blend.weights[0] < 1.0 and not step.caution
+    if is_trusted and step.evidence > SIGNIFICANT and step.skill > 0.0:
+        size = step.scale * (step.value if latest.log else 1.0)
+        at_worst = price_evidence.stressed(state.price_evidence, step.forecast - step.value, size)
+        step.has_skill = at_worst > SIGNIFICANT
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..options import WINDOW
 # A move counts in full up to this many times its expected size. Beyond it lie splits and bad
 # prints, any one of which would drown thousands of steps, for or against by chance.
 FULL_UP_TO = 25.0
+_STRESS = 4.0  # expected sizes
 
 # `noise` is the root of the summed squares of the gains, since the sum itself could overflow.
 _EVIDENCE = layout(floats="gain noise")
@@ -33,6 +34,24 @@ def learn(evidence: Record, move: float, expected: float) -> None:
 
 
 @kernel
+def rescale(evidence: Record, factor: float) -> None:
+    """Carry the record over to a new level of prices, unless it would overflow there."""
+    square = factor * factor if evidence.noise * factor * factor < 1e280 else 0.0
+    evidence.gain, evidence.noise = square * evidence.gain, square * evidence.noise
+
+
+@kernel
 def statistic(evidence: Record) -> float:
     """Diebold and Mariano's, with exponential weights: about standard normal with no skill."""
     return float(evidence.gain / evidence.noise) if evidence.noise > 0.0 else 0.0
+
+
+@kernel
+def stressed(evidence: Record, expected: float, size: float) -> float:
+    """The statistic if the next move went far against this forecast. `size` is the expected one.
+
+    A record that was earned on small moves says little of a forecast made among large ones.
+    """
+    loss = abs(expected) * (2.0 * _STRESS * size + abs(expected))
+    noise = math.hypot(evidence.noise, loss)
+    return float((evidence.gain - loss) / noise) if noise > 0.0 else 0.0

@@ -158,9 +158,9 @@ def _screen(features: Features, step: Record) -> tuple[float, float]:
     series, averages, jump = features.series, features.volatility.averages, features.jumps
     series.usual = usual = max(series.volatility, math.sqrt(averages.move))
     was = jump.outcome
-    shift, change = jumps.follow(jump, step.change)
+    step.shift, change = jumps.follow(jump, step.change)
     if jump.outcome != was:
-        _forget_jump(features, shift, jump.age if was == UNSETTLED else 0)
+        _forget_jump(features, step.shift, jump.age if was == UNSETTLED else 0)
         if jump.outcome == UNDONE:
             return change, change if jump.age == 1 else step.change
         if jump.age == 1:

@@ -13,7 +13,7 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value span change target jump scale volatility "
+    floats="value span change target jump shift scale volatility "
     "forecast lower upper p_up p_down skill evidence price_evidence",
     ints="time zone_offset flags caution has_skill "
     "rule regime regime_time drift_time previous_regime",
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     there was no scale. `scale` is the expected size of the next change, and `volatility` is the
     same but blind to spikes. `zone_offset` is the series' local time less UTC, and `caution` says
     why a forecast is not offered as skill, if it is not 0. After a jump, `jump` is the change from
-    the level before it.
+    the level before it, and `shift` is the same at the step that accepts the new level.
     """
 
     steps: Records  # (steps,)

@@ -23,7 +23,7 @@ _OF_VALUES = [
 ]
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
-    ("latest.steps", 1, "change jump scale volatility"),
+    ("latest.steps", 1, "change jump shift scale volatility"),
     ("features.series", 1, "scale volatility fast slow usual regime_trend"),
     ("features.series", 2, "regime_variance"),
     ("features.volatility.averages", 2, "fast slow move kept_fast kept_slow kept_move"),

@@ -158,4 +158,9 @@ def _verdict(snapshot: Snapshot) -> str:
             'The models beat "no change" on most steps, but have shown no skill in price units, '
             "where the large moves count most: do not rely on this move."
         )
+    if min(detail.evidence, detail.price_evidence) > SIGNIFICANT and detail.skill > 0:
+        return (
+            'The models have beaten "no change", but one large move against this forecast would '
+            "undo that record, so no skill is claimed for it."
+        )
     return 'The models have shown no skill over "no change" beyond luck: do not rely on this move.'
