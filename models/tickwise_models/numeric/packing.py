@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks import Block, shifted
+from .blocks import Block, prefetch, shifted
 from .jit import direct_entry, kernel, layout
 from .types import Ints, Record, Records
 
@@ -14,6 +14,8 @@ LOW_BYTES, HIGH_BYTES, SINGLE = range(3)  # kinds: an integer, a rounded double,
 # The word that holds how many items there are, and where their last packed words are kept.
 ITEMS = layout(ints="count packed")
 
+_AHEAD, _USUAL_ITEMS, _LINE = 2, 3, 8  # what to prefetch: blocks, items, and words a cache line
+
 SPARE_BYTES = 8  # needed after the last row, since every number is first written whole
 
 
@@ -21,8 +23,10 @@ SPARE_BYTES = 8  # needed after the last row, since every number is first writte
 def pack_rows(first: Block, offsets: Ints, numbers: Records, out: NDArray[np.uint8]) -> None:
     """One row for each block, one after another."""
     end = 0
-    for offset in offsets:
-        end = _pack(shifted(first, offset), numbers, 0, out, end)
+    for i in range(len(offsets)):
+        if i + _AHEAD < len(offsets):
+            _prefetch_sources(shifted(first, offsets[i + _AHEAD]), numbers)
+        end = _pack(shifted(first, offsets[i]), numbers, 0, out, end)
 
 
 @direct_entry
@@ -40,6 +44,11 @@ def pack_changed_items(
     """
     found = end = 0
     for i in range(len(offsets)):
+        if i + _AHEAD < len(offsets):
+            ahead = shifted(first, offsets[i + _AHEAD])
+            _prefetch_sources(ahead, numbers)
+            prefetch(ahead[items.count : items.count + 1])
+            prefetch(ahead[items.packed : items.packed + _USUAL_ITEMS * len(numbers)])
         block = shifted(first, offsets[i])
         for item in range(np.int64(block[items.count])):
             if _take_note(block, numbers, item, items.packed + item * len(numbers)):
@@ -47,6 +56,15 @@ def pack_changed_items(
                 origins[found, 0], origins[found, 1] = i, item
                 found += 1
     return found
+
+
+@kernel
+def _prefetch_sources(block: Block, numbers: Records) -> None:
+    fetched = -_LINE
+    for number in numbers:
+        if abs(number.source - fetched) >= _LINE // 2:
+            fetched = number.source
+            prefetch(block[fetched : fetched + 1 + _USUAL_ITEMS * number.stride])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Keeps the directory in step with one partition's streams."""
 
 from collections.abc import Iterable
+from itertools import filterfalse
 
 from ..core.retries import with_retries
 from ..formats.published import Problem
@@ -14,7 +15,7 @@ class SymbolHomes:
         self._strays: dict[str, int] = {}  # symbols that are here too: their real home
 
     async def register(self, symbols: Iterable[str]) -> None:
-        if new := [symbol for symbol in symbols if symbol not in self._at_home]:
+        if new := list(filterfalse(self._at_home.__contains__, symbols)):
             await self._ask_for(new)
 
     async def ask_again(self) -> None:

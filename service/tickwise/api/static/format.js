@@ -43,6 +43,13 @@ export function move({ forecast, last }) {
 export const interval = ({ lower, upper, last }) =>
   lower === null ? UNKNOWN : `${amount(lower, last)} – ${amount(upper, last)}`;
 
+/** How far the interval reaches from the forecast. After a jump, that is mostly to one side. */
+export function reach({ lower, upper, forecast, last }) {
+  const [down, up] = [forecast - lower, upper - forecast];
+  const isEven = Math.max(down, up) <= 2 * Math.min(down, up);
+  return isEven ? `± ${amount((upper - lower) / 2, last)}` : `${signed(-down)} / ${signed(up)}`;
+}
+
 export const moment = (time) => `${time.slice(0, 10)} ${time.slice(11, 19)}`.replace(" 00:00:00", "");
 
 export function age(time) {
@@ -53,7 +60,7 @@ export function age(time) {
 
 const STALE_REASONS = {
   silent: "the next step is overdue",
-  old: "this step was old when it arrived",
+  old: "this step was old when it was published",
   refusing: "its latest ticks were refused",
 };
 

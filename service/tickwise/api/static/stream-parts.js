@@ -8,8 +8,8 @@ const EVENTS_SHOWN = 6;
 export function tiles(forecast, scores) {
   const tile = (title, value, note, mood = "muted") =>
     html("div", { class: "panel tile" }, html("span", { class: "muted" }, title), html("strong", {}, value), html("span", { class: mood }, note));
-  const { last, lower, upper } = forecast;
-  const bounds = lower === null ? say.UNKNOWN : `± ${say.amount((upper - lower) / 2, last)}`;
+  const { last, lower } = forecast;
+  const bounds = lower === null ? say.UNKNOWN : say.reach(forecast);
   return [
     tile("Last", say.amount(last), `${say.moment(forecast.time)} · step ${forecast.step.toLocaleString("en-US")}`),
     tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
