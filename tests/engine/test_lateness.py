@@ -1,15 +1,18 @@
 """`lateness`: ticks are held by the log's clock, and learned in time order."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import Raw
 
 from support.engines import NOW, Bench
 from support.series import predictable
 from tickwise.core.times import SECOND
 from tickwise.engine import holding
-from tickwise.formats.records import Adjust, Heartbeat, Reset, Settings
+from tickwise.formats.records import Adjust, Copy, Heartbeat, Reset, Settings
 
 
 def tick(time, value=1, symbol="A", **more):
@@ -92,6 +95,12 @@ def test_held_ticks_are_learned_before_what_followed_them_in_the_log(record):
     assert (bench.engine.shared.steps, len(bench.engine.state.held)) == (2, 0)
 
 
+def test_a_control_record_that_is_refused_loses_no_held_tick():
+    bench = held().send(tick(0)).send(tick(1, 2), now=NOW + 1)
+    bench.send(Settings({"no such": 1}), now=NOW + 2).send(Heartbeat(), now=NOW + 3)
+    assert (values(bench), bench.reasons()) == ([1, 2], ["invalid"])
+
+
 def test_the_buffer_is_bounded_and_loses_nothing(monkeypatch):
     monkeypatch.setattr(holding, "MOST_OF_A_SYMBOL", 50)
     monkeypatch.setattr(holding, "MOST_IN_ALL", 120)
@@ -122,6 +131,12 @@ TICK = st.fixed_dictionaries(
     },
 )
 CONTROL = st.sampled_from([Reset("A"), Heartbeat(), Adjust("D", 2, "a"), Adjust("C", 0.5, "b")])
+CONTROL |= st.builds(
+    Copy,
+    st.sampled_from("DE").map(lambda s: Raw(json.dumps(tick(0, 4, s)))),
+    st.just(1),
+    st.integers(0, 3),
+)
 
 
 @settings(max_examples=200)

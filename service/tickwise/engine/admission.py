@@ -57,10 +57,8 @@ class Admission:
         self.numbers = self._find_streams()
         if self._is_open.any():
             self._filter_sessions()
-            self._refuse(
-                self._is_open & (ticks.least_prices() < self._table.lowest[self.numbers]),
-                "not_positive",
-            )
+            too_low = ticks.least_prices() < self._table.lowest[self.numbers]
+            self._refuse(self._is_open & too_low, "not_positive")
             self._filter_order()
         self.accepted = rows = self._is_open.nonzero()[0]
         np.add.at(self._table.accepted, self.numbers[rows], 1)
@@ -125,38 +123,30 @@ class Admission:
         numbers, times = self.numbers[rows], self.times[rows]
         reached, stamped = np.empty((2, len(rows)), np.int64)
         running_maxima(numbers, times, table.reached, reached)
-        running_maxima(
-            numbers, np.where(self._is_untimed[rows], times, NO_TIME), table.stamped, stamped
-        )
+        stamps = np.where(self._is_untimed[rows], times, NO_TIME)
+        running_maxima(numbers, stamps, table.stamped, stamped)
         if ids.count(None) < len(ids):
             table.has_ids[numbers[[ids[row] is not None for row in rows.tolist()]]] = True
         if not (some := table.has_ids[numbers] | (times < reached)).any():
             return
-        columns = (
-            c[some].tolist() for c in (rows, times, self._ticks.values[rows], reached, stamped)
-        )
-        for stream, row, time, value, limit, stamp in zip(
-            self._streams(rows[some]), *columns, strict=True
-        ):
+        values, streams = self._ticks.values[rows], self._streams(rows[some])
+        columns = (column[some].tolist() for column in (rows, times, values, reached, stamped))
+        for stream, row, time, value, limit, stamp in zip(streams, *columns, strict=True):
             order, tick_id = stream.order, ids[row]
             if time < limit:
                 reason = order.why_old(time, tick_id)
-                is_behind_untimed = (
-                    reason == "late" and stamp == limit and not self._is_untimed[row]
-                )
-                self._refuse_row(row, reason, limit, "untimed" if is_behind_untimed else None)
+                by_stamp = reason == "late" and stamp == limit and not self._is_untimed[row]
+                self._refuse_row(row, reason, limit, "untimed" if by_stamp else None)
             elif refused := order.admit(time, tick_id, value):
                 is_revised = order.ids.get(tick_id or "") not in (None, value)
                 self._refuse_row(row, refused, limit, "revised" if is_revised else None)
 
     def _bar_ticks(self, rows: Ints) -> Iterator[tuple[StreamState, int, BarTick]]:
         ticks, values = self._ticks, self._ticks.values[rows]
-        highs, lows = (
-            np.where(np.isnan(c[rows]), values, c[rows]) for c in (ticks.highs, ticks.lows)
-        )
-        columns = (
-            c.tolist() for c in (self.times[rows], values, highs, lows, self._appended[rows])
-        )
+        sides = ticks.highs[rows], ticks.lows[rows]
+        highs, lows = (np.where(np.isnan(side), values, side) for side in sides)
+        times, appended = self.times[rows], self._appended[rows]
+        columns = (column.tolist() for column in (times, values, highs, lows, appended))
         streams = list(self._streams(rows))
         yield from zip(streams, rows.tolist(), map(BarTick, *columns), strict=True)
         for stream in set(streams):
@@ -170,13 +160,8 @@ class Admission:
             closed = None if math.isnan(flag) else bool(flag)
             order.time = max(order.time, stream.latest)
             if reason := candles.why_refused(bars, order, tick, self._ticks.ids[row], closed):
-                is_finished = reason == "late" and tick.time == bars.opens
-                self._refuse_row(
-                    row,
-                    reason,
-                    max(order.time, bars.closed_to - 1),
-                    "finished" if is_finished else None,
-                )
+                cause = "finished" if reason == "late" and tick.time == bars.opens else None
+                self._refuse_row(row, reason, max(order.time, bars.closed_to - 1), cause)
             else:
                 finished = candles.add(bars, tick, closed, stream.settings.calendar)
                 self._bars += [(row, *bar) for bar in finished]

@@ -1,6 +1,7 @@
 """What is done with ticks as they arrive, before any is admitted: copies, and holding."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from ..core.ticks import FILE_ID, parse_tick
 from ..core.times import NO_TIME
@@ -9,6 +10,21 @@ from ..formats.batches import LoggedTicks, Message, decode_batch
 from .partition_state import PartitionState
 
 _LONGEST_HELD = 1024  # bytes; a longer message is held without the fields that are not read
+
+
+def split_at_new_drivers(state: PartitionState, logged: LoggedTicks) -> list[LoggedTicks]:
+    """A copy can make its symbol a driver, which it must not be for the rows before."""
+    firsts = {logged.ticks.symbols[row]: row for row in reversed(logged.copies)}
+    cuts = sorted(row for symbol, row in firsts.items() if row and symbol not in state.drivers)
+    if not cuts:
+        return [logged]
+    return [_decoded(logged.messages[a:b]) for a, b in pairwise([0, *cuts, len(logged.messages)])]
+
+
+def _decoded(messages: Sequence[Message]) -> LoggedTicks:
+    (logged,) = decode_batch(messages)
+    assert isinstance(logged, LoggedTicks)
+    return logged
 
 
 def find_repeated_copies(state: PartitionState, logged: LoggedTicks) -> set[int]:
@@ -59,10 +75,10 @@ def hold_and_release(state: PartitionState, logged: LoggedTicks) -> LoggedTicks 
     return as_released(going, passed)
 
 
-def as_released(messages: Sequence[Message], passed: set[int]) -> LoggedTicks | None:
+def as_released(messages: Sequence[Message], passed: Collection[int] = ()) -> LoggedTicks | None:
+    """All but the `passed` rows have been held, and so were copied when they arrived."""
     if not messages:
         return None
-    (logged,) = decode_batch(messages)
-    assert isinstance(logged, LoggedTicks)
-    logged.copied |= set(range(len(messages))) - passed
+    logged = _decoded(messages)
+    logged.copied |= set(range(len(messages))).difference(passed)
     return logged

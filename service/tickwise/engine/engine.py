@@ -17,7 +17,7 @@ from ..formats.published import Problem, StreamStatus
 from . import checkpoint, controls
 from .adjusting import adjust
 from .admission import Admission
-from .arrival import as_released, find_repeated_copies, hold_and_release
+from .arrival import as_released, find_repeated_copies, hold_and_release, split_at_new_drivers
 from .driving import close_bars
 from .learning import learn
 from .outcome import Outcome
@@ -61,18 +61,17 @@ class Engine:
                 reject(self.state, Refusal("invalid", detail, None), logged.message)
 
     def _apply_ticks(self, logged: LoggedTicks) -> None:
-        logged.useless = find_repeated_copies(self.state, logged)
-        self._admit(hold_and_release(self.state, logged) if self.state.holds else logged)
+        for part in split_at_new_drivers(self.state, logged):
+            part.useless = find_repeated_copies(self.state, part)
+            self._admit(hold_and_release(self.state, part) if self.state.holds else part)
 
     def _admit(self, logged: LoggedTicks | None) -> None:
         if logged is None:
             return
         state, messages = self.state, logged.messages
         appended = np.array([message[1] for message in messages], np.int64)
-        skipped, copies = (
-            logged.refusals.keys() | logged.useless,
-            logged.copies.keys() - logged.useless,
-        )
+        skipped = logged.refusals.keys() | logged.useless
+        copies = logged.copies.keys() - logged.useless
         admitted = Admission(state, logged.ticks, appended, skipped, copies)
         if logged.refusals or admitted.refusals or logged.ignored:
             reject_rows(state, logged, admitted)
@@ -92,8 +91,8 @@ class Engine:
     def control(self, record: records.Control, appended: int) -> None:
         """Apply one of Tickwise's own records that holds no tick."""
         if held := self.state.held:
-            released = held.release(appended) + held.release_all(self._affected_by(record))
-            self._admit(as_released(released, set()))
+            self._admit(as_released(held.release(appended)))
+            self._admit(as_released(held.release_all(self._affected_by(record))))
         if isinstance(record, records.Heartbeat):
             learn(self.state, close_bars(self.state, appended))
         else:
@@ -106,10 +105,9 @@ class Engine:
                 return [record.symbol]
             case records.Import():
                 return [open_export(record.export).symbol]
-            case records.Settings() if (
-                make_config(record.config).model_dump_json() != self.shared.config
-            ):
-                return list(self.shared.held)
+            case records.Settings():
+                is_new = make_config(record.config).model_dump_json() != self.shared.config
+                return list(self.shared.held) if is_new else []
         return []
 
     def next_due(self) -> int | None:

@@ -40,7 +40,7 @@ from .publication import Publisher, count_latencies
 
 _INLINE_RECORDS = 1000  # a larger batch is learned on a thread, so that the event loop stays alive
 _KEPT_PROBLEMS = 100
-_HEARTBEAT_GAP = 25 * MILLISECOND
+_HEARTBEAT_GAP, _LONGEST_HEARTBEAT_GAP = 25 * MILLISECOND, 500 * MILLISECOND
 _WAY_OUT = "Restore what is missing, or start a worker with --accept-loss to go on without it"
 
 _logger = logging.getLogger("tickwise")
@@ -72,7 +72,7 @@ class Partition:
         self.position = self.published = 0
         self._fingerprint: int | None = None  # still to be checked against the log
         self._loaded = self._was_format_1 = False
-        self._heartbeat_at = 0  # the earliest for the next
+        self._heartbeat_at = 0  # of the last that was written
         self.checkpoint_seconds = 0.0  # spent on the latest, so far
 
     @property
@@ -317,8 +317,10 @@ class Partition:
         is_behind = not is_idle and self.position < (self._context.consumer.end(self.number) or 0)
         if self.halted or is_behind or (due := self._engine.next_due()) is None:
             return None
-        return max(due + _HEARTBEAT_GAP // 2, self._heartbeat_at)
+        # If the log's clock is behind this one, the same thing stays due, so they slow down.
+        gap = min(max((self._heartbeat_at - due) // 2, _HEARTBEAT_GAP), _LONGEST_HEARTBEAT_GAP)
+        return max(due + _HEARTBEAT_GAP // 2, self._heartbeat_at + gap)
 
     async def write_heartbeat(self) -> None:
         await with_retries(self._context.sender.control, Heartbeat(), self.number)
-        self._heartbeat_at = time.time_ns() + _HEARTBEAT_GAP
+        self._heartbeat_at = time.time_ns()
