@@ -73,9 +73,15 @@ def _seconds(command: list[str]) -> float:
 
 def backtest(repeats: int) -> Iterator[Row]:
     with scratch() as folder:
-        path = str(write_csv(folder / "ticks.csv", prices(1_000_000)))
-        commands = tickwise_command("backtest", path), [*_PEERS, "backtest", path]
-        ours, peer = in_turns(repeats, *(partial(_seconds, command) for command in commands))
+        path, short = (str(write_csv(folder / f"{n}.csv", prices(n))) for n in (1_000_000, 100))
+
+        def timed(command: list[str]) -> float:
+            """A short file goes first: some hosts evict a library that has been idle for 30 s."""
+            _seconds([*command, short])
+            return _seconds([*command, path])
+
+        commands = tickwise_command("backtest"), [*_PEERS, "backtest"]
+        ours, peer = in_turns(repeats, *(partial(timed, command) for command in commands))
     yield compared(
         "`backtest` of a million rows, beside pandas and river", ours, peer, "s", faster_by=5
     )

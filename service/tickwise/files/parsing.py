@@ -15,7 +15,7 @@ from ..errors import FileError
 from .columns import Choice
 from .formats import time_column
 from .numbers import bare, is_gap, is_number, read_numbers
-from .spool import ROW, Spool
+from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
 from .table import Chunk, Column, cell_text
 
@@ -28,9 +28,11 @@ class _Skipped:
 
 
 class Parser:
-    def __init__(self, choice: Choice, order: str, decimal: str, zone: str | None) -> None:
+    def __init__(self, choice: Choice, order: str | None, decimal: str, zone: str | None) -> None:
         self._choice, self._order, self._decimal, self._zone = choice, order, decimal, zone
-        self.spool = Spool()
+        names = ["time", "value", *choice.optional, *["bid", "ask"] * (len(choice.values) > 1)]
+        kinds = ["<i8" if name in ("time", "known", "symbol") else "<f8" for name in names]
+        self.spool = Spool(np.dtype(list(zip(names, kinds, strict=True))))
         self.symbols: dict[str, int] = {}
         self.midnights, self.zoneless, self.carried = True, False, 0
         self._sides = [np.nan, np.nan]  # the latest bid and ask
@@ -41,14 +43,11 @@ class Parser:
         stamps = read_stamps(times, self._order, self._zone)
         self.midnights &= stamps.midnights
         self.zoneless |= stamps.zoneless
-        rows = np.zeros(len(times), ROW)
-        rows["time"], rows["known"] = stamps.times, MISSING
+        rows = np.zeros(len(times), self.spool.dtype)
+        rows["time"] = stamps.times
         self._read_values(chunk, rows)
-        for role in ("high", "low", "volume"):
-            index = choice.optional.get(role)
-            rows[role] = (
-                np.nan if index is None else read_numbers(chunk.columns[index], self._decimal)
-            )
+        for role in choice.optional.keys() & {"high", "low", "volume"}:
+            rows[role] = read_numbers(chunk.columns[choice.optional[role]], self._decimal)
         if "known" in choice.optional:
             known = joined([chunk.columns[choice.optional["known"]]])
             rows["known"] = read_stamps(known, self._order, self._zone).times

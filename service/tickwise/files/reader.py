@@ -23,7 +23,7 @@ from .hints import Hints
 from .parsing import Parser
 from .sources import open_table
 from .spool import Spool
-from .stamps import decide_order
+from .stamps import NeedsOrder, decide_order
 from .table import Table
 from .typed import read_pandas
 
@@ -74,12 +74,19 @@ def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed
     if first is None or not first.columns:
         raise FileError("it has no rows")
     choice = choose_columns(table, first, hints, symbol)
-    columns = (time_column(chunk, choice) for chunk in table.chunks())
-    order, about_dates = (hints.date_order, None) if hints.date_order else decide_order(columns)
     decimal, about_marks = (hints.decimal, None) if hints.decimal else decide_decimal(table, choice)
-    parser = Parser(choice, order, decimal, hints.zone)
-    for chunk in table.chunks():
-        parser.add(chunk)
+
+    def parse(order: str | None) -> Parser:
+        parser = Parser(choice, order, decimal, hints.zone)
+        for chunk in table.chunks():
+            parser.add(chunk)
+        return parser
+
+    try:  # most large files have ISO times or epochs, and need no pass to find their dates' order
+        parser, about_dates = parse(hints.date_order or None), None
+    except NeedsOrder:
+        order, about_dates = decide_order(time_column(chunk, choice) for chunk in table.chunks())
+        parser = parse(order)
     notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *parser.notes()]
     if parser.zoneless:
         notes.append("its times have no zone, so they were taken as UTC (see --zone)")

@@ -8,24 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-ROW = np.dtype(
-    [
-        ("time", "<i8"),
-        ("known", "<i8"),
-        ("value", "<f8"),
-        ("high", "<f8"),
-        ("low", "<f8"),
-        ("volume", "<f8"),
-        ("bid", "<f8"),
-        ("ask", "<f8"),
-        ("symbol", "<i8"),
-    ]
-)
 _CHUNK = 50_000
 
 
 class Spool:
-    def __init__(self) -> None:
+    """Its rows have a `time`, a `value`, and whichever other fields the source has."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self.dtype = dtype
         self._file = tempfile.SpooledTemporaryFile(4 * 2**20)  # noqa: SIM115 - closed with the spool
         weakref.finalize(self, self._file.close)
         self.count = self.rises = self.falls = 0
@@ -38,17 +28,17 @@ class Spool:
             self.falls += int((times[1:] < times[:-1]).sum())
             self._last, self.count = times[-1:], self.count + len(rows)
             self._file.seek(0, 2)
-            self._file.write(rows.tobytes())
+            self._file.write(np.ascontiguousarray(rows).view(np.uint8).data)
 
     def chunks(self, *, backwards: bool = False) -> Iterator[NDArray[Any]]:
         starts = range(0, self.count, _CHUNK)
         for start in reversed(starts) if backwards else starts:
-            self._file.seek(start * ROW.itemsize)
-            rows = np.frombuffer(self._file.read(_CHUNK * ROW.itemsize), ROW)
+            self._file.seek(start * self.dtype.itemsize)
+            rows = np.frombuffer(self._file.read(_CHUNK * self.dtype.itemsize), self.dtype)
             yield rows[::-1] if backwards else rows
 
     def only(self, symbol: int) -> "Spool":
-        chosen = Spool()
+        chosen = Spool(self.dtype)
         for rows in self.chunks():
             chosen.add(rows[rows["symbol"] == symbol])
         return chosen
@@ -57,7 +47,7 @@ class Spool:
         """The rows oldest first, and a note if they were not. Equal times keep their order."""
         if not self.falls:
             return self, None
-        ordered, backwards = Spool(), self.falls > self.rises
+        ordered, backwards = Spool(self.dtype), self.falls > self.rises
         if not self.rises:
             for rows in self.chunks(backwards=True):
                 ordered.add(rows)
@@ -67,7 +57,7 @@ class Spool:
         order = np.argsort(times, kind="stable")
         self._file.rollover()
         self._file.flush()
-        stored = np.memmap(self._file, ROW, "r", shape=self.count)[:: -1 if backwards else 1]
+        stored = np.memmap(self._file, self.dtype, "r", shape=self.count)[:: -1 if backwards else 1]
         for start in range(0, self.count, _CHUNK):
             ordered.add(stored[order[start : start + _CHUNK]])
         return ordered, "its rows were out of order, so they were sorted by time"

@@ -134,7 +134,11 @@ def _refuse_yearless(texts: list[str]) -> None:
         raise FileError(f"dates such as {texts[0]!r} have no year")
 
 
-def read_stamps(column: Column, order: str, zone: str | None) -> Stamps:
+class NeedsOrder(Exception):
+    """The dates are not ISO 8601, so their order must be decided first."""
+
+
+def read_stamps(column: Column, order: str | None, zone: str | None) -> Stamps:
     if (iso := _as_iso(column)) is not None:
         local = _numbers(pc.local_timestamp(iso) if iso.type.tz else iso)
         if iso.type.tz:
@@ -142,6 +146,8 @@ def read_stamps(column: Column, order: str, zone: str | None) -> Stamps:
         return _stamps(local, local, np.ones(len(local), bool), zone)
     if (epochs := _as_epochs(column)) is not None:
         return _stamps(epochs, epochs, np.zeros(len(epochs), bool), zone)
+    if order is None:
+        raise NeedsOrder
 
     dates, clocks = _split(column)
     days = np.array([_read_date(t, order) for t in dates.dictionary.to_pylist()], np.int64)

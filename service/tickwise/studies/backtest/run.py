@@ -28,6 +28,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _COLUMNS = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill", "rule", "regime")
+# What is kept of each step, which is under half of it: a long history's memory is mostly this.
+_KEPT = np.dtype(
+    [
+        ("time", "<i8"),
+        *((name, "<f8") for name in ("value", "change", "scale", "volatility", *_COLUMNS[:6])),
+        *((name, "<i4") for name in ("rule", "regime")),
+        *((name, "<i2") for name in ("has_skill", "caution")),
+    ]
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -106,7 +115,7 @@ class Backtest:
 def _room_like(batch: Batch, count: int) -> Batch:
     """Room for what is kept of so many steps, which is neither inputs nor scaled forecasts."""
     return Batch(
-        np.empty(count, batch.steps.dtype),
+        np.empty(count, _KEPT),
         np.empty((count, 0)),
         np.empty((count, batch.rule_coordinates.shape[1])),
         np.empty((0, count)),
@@ -141,7 +150,7 @@ def run_backtest(
         room = room or _room_like(learned.batch, series.count)
         start, done = done, done + len(learned.batch.steps)
         part = room.between(start, done)
-        part.steps.view(np.uint8)[:] = learned.batch.steps.view(np.uint8)  # not field by field
+        part.steps[:] = learned.batch.steps[list(_KEPT.names or ())]
         for name in ("rule_coordinates", "forecasts", "weights"):
             getattr(part, name)[:] = getattr(learned.batch, name)
         events += learned.events
