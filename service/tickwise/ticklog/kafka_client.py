@@ -123,4 +123,6 @@ async def stop(client: Any, seconds: float = 2) -> None:
 
     # aiokafka can leak the CancelledError of a fetch that it interrupts. In a task of its own,
     # that cannot be mistaken for the caller's cancellation.
-    await asyncio.wait([asyncio.create_task(stopping())])
+    task = asyncio.create_task(stopping())
+    await asyncio.wait([task], timeout=seconds + 1)
+    task.cancel()  # it can also swallow the first cancellation, and go on waiting
