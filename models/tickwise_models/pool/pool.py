@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
-from itertools import chain
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -139,9 +138,7 @@ class Pool:
                 run(name)
         else:  # history is being learned, and no member reads what another writes
             with ThreadPoolExecutor() as threads:
-                names = list(self._compiled)
-                others = threads.map(run, names[1:])
-                list(chain(map(run, names[:1]), others))
+                list(threads.map(run, self._compiled))
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""

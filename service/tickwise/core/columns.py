@@ -12,7 +12,7 @@ import numpy as np
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..errors import BadTick
-from .ticks import FIRST_TIMESTAMP, MAX_ID, MAX_SYMBOL, MAX_VALUE, Message, Tick, other_value
+from .ticks import FIRST_TIMESTAMP, MAX_ID, MAX_VALUE, Message, Tick, are_symbols, other_value
 from .times import LATEST, NO_TIME, epoch_unit, parse_time
 
 
@@ -103,8 +103,8 @@ def parse_columns(records: Sequence[bytes]) -> tuple[TickColumns, list[int]]:
     except (ValueError, RecursionError):
         ticks, unread = _full_columns(list(map(_decode_or_empty, records)))
     unread |= ~(np.abs(ticks.values) <= MAX_VALUE) | (ticks.times == _BAD_TIME)
-    if not _are_symbols(ticks.symbols):
-        invalid = {symbol for symbol in set(ticks.symbols) if not _are_symbols([symbol])}
+    if not are_symbols(ticks.symbols):
+        invalid = {symbol for symbol in set(ticks.symbols) if not are_symbols([symbol])}
         unread |= [symbol in invalid for symbol in ticks.symbols]
     if any(ticks.ids):
         unread |= [len(tick_id or "") > MAX_ID for tick_id in ticks.ids]
@@ -158,12 +158,6 @@ def _value(message: Message) -> float | None:
         return other_value(message)[1]
     except BadTick:
         return None
-
-
-def _are_symbols(texts: list[str]) -> bool:
-    """What `check_symbol` asks, of many at once."""
-    fit = max(map(len, texts), default=0) <= MAX_SYMBOL
-    return fit and "".join(texts).isprintable() and all(map(str.strip, texts))
 
 
 def _optional(numbers: list[float | None]) -> Floats:

@@ -60,8 +60,13 @@ _decode = msgspec.json.Decoder(Message, strict=False).decode
 _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
 
 
+def are_symbols(texts: list[str]) -> bool:
+    fit = max(map(len, texts), default=0) <= MAX_SYMBOL
+    return fit and "".join(texts).isprintable() and all(map(str.strip, texts))
+
+
 def check_symbol(symbol: str) -> str:
-    if not (len(symbol) <= MAX_SYMBOL and symbol.isprintable() and symbol.strip()):
+    if not are_symbols([symbol]):
         raise ValueError(f"a symbol is printable text of 1 to {MAX_SYMBOL} characters")
     return symbol
 
