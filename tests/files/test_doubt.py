@@ -93,7 +93,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(save, text, flag, hint
         ("Date,Close\n", "no row has a time and a number"),
         ("<!DOCTYPE html><p>Too many requests", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not text"),
-        (gzip.compress(b"2024-01-02,5\n" * 999)[:-20], "cut short"),
+        (gzip.compress(b"2024-01-02,5\n" * 999, mtime=0)[:-20], "cut short"),
         ('[{"date": "2024-01-02", "close": 5}, ', "not valid JSON"),
         ("Date,Close\n2024-01-02,5,25\n2024-01-03,5,5\n", "more cells than the header"),
         (
