@@ -7,25 +7,33 @@ import time
 from tickwise import Client, ServiceError
 from tickwise.schemas import Forecast
 
-COST = 0.0005  # of a round trip, as a share of the price
+COST = 0.0005  # of a round trip, as a share of the price, where the ticks have no quotes
 
 
-def decide(forecast: Forecast) -> str:
+def decide(forecast: Forecast, horizon: str | None = None) -> str:
     if forecast.stale:
         return f"flat: the forecast is stale ({forecast.stale_reason})"
     if not forecast.ready:
         return "flat: the models are warming up"
-    if not forecast.has_skill:
+    aim = forecast if horizon is None else forecast.horizons.get(horizon)
+    if aim is None:
+        return f"flat: the stream has no horizon {horizon}"
+    if not aim.has_skill:
         return 'flat: the models are not beating "no change"'
-    change = forecast.forecast - forecast.last
-    if abs(change) <= COST * abs(forecast.last):
+    change = aim.forecast - forecast.last
+    if aim.edge is not None:
+        pays = aim.edge > 0
+    else:
+        pays = horizon is None and abs(change) > COST * abs(forecast.last)
+    if not pays:
         return "flat: the expected move would not pay for the trade"
-    return f"{'long' if change > 0 else 'short'}: expecting {forecast.forecast:.6g}"
+    return f"{'long' if change > 0 else 'short'}: expecting {aim.forecast:.6g}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("symbols", nargs="+")
+    parser.add_argument("--horizon", help="act on its edge, not on the next step")
     parser.add_argument("--url", default="http://127.0.0.1:8000")
     parser.add_argument("--polls", type=int, help="stop after this many")
     flags = parser.parse_args()
@@ -36,7 +44,8 @@ def main() -> None:
             # Whatever is not known to be good, an outage included, means no position.
             wanted = dict.fromkeys(flags.symbols, "flat: there is no forecast")
             try:
-                wanted |= {f.symbol: decide(f) for f in client.forecasts(flags.symbols)}
+                found = client.forecasts(flags.symbols)
+                wanted |= {f.symbol: decide(f, flags.horizon) for f in found}
             except ServiceError as error:
                 wanted = dict.fromkeys(flags.symbols, f"flat: {error}")
             for symbol, decision in wanted.items():

@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from .combine import intervals
 from .detail.rows import RowReader
 from .detail.structs import ForecastDetail, Refitted
+from .horizons import clock, horizon
 from .inputs import seasons
 from .inputs.registry import Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
-from .numeric.types import Record
+from .numeric.types import Floats, Record
 from .options import Options, Transform
+from .options.horizons import Horizon
 from .pool.pool import COMPILED, new_runs, new_series
 from .pool.refitters import REFITTING, Refitters
 from .pool.rescaling import rescale_driver, rescale_series
@@ -30,7 +32,7 @@ class Forecaster:
     """Learns a series step by step. However the steps are batched, the numbers are the same.
 
     It can learn alone, by `run`, or beside others of its `pool`. `drivers` are the transforms of
-    the series that drive it, and `added` names further inputs, which the caller supplies.
+    the series that drive it, and `added` are its further sources of inputs, as in the registry.
     """
 
     def __init__(
@@ -49,7 +51,7 @@ class Forecaster:
 
     @cached_property
     def states(self) -> dict[str, Any]:
-        """Views of the pooled state: "latest", "features", "ensemble" and each compiled member."""
+        """Views of the pooled state: "latest", "features", "ensemble", members and horizons."""
         return self.pool.layout.states(self._block)
 
     @property
@@ -63,14 +65,20 @@ class Forecaster:
         return self.refitters.findings if self.refitters else []
 
     def run(
-        self, times: ArrayLike, values: ArrayLike, given: ArrayLike = (), spans: ArrayLike = 0.0
+        self,
+        times: ArrayLike,
+        values: ArrayLike,
+        given: ArrayLike = (),
+        spans: ArrayLike = 0.0,
+        market: Floats | None = None,
     ) -> Batch:
         """Learn one or more steps.
 
         Times are nanoseconds since 1970, and `spans` are highs less lows. `given` holds, step by
-        step, each driver's value and then each added input in scaled units, with NaN for none.
+        step, each driver's value and then each of the user's inputs, and `market` the
+        MARKET_FIELDS, both with NaN for none.
         """
-        batch = self.pool.new_batch(times, values, spans)
+        batch = self.pool.new_batch(times, values, spans, market)
         if not (count := len(batch.steps)):
             return batch
         known = np.array(given, np.float64, order="C").reshape(count, self.pool.given)
@@ -80,17 +88,29 @@ class Forecaster:
             raise failures[0]
         return batch
 
-    def with_inputs(self, names: Sequence[str]) -> "Forecaster":
-        """A copy that has these inputs too, at no weight."""
-        added = dict.fromkeys((*self.inputs.added, *names))
-        wider = Forecaster(self.options, self.drivers, list(added))
+    def reshaped(self, options: Options, sources: Sequence[str] = ()) -> "Forecaster":
+        """A copy that has these sources too, at no weight, and the horizons of these options.
+
+        The options must be the same in all else that shapes the state.
+        """
+        new = Forecaster(options, self.drivers, list(dict.fromkeys((*self.inputs.added, *sources))))
         for name, state in self.states.items():
-            widen = COMPILED[name].widen if name in COMPILED else copy_widened
-            widen(state, wider.states[name], len(self.inputs))
-        if self.refitters and wider.refitters:
-            copy_arrays(self.refitters.arrays(), wider.refitters.arrays())
-        wider.pool.explain(wider.offset)
-        return wider
+            if not name.startswith("horizon."):
+                widen = COMPILED[name].widen if name in COMPILED else copy_widened
+                widen(state, new.states[name], len(self.inputs))
+        kept = {each[1:]: state for each, state in self._horizons()}  # whatever they are named
+        for each, state in new._horizons():
+            if each[1:] in kept:
+                copy_widened(kept[each[1:]], state, len(self.inputs))
+            else:
+                horizon.begin_at(state, self.latest["value"])
+        if self.refitters and new.refitters:
+            copy_arrays(self.refitters.arrays(), new.refitters.arrays())
+        new.pool.explain(new.offset)
+        return new
+
+    def _horizons(self) -> list[tuple[Horizon, horizon.HorizonState]]:
+        return [(each, self.states[f"horizon.{each.name}"]) for each in self.options.horizons]
 
     def rescaled(self, factor: float, driver: int | None = None) -> "Forecaster":
         """A copy that has learned the same from values, or that driver's, times `factor`."""
@@ -129,6 +149,17 @@ class Forecaster:
 
     def set_level(self, level: float) -> None:
         intervals.set_level(self.states["ensemble"].interval, level)
+        for _, state in self._horizons():
+            intervals.set_level(state.ensemble.interval, level)
+
+    def set_fee(self, fee: float) -> None:
+        """It counts from the next step."""
+        self.states["features"].added.quotes["fee"] = fee
+
+    def set_session(self, session: tuple[int, int] | None) -> None:
+        """When it opens, from local midnight, and how long it lasts, in nanoseconds."""
+        for _, state in self._horizons():
+            clock.set_session(state.clock, session)
 
     def arrays(self) -> Arrays:
         """All that is saved of the state, as views."""

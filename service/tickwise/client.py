@@ -29,6 +29,10 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value.item()
 
 
+def _at(horizon: int | str | None) -> dict[str, int | str]:
+    return {} if horizon is None else {"horizon": horizon}
+
+
 class Client:
     """Every method raises ServiceError if the service refuses, or does not answer.
 
@@ -105,12 +109,16 @@ class Client:
             raise self._unreachable(error) from None
         raise ServiceError(f"{self._shown_url} ended the live stream")
 
-    def explanation(self, symbol: str) -> schemas.Explanation:
-        return self._read(schemas.Explanation, "GET", symbol_path("explanations", symbol))
+    def explanation(self, symbol: str, *, horizon: int | str | None = None) -> schemas.Explanation:
+        """`horizon` is one of the stream's, here and below. The default is the next step."""
+        path = symbol_path("explanations", symbol)
+        return self._read(schemas.Explanation, "GET", path, params=_at(horizon))
 
-    def rules(self, symbol: str, *, active: bool = False) -> list[schemas.Rule]:
-        path = symbol_path("rules", symbol)
-        return self._read(schemas.Rules, "GET", path, params={"active": active}).rules
+    def rules(
+        self, symbol: str, *, active: bool = False, horizon: int | str | None = None
+    ) -> list[schemas.Rule]:
+        path, query = symbol_path("rules", symbol), {"active": active, **_at(horizon)}
+        return self._read(schemas.Rules, "GET", path, params=query).rules
 
     def events(self, symbol: str) -> list[schemas.Event]:
         return self._read(schemas.Events, "GET", symbol_path("events", symbol)).events
@@ -119,8 +127,8 @@ class Client:
         path = symbol_path("history", symbol)
         return self._read(schemas.History, "GET", path, params={"limit": limit}).history
 
-    def scores(self, symbol: str) -> schemas.Scores:
-        return self._read(schemas.Scores, "GET", symbol_path("scores", symbol))
+    def scores(self, symbol: str, *, horizon: int | str | None = None) -> schemas.Scores:
+        return self._read(schemas.Scores, "GET", symbol_path("scores", symbol), params=_at(horizon))
 
     def streams(self) -> Iterator[schemas.StreamSummary]:
         page = self._read(schemas.Streams, "GET", "/v1/streams")

@@ -12,6 +12,14 @@ _StaleReason = Annotated[
         "or the ticks since have been refused."
     ),
 ]
+_Edge = Annotated[
+    float | None,
+    Field(
+        description="The expected gain of crossing the spread now and closing at the target, after "
+        "spread and fees, as a share of the price. Null where the spread is not known."
+    ),
+]
+_Horizon = Annotated[str | None, Field(description="Null for the next step.")]
 
 
 class Error(BaseModel):
@@ -44,6 +52,19 @@ class Driver(BaseModel):
     time: datetime | None
 
 
+class HorizonForecast(BaseModel):
+    """As in the forecast of the next step, but of the value at the end of a horizon."""
+
+    forecast: float
+    lower: float | None
+    upper: float | None
+    p_up: float | None
+    p_down: float | None
+    skill: float | None
+    has_skill: bool
+    edge: _Edge
+
+
 class Forecast(_OfStream):
     """Made at `time`, for the next step."""
 
@@ -67,6 +88,8 @@ class Forecast(_OfStream):
     regime: int | None = Field(description="The rule that the series has settled in.")
     models: dict[str, ModelForecast]
     drivers: dict[str, Driver]
+    edge: _Edge = None
+    horizons: dict[str, HorizonForecast] = Field({}, description="By name, such as `10` or `1s`.")
 
 
 class Forecasts(BaseModel):
@@ -77,7 +100,7 @@ class Forecasts(BaseModel):
 class Contribution(BaseModel):
     feature: str
     driver: bool
-    value: float = Field(description="A lag's or driver's change; otherwise, in volatilities.")
+    value: float = Field(description="A lag's or driver's change; otherwise, as models see it.")
     contribution: float = Field(description="In the unit of the series.")
 
 
@@ -92,6 +115,7 @@ class ModelExplanation(_Breakdown):
 
 
 class Explanation(_Breakdown, _OfStream):
+    horizon: _Horizon = None
     models: dict[str, ModelExplanation]
 
 
@@ -115,6 +139,7 @@ class Rule(BaseModel):
 
 
 class Rules(_OfStream):
+    horizon: _Horizon = None
     transform: Literal["log", "difference"]
     axes: list[str]
     point: list[float] | None = Field(description="Where the series is now, along `axes`.")
@@ -163,7 +188,9 @@ class Score(BaseModel):
 
 
 class Scores(_OfStream):
+    horizon: _Horizon = None
     scored: int
+    independent: int | None = Field(None, description="How many outcomes that is, overlap aside.")
     window: int = Field(description="The mean age, in steps, of what counts as recent.")
     scores: dict[str, Score]
     has_skill: bool
@@ -187,6 +214,7 @@ class StreamSummary(_OfStream):
     skill: float | None
     has_skill: bool
     rule: int | None
+    horizons: dict[str, HorizonForecast] = {}
 
 
 class Streams(BaseModel):

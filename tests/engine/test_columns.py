@@ -29,6 +29,9 @@ def ticks_with(times):
     optional = dict.fromkeys(("value", "price", "bid", "ask", "high", "low"), NUMBERS)
     optional |= {"id": st.sampled_from([7, "", "x", "x" * 129]), "known_at": times}
     optional |= dict.fromkeys(("timestamp", "ts", "closed"), times | NUMBERS)
+    optional |= dict.fromkeys(("bid_size", "ask_size", "volume"), NUMBERS)
+    optional["side"] = st.sampled_from(["buy", "sell", "SELL", "x", 1, None])
+    optional["inputs"] = st.dictionaries(st.sampled_from(["a", "b", "", "\n"]), NUMBERS) | NUMBERS
     symbols = st.sampled_from(["A", "A", "é/1", " ", "x" * 65, "a\nb", None])
     return st.lists(
         st.fixed_dictionaries(
@@ -37,6 +40,12 @@ def ticks_with(times):
         min_size=1,
         max_size=6,
     )
+
+
+def fields_at(ticks, row):
+    columns = {name: getattr(ticks, name) for name in TickColumns.__slots__}
+    absent = {"market": np.full(6, np.nan), "inputs": None}
+    return {name: absent[name] if c is None else c[row] for name, c in columns.items()}
 
 
 @settings(max_examples=400)
@@ -54,8 +63,9 @@ def test_a_batch_is_read_as_each_of_its_ticks_is(ticks):
         except BadTick as error:
             problem = str(error)
         assert (logged.refusals[row].detail if row in logged.refusals else None) == problem
-        for name in () if problem else TickColumns.__slots__:
-            np.testing.assert_array_equal(getattr(logged.ticks, name)[row], getattr(alone, name)[0])
+        if not problem:
+            np.testing.assert_equal(fields_at(logged.ticks, row), fields_at(alone, 0))
+            assert logged.ignored.get(row, ()) == parse_tick(record).ignored
 
 
 TABLES = {

@@ -15,8 +15,10 @@ from tickwise.errors import StateError
 from tickwise.formats import history, records
 from tickwise.formats.pages import Pages
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.inputs.registry import MARKET_INPUTS
 from tickwise_models.numeric.state import VERSION, migrated
 from tickwise_models.options import Options
+from tickwise_models.options.horizons import Horizon
 
 ROWS = np.array([(t, 1.5, 2.5, 0.5, 3.5, 7) for t in range(5)], history.HISTORY_ROW)
 
@@ -102,8 +104,12 @@ def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
     So when this fails, raise `records.VERSION`, give the new version to the records that use what
     is new, and add its line here.
     """
-    everything = Options(models=("fuzzy", "esn", "tree", "tsk", "ridge"), multiscale=True)
-    arrays = Forecaster(everything, ["log"]).arrays()
+    everything = Options(
+        models=("fuzzy", "esn", "tree", "tsk", "ridge"),
+        multiscale=True,
+        horizons=(Horizon.of_steps(2),),
+    )
+    arrays = Forecaster(everything, ["log"], [*MARKET_INPUTS, "own"]).arrays()
     fields = [
         f.encode_name for kind in get_args(records.Control) for f in msgspec.structs.fields(kind)
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from river import checks
 
+from support.books import quotes
 from tickwise_models import SeriesForecaster
 
 
@@ -49,3 +50,19 @@ def test_forecasts_and_refusals_change_nothing_and_a_pickle_resumes():
     for each in (model, resumed):
         each.learn_one(99.0)
     assert (resumed.forecast(3), resumed.interval()) == (model.forecast(3), model.interval())
+
+
+def test_it_learns_from_a_book_and_an_input_at_a_horizon_and_survives_a_pickle():
+    model, errors, ticks = SeriesForecaster(inputs=["hour"], horizons=[5]), [], quotes(4005)
+    for i, tick in enumerate(ticks[:-5]):
+        model.learn_one(tick["value"], tick | {"hour": i % 24} if i > 100 else {})
+        errors.append(ticks[i + 5]["value"] - np.array([model.forecast_at(5), tick["value"]]))
+        if i == 2000:
+            model = pickle.loads(pickle.dumps(model))
+    ours, naive = np.linalg.norm(errors[2001:], axis=0)
+    assert ours < 0.93 * naive
+    lower, upper = model.interval(5)
+    assert lower < model.forecast_at(5) < upper
+    assert len(model.forecast(3)) == 3
+    with pytest.raises(ValueError, match="4 is not among the horizons"):
+        model.forecast_at(4)

@@ -9,8 +9,10 @@ import pytest
 from support.series import changes, predictable, prices
 from tickwise.formats.arrays import describe, unpack
 from tickwise_models.forecaster import MODELS, Forecaster
+from tickwise_models.inputs.registry import BOOK, FLOW, QUOTES
 from tickwise_models.numeric.batch import OUTLIER
 from tickwise_models.options import FuzzyOptions, Options
+from tickwise_models.options.horizons import Horizon
 from tickwise_models.pool.pool import COMPILED, new_runs
 
 CASES = {name: {"models": (name,)} for name in MODELS}
@@ -21,20 +23,41 @@ CASES["drivers in the rules"] = {
 }
 CASES["multiscale"] = {"models": ("ridge",), "multiscale": True}
 MINUTE = 60 * 10**9
+CASES["a book, sides, an input and horizons"] = {
+    "models": tuple(COMPILED),
+    "horizons": (Horizon.of_steps(3), Horizon.of_steps(100), Horizon("5m", 5 * MINUTE, True)),
+}
+NOISE = np.random.default_rng(3).lognormal(size=(90_000, 5))
+
+
+def sources_for(options):
+    return [QUOTES, BOOK, FLOW, "funding"] if options.horizons else []
+
+
+def market_at(rows, values, lot=1.0):
+    bid_size, ask_size, volume, side, _ = NOISE[rows].T
+    sizes = lot * bid_size, lot * ask_size, lot * volume
+    return np.column_stack([0.999 * values, 1.001 * values, *sizes, np.sign(side - 1)])
 
 
 class Run:
     """A forecaster, and all that it has said."""
 
-    def __init__(self, options, drivers=0):
-        self.options, self.drivers = options, drivers
-        self.forecaster = Forecaster(options, ["log"] * drivers)
-        self.steps, self.forecasts = None, None
+    def __init__(self, options, drivers=0, lot=1.0):
+        self.options, self.drivers, self.lot = options, drivers, lot
+        self.forecaster = Forecaster(options, ["log"] * drivers, sources_for(options))
+        self.steps, self.forecasts, self.horizons = None, None, None
 
     def learn(self, values, *drivers):
         done = 0 if self.steps is None else len(self.steps)
-        times = MINUTE * np.arange(done, done + len(values))
-        batch = self.forecaster.run(times, values, np.transpose(drivers))
+        rows = np.arange(done, done + len(values))
+        given = [*drivers]
+        given[self.drivers : self.drivers] = [self.lot * NOISE[rows, 4]] * bool(
+            self.options.horizons
+        )
+        market = market_at(rows, np.array(values), self.lot)
+        batch = self.forecaster.run(MINUTE * rows, values, np.transpose(given), market=market)
+        self.horizons = np.hstack([self.horizons, batch.horizons]) if done else batch.horizons
         self.steps = np.concatenate([self.steps, batch.steps]) if done else batch.steps
         self.forecasts = np.hstack([self.forecasts, batch.forecasts]) if done else batch.forecasts
         return self
@@ -44,7 +67,9 @@ class Run:
 
     def resume(self):
         arrays = unpack(*self.saved())
-        self.forecaster = Forecaster(self.options, ["log"] * self.drivers)
+        self.forecaster = Forecaster(
+            self.options, ["log"] * self.drivers, sources_for(self.options)
+        )
         self.forecaster.restore(arrays)
 
     def relative(self):
@@ -52,8 +77,13 @@ class Run:
         served = [self.steps[name] for name in ("forecast", "lower", "upper")]
         return np.vstack([self.forecasts, *served]) / self.steps["value"] - 1
 
+    def everything(self):
+        """Those, and each horizon's interval and chance of a rise."""
+        bounds = [self.horizons[name] / self.steps["value"] - 1 for name in ("lower", "upper")]
+        return np.vstack([self.relative(), *bounds, self.horizons["p_up"]])
+
     def assert_finite(self):
-        assert np.isfinite(self.relative()[:, self.options.warmup :]).all()
+        assert np.isfinite(self.everything()[:, self.options.warmup :]).all()
         for name, array in self.forecaster.arrays().items():
             for part in [array[field] for field in array.dtype.names or ()] or [array]:
                 assert np.isfinite(part).all(), name
@@ -77,10 +107,10 @@ def test_it_learns_what_can_be_learned(options):
 
 
 def test_it_is_causal(options):
-    plain = Run(options, 1).learn(VALUES, DRIVER).relative()
+    plain = Run(options, 1).learn(VALUES, DRIVER).everything()
     later = np.where(np.arange(1600) >= 1400, np.exp(changes(1600, seed=2, size=0.03)), 1)
     for altered in (VALUES * later, DRIVER), (VALUES, DRIVER * later):
-        other = Run(options, 1).learn(*altered).relative()
+        other = Run(options, 1).learn(*altered).everything()
         np.testing.assert_array_equal(other[:, :1400], plain[:, :1400])
         assert (other[:, 1400:] != plain[:, 1400:]).any(axis=1).all()
 
@@ -93,13 +123,15 @@ def test_it_is_the_same_in_any_batching_and_after_any_restart(options, resumes):
         pieces.learn(values, driver).forecaster.detail()
         if resumes:
             pieces.resume()
-    np.testing.assert_array_equal(pieces.relative(), whole.relative())
+    np.testing.assert_array_equal(pieces.everything(), whole.everything())
     assert pieces.saved() == whole.saved()
 
 
 def test_it_is_unit_free(options):
-    tiny, huge = (Run(options, 1).learn(VALUES * unit, DRIVER / unit) for unit in (1e-10, 600))
-    np.testing.assert_allclose(tiny.relative(), huge.relative(), rtol=0, atol=1e-7)
+    tiny, huge = (
+        Run(options, 1, 1 / unit).learn(VALUES * unit, DRIVER / unit) for unit in (1e-10, 600)
+    )
+    np.testing.assert_allclose(tiny.everything(), huge.everything(), rtol=0, atol=1e-7)
 
 
 def test_its_terms_add_up_to_its_forecast(options):
@@ -113,17 +145,23 @@ def test_its_terms_add_up_to_its_forecast(options):
         np.testing.assert_allclose(member.explanation.terms, exact, rtol=1e-7)  # as published
         assert member.scaled == pytest.approx(scaled[name], rel=1e-10)
         assert member.scaled != 0
+    for ahead in forecaster.detail().horizons.values():
+        for member in ahead.members.values():
+            assert sum(member.explanation.terms) == pytest.approx(member.scaled, abs=1e-6)
+            assert member.scaled != 0
 
 
 def test_it_is_the_same_beside_other_series_in_one_call(options):
     alone = [Run(options, 1).learn(VALUES[n:], DRIVER[n:]) for n in (0, 700, 1300)]
-    together = [Forecaster(options, ["log"]) for _ in alone]
+    together = [Forecaster(options, ["log"], sources_for(options)) for _ in alone]
     (pool,) = {forecaster.pool for forecaster in together}
     steps = np.concatenate([run.steps for run in alone])
-    batch = pool.new_batch(steps["time"], steps["value"], 0.0)
+    rows = steps["time"] // MINUTE
+    batch = pool.new_batch(steps["time"], steps["value"], 0.0, market_at(rows, steps["value"]))
     runs = new_runs([f.offset for f in together], np.array([len(run.steps) for run in alone]))
     drivers = np.concatenate([DRIVER[n:, None] for n in (0, 700, 1300)])
-    assert pool.learn(runs, batch, drivers, [f.refitters for f in together if pool.refits]) == {}
+    given = np.hstack([drivers, NOISE[rows, 4:]]) if options.horizons else drivers
+    assert pool.learn(runs, batch, given, [f.refitters for f in together if pool.refits]) == {}
     assert batch.steps.tobytes() == steps.tobytes()
     assert [f.saved_bytes() for f in together] == [run.saved()[1] for run in alone]
 
@@ -133,12 +171,12 @@ def test_an_input_can_join_and_nothing_learned_is_lost(options):
     options = replace(options, **{n: replace(getattr(options, n), forgetting=1) for n in COMPILED})
     plain, wider = Run(options, 1).learn(VALUES, DRIVER), Run(options, 1)
     wider.learn(VALUES[:800], DRIVER[:800])
-    wider.forecaster = wider.forecaster.with_inputs(["funding"])
+    wider.forecaster = wider.forecaster.reshaped(options, ["tip"])
     for member in wider.forecaster.detail().members.values():
         assert member.explanation.terms[len(wider.forecaster.inputs) - 1] == 0
         assert sum(member.explanation.terms) == pytest.approx(member.scaled, abs=1e-6)
     wider.learn(VALUES[800:], DRIVER[800:], np.full(800, np.nan))  # it never comes
-    np.testing.assert_allclose(wider.relative(), plain.relative(), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(wider.everything(), plain.everything(), rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", COMPILED)
@@ -146,7 +184,7 @@ def test_an_input_that_joins_late_is_learned(name):
     moves = changes(3001)
     values, tip = prices(moves[:-1]), moves[1:] / moves.std()
     run = Run(Options(models=(name,))).learn(values[:1000])
-    run.forecaster = run.forecaster.with_inputs(["tip"])
+    run.forecaster = run.forecaster.reshaped(run.options, ["tip"])
     run.learn(values[1000:], tip[1000:])
     assert (run.steps["has_skill"][:1000].any(), run.steps["has_skill"][-1]) == (False, True)
     assert run.forecaster.inputs.all[-1].name == "tip"

@@ -5,17 +5,25 @@ import pytest
 
 from support.series import predictable
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.inputs.registry import BOOK, FLOW, QUOTES
 from tickwise_models.options import Options
+from tickwise_models.options.horizons import Horizon
 
 EVERY_MODEL = {"models": ("fuzzy", "esn", "tree", "tsk", "ridge"), "multiscale": True}
+EVERY_MODEL["horizons"] = Horizon.of_steps(4), Horizon("9s", 9 * 10**9, True)
 TIMES, VALUES, DRIVER = np.arange(700) * 10**9, predictable(700), predictable(700, 1)
 VALUES[300] *= 1.2
 VALUES[598:] *= 1.2
 
 
 def trained(options, transform, factor=1.0, driver_factor=1.0):
-    forecaster = Forecaster(options, [transform])
-    forecaster.run(TIMES[:600], factor * VALUES[:600], driver_factor * DRIVER[:600], factor)
+    forecaster, values = (
+        Forecaster(options, [transform], [QUOTES, BOOK, FLOW]),
+        factor * VALUES[:600],
+    )
+    sizes = np.random.default_rng(0).lognormal(size=(600, 3))
+    market = np.column_stack([0.999 * values, 1.001 * values, sizes, np.sign(sizes[:, 0] - 1)])
+    forecaster.run(TIMES[:600], values, driver_factor * DRIVER[:600], factor, market)
     return forecaster
 
 

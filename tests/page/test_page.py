@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from support.books import quotes
 from support.series import as_ticks, changes, predictable, prices
 from support.service import config_file, serve
 
@@ -98,3 +99,24 @@ def test_a_thousand_streams_by_keyboard_behind_a_key_and_on_a_phone(tmp_path, pa
 
         page.goto(f"{service.url}/#/?symbol=nobody")
         expect(page.get_by_text("No such stream yet")).to_be_visible()
+
+
+def test_horizons_are_a_fan_and_a_table_and_each_can_be_explained(tmp_path, page):
+    with serve(tmp_path, "--horizon", "5s", "--horizon", "10") as service:
+        service.learn(quotes(4000))
+        page.goto(f"{service.url}/#/?symbol=BOOK")
+        expect(page.locator("svg .horizon text")).to_have_text(["10", "5s"])  # nearest first
+        rows = page.get_by_role("region", name="Horizons").get_by_role("rowheader")
+        expect(rows).to_have_text(["next step", "10 steps", "5s"])
+        expect(page.get_by_text("would not pay", exact=True)).to_be_visible()
+        page.get_by_role("group", name="Horizon").get_by_role("button", name="5s").click()
+        page.reload()
+        expect(
+            page.get_by_text(service.client.explanation("BOOK", horizon="5s").text)
+        ).to_be_visible()
+        expect(page.get_by_role("region", name="Rules", exact=True)).to_contain_text(
+            "change over 5s"
+        )
+        assert "NaN" not in page.content()
+        page.set_viewport_size({"width": 375, "height": 700})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= 375")

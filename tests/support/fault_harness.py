@@ -23,6 +23,7 @@ from .service import Api, config_file, worker
 
 PARTITIONS, WORKERS, SESSION_SECONDS = 6, 3, 6
 STREAMS = [f"S{number:03}" for number in range(200)]
+BOOKS = ["S010", "S020", "S030"]
 POSTED_DRIVERS, PLAIN_DRIVER = ["FX", "EPU"], "OIL"
 # A fault may change which of these streams' ticks are learned, by delaying them past a heartbeat.
 TIMED = ["SWAPPED", "CANDLES", "SPLIT"]
@@ -33,6 +34,8 @@ defaults.history = 100000
 {PLAIN_DRIVER}.lateness = "200ms"
 S000.lateness = "700ms"
 S010.lateness = "3s"
+S010.horizons = [3]
+S020.horizons = [3, "2s"]
 SWAPPED = {{lateness = "400ms", drivers = ["SPLIT"]}}
 CANDLES = {{interval = "1s", candles = true, drivers = ["SPLIT"]}}
 """
@@ -117,6 +120,9 @@ class FaultHarness(ExitStack):
             values.append(100 * float(np.exp(self._noise.normal(0, 0.01))))
             when = START + len(values) // 2
             ticks.append({"symbol": symbol, "time": when, "value": values[-1], "id": len(values)})
+            if symbol in BOOKS and len(values) > 20:  # so that its inputs join under way
+                bid_size, ask_size, own = self._noise.lognormal(size=3).tolist()
+                ticks[-1] |= {"bid_size": bid_size, "ask_size": ask_size, "inputs": {"own": own}}
         return ticks
 
     def _produce(self):

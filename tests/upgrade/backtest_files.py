@@ -13,7 +13,12 @@ def backtests(folder):
     for path in sorted([*folder.glob("*.*"), *folder.glob("ticks/*"), *folder.glob("exports/*")]):
         column = {"column": "Brazil"} if "all_country" in path.name else {}
         try:
-            yield path.name, tickwise.backtest(tickwise.read(path, **column))
+            series = tickwise.read(path, **column)
+            # The release learned prices alone from these, so that is what is compared.
+            yield (
+                path.name,
+                tickwise.backtest(series.to_pandas() if path.parent.name == "ticks" else series),
+            )
         except tickwise.FileError:
             assert path.name in ("SOURCES.md", "expected.csv"), path
     drivers = {

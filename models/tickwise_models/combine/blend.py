@@ -14,6 +14,7 @@ from ..numeric.types import Floats, Record
 from ..numeric.vectors import dot
 from . import evidence
 from .evidence import new_evidence
+from .outcome import Outcome
 
 _SETTINGS = layout(floats="memory distrust trust")
 
@@ -45,18 +46,23 @@ def predict(blend: Blend) -> float:
 
 
 @kernel
-def learn(blend: Blend, target: float) -> None:
-    """Reweigh the experts, given the target that `blend.forecasts` aimed at."""
-    settings, mixture = blend.settings, blend.mixture
-    mixed = dot(mixture, blend.forecasts)
-    evidence.learn(blend.evidence, target, mixed)
+def mix(blend: Blend) -> float:
+    """The forecast before any weight is withheld from the models."""
+    return dot(blend.mixture, blend.forecasts)
 
-    slope = 2.0 * (mixed - target)
+
+@kernel
+def learn(blend: Blend, outcome: Outcome, forecasts: Floats, mixed: float) -> None:
+    """Reweigh the experts, given their forecasts of an outcome, and the mix of the time."""
+    settings, mixture = blend.settings, blend.mixture
+    evidence.learn(blend.evidence, outcome, mixed)
+
+    slope, kept = 2.0 * (mixed - outcome.target), 1.0 - outcome.aging * (1.0 - settings.memory)
     total = 0.0
     for k in range(len(mixture)):
-        regret = slope * (mixed - blend.forecasts[k])
-        blend.regret[k] = settings.memory * blend.regret[k] + regret
-        blend.square_regret[k] = settings.memory * blend.square_regret[k] + regret * regret
+        regret = slope * (mixed - forecasts[k])
+        blend.regret[k] = kept * blend.regret[k] + outcome.weight * regret
+        blend.square_regret[k] = kept * blend.square_regret[k] + outcome.weight * regret * regret
         if blend.square_regret[k] < 1e-100:
             blend.regret[k] = blend.square_regret[k] = 0.0
         mixture[k] = max(blend.regret[k], 0.0) / (1.0 + blend.square_regret[k])

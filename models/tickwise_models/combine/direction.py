@@ -3,6 +3,9 @@
 They are the chance of any move, times the chance of each direction given a move. The first is a
 running rate, kept apart for steps that follow a move and steps that follow none. The second is a
 logistic regression on the served forecast, so without skill it is the base rate.
+
+Where a book or a horizon is forecast, a strong forecast also means that a move is likely. There the
+rate is kept apart by the forecast's strength instead.
 """
 
 import math
@@ -13,30 +16,40 @@ import numpy as np
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 from ..numeric.vectors import clip
+from .outcome import Outcome
 
 _MEMORY = 0.9998
 _SLOPE_PRIOR = 1.6  # what normal errors of one scale would give
 _PRIOR_WEIGHT = 4.0
 
-_STATUS = layout(floats="ups downs slope information forecast up down", ints="moved")
+CASES = 10  # no move and a move, then strengths that each are twice the one before
+_WEAKEST = 1 / 128
+
+# `case` is the index of the rate that the latest chances came from.
+_STATUS = layout(floats="ups downs slope information forecast up down", ints="moved case")
 
 
 class Direction(NamedTuple):
     status: Record  # `up` and `down` are the latest chances
-    steps: Floats  # (2,): how many followed no move, and a move
-    moves: Floats  # (2,): how many of those moved
+    steps: Floats  # (CASES,): how many there were of each
+    moves: Floats  # (CASES,): how many of those moved
 
 
 def new_direction() -> Direction:
-    return Direction(record(_STATUS, slope=_SLOPE_PRIOR), np.zeros(2), np.zeros(2))
+    return Direction(record(_STATUS, slope=_SLOPE_PRIOR), np.zeros(CASES), np.zeros(CASES))
 
 
 @kernel
-def predict(direction: Direction, forecast: float) -> None:
+def predict(direction: Direction, forecast: float, by_strength: bool) -> None:
     """Set `up` and `down`, given the scaled forecast."""
     status = direction.status
-    status.forecast = forecast
-    moves = (direction.moves[status.moved] + 0.5) / (direction.steps[status.moved] + 1.0)
+    case, bound = 2 if by_strength else status.moved, _WEAKEST
+    while by_strength and case < CASES - 1 and abs(forecast) > bound:
+        case, bound = case + 1, 2.0 * bound
+    moves = (direction.moves[case] + 0.5) / (direction.steps[case] + 1.0)
+    if by_strength:
+        forecast = clip(forecast / moves, 2.0)  # the expected move, if there is one
+    status.forecast, status.case = forecast, case
     odds = (status.ups + 10.0) / (status.downs + 10.0)
     if forecast != 0.0:
         odds *= math.exp(clip(status.slope * forecast, 8.0))
@@ -45,20 +58,21 @@ def predict(direction: Direction, forecast: float) -> None:
 
 
 @kernel
-def learn(direction: Direction, change: float) -> None:
-    status = direction.status
-    moved = change != 0.0
-    direction.steps[status.moved] = _MEMORY * direction.steps[status.moved] + 1.0
-    direction.moves[status.moved] = max(_MEMORY * direction.moves[status.moved] + moved, 1e-9)
+def learn(direction: Direction, outcome: Outcome, made: Record) -> None:
+    """`made` is the status as it was when this outcome was forecast."""
+    status, case, weight = direction.status, made.case, outcome.weight
+    moved, kept = outcome.change != 0.0, 1.0 - weight * (1.0 - _MEMORY)
+    direction.steps[case] = kept * direction.steps[case] + weight
+    direction.moves[case] = max(kept * direction.moves[case] + weight * moved, 1e-9)
     status.moved = moved
     if not moved:
         return
-    rose = change > 0.0
-    status.ups = max(_MEMORY * status.ups + rose, 1e-9)
-    status.downs = max(_MEMORY * status.downs + (not rose), 1e-9)
-    if status.forecast != 0.0:  # one Newton step on the slope
-        chance = status.up / (status.up + status.down)
-        curvature = chance * (1.0 - chance) * status.forecast**2
-        status.information = _MEMORY * status.information + curvature
-        step = (rose - chance) * status.forecast / (status.information + _PRIOR_WEIGHT)
+    rose = outcome.change > 0.0
+    status.ups = max(kept * status.ups + weight * rose, 1e-9)
+    status.downs = max(kept * status.downs + weight * (not rose), 1e-9)
+    if made.forecast != 0.0:  # one Newton step on the slope
+        chance = made.up / (made.up + made.down)
+        curvature = weight * chance * (1.0 - chance) * made.forecast**2
+        status.information = kept * status.information + curvature
+        step = weight * (rose - chance) * made.forecast / (status.information + _PRIOR_WEIGHT)
         status.slope = min(max(status.slope + step, 0.0), 20.0)

@@ -19,11 +19,12 @@ from .direction import Direction, new_direction
 from .drift import new_drift
 from .evidence import new_evidence
 from .intervals import new_interval
+from .outcome import Outcome
 from .price_evidence import FULL_UP_TO, new_price_evidence
 from .scores import SCORE
 
 _LATEST = layout(
-    floats="scale volatility scaled lower upper recent_steps recent_hits",
+    floats="scale volatility scaled lower upper recent_steps recent_hits deviation width",
     ints="log warmup steps scored hits caution",
 )
 
@@ -38,6 +39,16 @@ class Ensemble(NamedTuple):
     forecasts: Floats  # (models + 2,): "no change", each model and the blend, as values
     scores: Records  # (models + 2,): in the same order
     price_evidence: Record
+
+
+class Made(NamedTuple):
+    """The parts of an ensemble that a forecast is judged by, as they were when it was made."""
+
+    latest: Record
+    direction: Record
+    scaled: Floats  # the blend's forecasts
+    forecasts: Floats
+    mixed: float
 
 
 def new_ensemble(options: Options, models: int) -> Ensemble:
@@ -67,14 +78,16 @@ def combine(first: Ensemble, runs: Records, batch: Batch) -> None:
 def _step(state: Ensemble, batch: Batch, i: int) -> None:
     """Judge the forecast that aimed at a step, then make the next."""
     latest, step = state.latest, batch.steps[i]
-    if latest.steps >= latest.warmup:
-        _score(state, step)
-    if latest.steps > 0:
-        direction.learn(state.direction, step.change)
-    if not math.isnan(step.target):
-        _learn(state, step)
-    latest.steps += 1
-    _forecast(state, step, batch.scaled[:, i])
+    counts_moves = step.weight != 1.0 or step.aging != 1.0
+    is_live = step.change != 0.0 or counts_moves
+    outcome = Outcome(step.value, step.change, step.target, 1, 1.0, step.aging, 0.0, is_live)
+    experts, mixed = state.blend.forecasts, blend.mix(state.blend)
+    judge(state, Made(latest, state.direction.status, experts, state.forecasts, mixed), outcome)
+    error = math.nan if math.isnan(step.target) else _error(latest, outcome)
+    if error >= 0.0 and drift.learn(state.drift, min(error, 3.0), step.time):
+        step.flags |= DRIFT
+        step.drift_time = state.drift.since
+    forecast(state, step, batch.scaled[:, i], counts_moves)
     for k in range(len(batch.forecasts)):
         batch.forecasts[k, i] = state.forecasts[k + 1]
     is_served = latest.steps >= latest.warmup and step.caution != IN_FILLER
@@ -83,52 +96,70 @@ def _step(state: Ensemble, batch: Batch, i: int) -> None:
 
 
 @kernel
-def _score(state: Ensemble, step: Record) -> None:
-    latest, experts = state.latest, state.blend.forecasts
-    for k in range(len(state.scores)):
-        scaled = experts[k] if k < len(experts) else latest.scaled
-        scores.learn_value(state.scores[k], step.value, state.forecasts[k])
-        scores.learn_change(state.scores[k], step.change - scaled * latest.scale, latest.volatility)
-    hit = latest.lower <= step.value <= latest.upper
-    latest.scored += 1
-    latest.hits += hit
-    latest.recent_steps += 1.0 - latest.recent_steps / WINDOW
-    latest.recent_hits += hit - latest.recent_hits / WINDOW
+def judge(state: Ensemble, made: Made, outcome: Outcome) -> None:
+    """Score a forecast, and learn from how it went."""
+    if made.latest.steps >= made.latest.warmup:
+        _score(state, made, outcome)
+    if made.latest.steps > 0:
+        direction.learn(state.direction, outcome, made.direction)
+    if not math.isnan(outcome.target):
+        _learn(state, made, outcome)
 
 
 @kernel
-def _learn(state: Ensemble, step: Record) -> None:
-    latest = state.latest
-    error = abs(step.change / latest.scale - latest.scaled)
-    blend.learn(state.blend, step.target)
-    evidence.learn(state.evidence, step.target, latest.scaled)
-    if not latest.caution:
-        last, move = state.forecasts[0], step.value - state.forecasts[0]
-        most = FULL_UP_TO * latest.scale * (last if latest.log else 1.0)
-        price_evidence.learn(state.price_evidence, clip(move, most), state.forecasts[-1] - last)
+def _score(state: Ensemble, made: Made, outcome: Outcome) -> None:
+    then, totals = made.latest, state.latest
+    for k in range(len(state.scores)):
+        scaled = made.scaled[k] if k < len(made.scaled) else then.scaled
+        error = outcome.change - scaled * then.scale
+        scores.learn_value(state.scores[k], outcome, made.forecasts[k])
+        scores.learn_change(state.scores[k], outcome, error, then.volatility)
+    hit = then.lower <= outcome.value <= then.upper
+    totals.scored += outcome.forecasts
+    totals.hits += outcome.forecasts * hit
+    totals.recent_steps += outcome.weight * (1.0 - totals.recent_steps / WINDOW)
+    totals.recent_hits += outcome.weight * (hit - totals.recent_hits / WINDOW)
+
+
+@kernel
+def _error(then: Record, outcome: Outcome) -> float:
+    """In expected sizes of the change."""
+    return float(abs(outcome.change - then.scaled * then.scale) / then.deviation)
+
+
+@kernel
+def _learn(state: Ensemble, made: Made, outcome: Outcome) -> None:
+    then = made.latest
+    blend.learn(state.blend, outcome, made.scaled, made.mixed)
+    evidence.learn(state.evidence, outcome, then.scaled)
+    if not then.caution:
+        last = made.forecasts[0]
+        move = clip(outcome.value - last, FULL_UP_TO * then.scale * (last if then.log else 1.0))
+        price_evidence.learn(state.price_evidence, outcome, move, made.forecasts[-1] - last)
+    intervals.learn(state.interval, outcome, _error(then, outcome) > then.width)
+
+
+@kernel
+def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -> None:
+    """Fill in a step from the models' scaled forecasts. `by_strength` is for its `direction`."""
+    latest, experts = state.latest, state.blend.forecasts
     if step.shift != 0.0 and latest.log:
         price_evidence.rescale(state.price_evidence, value_after(1.0, step.shift, True))
-    intervals.learn(state.interval, error > state.interval.width, step.change != 0.0)
-    if drift.learn(state.drift, min(error, 3.0), step.time):
-        step.flags |= DRIFT
-        step.drift_time = state.drift.since
-
-
-@kernel
-def _forecast(state: Ensemble, step: Record, scaled: Floats) -> None:
-    latest, experts = state.latest, state.blend.forecasts
+    latest.steps += 1
     ready = latest.steps >= latest.warmup
     for k in range(len(scaled)):
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
+    latest.deviation, latest.width = step.deviation, state.interval.width
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
-    direction.predict(state.direction, latest.scaled)
+    direction.predict(state.direction, latest.scaled, by_strength)
 
     for k in range(len(experts)):
         state.forecasts[k] = _value(step, experts[k] if ready else 0.0, latest.log)
     step.forecast = state.forecasts[-1] = _value(step, latest.scaled, latest.log)
-    latest.lower = _value(step, latest.scaled - state.interval.width, latest.log)
-    latest.upper = _value(step, latest.scaled + state.interval.width, latest.log)
+    expected, half_width = latest.scaled * step.scale, latest.width * step.deviation
+    latest.lower = value_after(step.value, expected - half_width, latest.log)
+    latest.upper = value_after(step.value, expected + half_width, latest.log)
     if step.caution == AFTER_JUMP:  # it may hold, or be undone
         before = value_after(step.value, -step.jump, latest.log)
         reach = state.interval.width * step.volatility

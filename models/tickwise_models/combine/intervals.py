@@ -10,10 +10,12 @@ from statistics import NormalDist
 
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Record
+from .outcome import Outcome
 
 _HALTED = 200  # steps with no change
 
-_INTERVAL = layout(floats="level width rate", ints="steps still")
+# `steps` counts whole independent outcomes, and `part` the rest.
+_INTERVAL = layout(floats="level width rate part", ints="steps still")
 
 
 def _normal_width(level: float) -> float:
@@ -32,12 +34,14 @@ def set_level(interval: Record, level: float) -> None:
 
 
 @kernel
-def learn(interval: Record, missed: bool, moved: bool) -> None:
-    interval.still = 0 if moved else interval.still + 1
+def learn(interval: Record, outcome: Outcome, missed: bool) -> None:
+    interval.still = 0 if outcome.is_live else interval.still + 1
     if interval.still > _HALTED:  # or a halt would shrink the interval to nothing
         return
-    interval.steps += 1
+    interval.part += outcome.weight
+    if interval.part >= 1.0:
+        interval.steps, interval.part = interval.steps + 1, interval.part - 1.0
     rarity = max(0.05 / (1.0 - interval.level), 1.0)  # rarer misses must each count for more
     rate = max(interval.rate, 0.5 / math.sqrt(interval.steps + 50.0)) * math.sqrt(rarity)
-    interval.width *= math.exp(min(rate, 0.5) * (missed - (1.0 - interval.level)))
+    interval.width *= math.exp(min(rate, 0.5) * outcome.weight * (missed - (1.0 - interval.level)))
     interval.width = min(max(interval.width, 0.01), 100.0)

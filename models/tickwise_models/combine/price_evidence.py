@@ -6,9 +6,10 @@ in calm spells can hide a few large losses in wild ones, and this test sees thos
 
 import math
 
-from ..numeric.jit import kernel, layout, record
+from ..numeric.jit import exact_kernel, kernel, layout, record
 from ..numeric.types import Record
 from ..options import WINDOW
+from .outcome import Outcome
 
 # A move counts in full up to this many times its expected size. Beyond it lie splits and bad
 # prints, any one of which would drown thousands of steps, for or against by chance.
@@ -16,21 +17,28 @@ FULL_UP_TO = 25.0
 _STRESS = 4.0  # expected sizes
 
 # `noise` is the root of the summed squares of the gains, since the sum itself could overflow.
-_EVIDENCE = layout(floats="gain noise")
+# `shared` is as in the scaled evidence.
+_EVIDENCE = layout(floats="gain noise shared")
 
 
 def new_price_evidence() -> Record:
     return record(_EVIDENCE)
 
 
-@kernel
-def learn(evidence: Record, move: float, expected: float) -> None:
+@exact_kernel  # or the products would be formed first, and overflow
+def learn(evidence: Record, outcome: Outcome, move: float, expected: float) -> None:
     """Both are differences from the last value."""
-    gain, kept = expected * (2.0 * move - expected), 1.0 - 1.0 / WINDOW
+    gain = outcome.weight * expected * (2.0 * move - expected)
+    kept, shared = 1.0 - outcome.aging / WINDOW, outcome.overlap * evidence.shared
     evidence.gain = kept * evidence.gain + gain
-    evidence.noise = math.hypot(kept * evidence.noise, gain) if gain else kept * evidence.noise
+    evidence.noise *= kept
+    evidence.shared = shared + gain if abs(shared + gain) > 1e-280 else 0.0
+    if gain:
+        unit = max(evidence.noise, abs(gain), abs(shared))
+        square = (evidence.noise / unit) ** 2 + gain / unit * ((gain + 2.0 * shared) / unit)
+        evidence.noise = unit * math.sqrt(max(square, 0.0))
     if evidence.noise < 1e-280:
-        evidence.gain = evidence.noise = 0.0
+        evidence.gain = evidence.noise = evidence.shared = 0.0
 
 
 @kernel
@@ -38,6 +46,7 @@ def rescale(evidence: Record, factor: float) -> None:
     """Carry the record over to a new level of prices, unless it would overflow there."""
     square = factor * factor if evidence.noise * factor * factor < 1e280 else 0.0
     evidence.gain, evidence.noise = square * evidence.gain, square * evidence.noise
+    evidence.shared *= square
 
 
 @kernel

@@ -4,6 +4,7 @@ from ..detail.structs import Score
 from ..numeric.jit import kernel, layout
 from ..numeric.types import Record
 from ..options import WINDOW
+from .outcome import Outcome
 
 CAP = 5.0  # in the recent window, an error counts as this many volatilities at most
 
@@ -11,20 +12,23 @@ SCORE = layout(floats=" ".join(Score._fields))
 
 
 @kernel
-def learn_value(score: Record, actual: float, forecast: float) -> None:
+def learn_value(score: Record, outcome: Outcome, forecast: float) -> None:
     """Score a forecast in the series' own unit, over its whole life."""
+    actual = outcome.value
     error = abs(actual - forecast)
-    score.absolute += error
-    score.square += error * error
+    errors = outcome.forecasts * error
+    score.absolute += errors
+    score.square += errors * error
     if abs(actual) > 1e-100:
-        score.percent += error / abs(actual)
+        score.percent += errors / abs(actual)
     if error > 0.0:
-        score.symmetric += 2.0 * error / (abs(actual) + abs(forecast))
+        score.symmetric += 2.0 * errors / (abs(actual) + abs(forecast))
 
 
 @kernel
-def learn_change(score: Record, error: float, volatility: float) -> None:
+def learn_change(score: Record, outcome: Outcome, error: float, volatility: float) -> None:
     """Score the error of a transformed change: for life, and capped in the recent window."""
-    score.change_square += error * error
-    recent = (1.0 - 1.0 / WINDOW) * score.recent_square + min(abs(error), CAP * volatility) ** 2
+    score.change_square += outcome.forecasts * error * error
+    recent = (1.0 - outcome.aging / WINDOW) * score.recent_square
+    recent += outcome.weight * min(abs(error), CAP * volatility) ** 2
     score.recent_square = recent if recent > 1e-280 else 0.0

@@ -21,12 +21,14 @@ from .structs import (
     Member,
     Refitted,
     RuleErrors,
+    RuleSet,
     Score,
     Terms,
 )
 
 # "f5" and "f6" are the leading bytes of a double: its whole range, to 8 and 11 digits.
 Codec: TypeAlias = Literal["u1", "u4", "i8", "f4", "f5", "f6", "f8"]
+_Described: TypeAlias = dict[str, tuple[Terms, RuleSet | None]]  # by model
 
 _FORMATS = {"u1": "B", "u4": "I", "i8": "q", "f4": "f", "f5": "5s", "f6": "6s", "f8": "d"}
 _DOUBLE = struct.Struct("<d")
@@ -50,6 +52,8 @@ class RowLayout(Struct, frozen=True):
     forecast: list[Field]
     detail: list[Field]
     rule_parts: list[list[Field]]
+    horizons: tuple[str, ...] = ()  # a field of one has a name like `forecast@1s`
+    horizon_models: tuple[str, ...] = ()
 
 
 class _Unpacker:
@@ -86,63 +90,99 @@ class RowReader:
         self.size = self._forecast.size + self._detail.size
 
     def forecast(self, row: bytes) -> dict[str, Any]:
-        """The exact fields, and `ready`. `forecasts` and `weights` begin with "no change"."""
+        """The exact fields, and `ready`. `forecasts` and `weights` begin with "no change".
+
+        `horizons` has the same for each horizon.
+        """
         values = self._forecast.unpack(row)
-        values["ready"] = not math.isnan(values["lower"])
-        values["has_skill"] = bool(values["has_skill"])
-        values["forecasts"].insert(0, values["last"])
-        if not values["ready"] or values["caution"] == IN_FILLER:
-            values["weights"] = [1.0] + [0.0] * len(self.layout.models)
-        return values
+        values["break_even"] = tuple(values.get("break_even", (math.nan, math.nan)))
+        own = {name: _take_horizon(values, name) for name in self.layout.horizons}
+        horizons = {name: _served(values | fields) for name, fields in own.items()}
+        return _served(values) | {"horizons": horizons}
 
     def detail(
         self, row: bytes, rule_rows: Sequence[bytes], refitted: Mapping[str, Refitted]
     ) -> ForecastDetail:
         """`rule_rows` are the parts of the first rule, then those of the second, and so on."""
         forecast, more = self.forecast(row), self._detail.unpack(row, self._forecast.size)
-        forecasts, weights = forecast.pop("forecasts"), forecast.pop("weights")
-        members = {}
-        for k, name in enumerate(self.layout.models, start=1):
-            numbers = forecasts[k], weights[k], more["scaled"][k - 1]
-            if name in refitted:
-                members[name] = Member(*numbers, refitted[name].explanation, refitted[name].rules)
-            else:
-                terms = Terms(more[f"{name}.terms"], self.layout.extra_terms[name])
-                rules = self._rules(more, rule_rows) if name == "fuzzy" else None
-                members[name] = Member(*numbers, terms, rules)
-        same = ("evidence", "regime_time", "scale", "inputs", "driver_changes", "scored", "hits")
-        recent = more["recent_steps"]
-        return ForecastDetail(
-            **forecast,
-            **{name: more[name] for name in same},
-            rule_coordinates=more["rule_coordinates"],
-            coordinate_units=(more["volatility_noise"], more["trend_noise"]),
-            price_evidence=more["price_evidence"],
-            jump=Jump(*(more[f"jump.{name}"] for name in Jump._fields)),
-            naive_weight=weights[0],
-            members=members,
-            scores=_records(Score, [more[f"score.{name}"] for name in Score._fields]),
-            recent_coverage=more["recent_hits"] / recent if recent else math.nan,
-        )
+        layout, rules, horizons = self.layout, self._unpack_rules(more, rule_rows), {}
+        for name, served in forecast.pop("horizons").items():
+            own = more | _take_horizon(more, name)
+            own_rules = _rules(more, [rule | _take_horizon(rule, name) for rule in rules])
+            described: _Described = {}
+            for model, terms in zip(layout.horizon_models, own["terms"], strict=True):
+                summed = Terms(terms, ["reservoir"]) if model == "esn" else Terms(terms[:-1], [])
+                described[model] = summed, own_rules if model == "fuzzy" else None
+            horizons[name] = _detail(served, own, described)
 
-    def _rules(self, detail: Mapping[str, Any], rows: Sequence[bytes]) -> EllipsoidRules:
+        described = {}
+        for model in layout.models:
+            if model in refitted:
+                described[model] = refitted[model].explanation, refitted[model].rules
+            else:
+                summed = Terms(more[f"{model}.terms"], layout.extra_terms[model])
+                described[model] = summed, _rules(more, rules) if model == "fuzzy" else None
+        return _detail(forecast | {"horizons": horizons}, more, described)
+
+    def _unpack_rules(self, more: Mapping[str, Any], rows: Sequence[bytes]) -> list[dict[str, Any]]:
         parts, rules = self._rule_parts, []
-        for k in range(detail["rules"]):
+        for k in range(more.get("rules", 0)):
             rule: dict[str, Any] = {}
             for part, row in zip(parts, rows[k * len(parts) : (k + 1) * len(parts)], strict=True):
                 rule |= part.unpack(row)
             rules.append(rule)
+        return rules
 
-        def column(name: str) -> list[Any]:
-            return [rule[name] for rule in rules]
 
-        lists = ("activation", "mean", "axes", "variances", "coef", "input_energy")
-        return EllipsoidRules(
-            regime=detail["regime_index"],
-            clusters=_records(Cluster, [column(name) for name in Cluster._fields]),
-            errors=_records(RuleErrors, [column(f"error.{name}") for name in RuleErrors._fields]),
-            **{name: column(name) for name in lists},
-        )
+def _take_horizon(values: dict[str, Any], horizon: str) -> dict[str, Any]:
+    """Remove a horizon's fields, and return them under their plain names."""
+    names = [name for name in values if name.endswith(f"@{horizon}")]
+    return {name.partition("@")[0]: values.pop(name) for name in names}
+
+
+def _served(values: dict[str, Any]) -> dict[str, Any]:
+    values["ready"] = not math.isnan(values["lower"])
+    values["has_skill"] = bool(values["has_skill"])
+    values["forecasts"] = [values["last"], *values["forecasts"]]
+    if not values["ready"] or values["caution"] == IN_FILLER:
+        values["weights"] = [1.0] + [0.0] * (len(values["weights"]) - 1)
+    return values
+
+
+def _detail(served: dict[str, Any], more: Mapping[str, Any], models: _Described) -> ForecastDetail:
+    forecasts, weights = served.pop("forecasts"), served.pop("weights")
+    members = {
+        name: Member(forecasts[k], weights[k], more["scaled"][k - 1], *described)
+        for k, (name, described) in enumerate(models.items(), start=1)
+    }
+    same = ("evidence", "regime_time", "scale", "inputs", "driver_changes", "scored", "hits")
+    recent = more["recent_steps"]
+    return ForecastDetail(
+        **served,
+        **{name: more[name] for name in same},
+        rule_coordinates=more["rule_coordinates"],
+        coordinate_units=(more["volatility_noise"], more["trend_noise"]),
+        price_evidence=more["price_evidence"],
+        jump=Jump(*(more[f"jump.{name}"] for name in Jump._fields)),
+        naive_weight=weights[0],
+        members=members,
+        scores=_records(Score, [more[f"score.{name}"] for name in Score._fields]),
+        recent_coverage=more["recent_hits"] / recent if recent else math.nan,
+        overlap=max(more.get("overlap", 1.0), 1.0),
+    )
+
+
+def _rules(more: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> EllipsoidRules:
+    def column(name: str) -> list[Any]:
+        return [rule[name] for rule in rules]
+
+    lists = ("activation", "mean", "axes", "variances", "coef", "input_energy")
+    return EllipsoidRules(
+        regime=more.get("regime_index", 0),
+        clusters=_records(Cluster, [column(name) for name in Cluster._fields]),
+        errors=_records(RuleErrors, [column(f"error.{name}") for name in RuleErrors._fields]),
+        **{name: column(name) for name in lists},
+    )
 
 
 def _records(kind: Any, columns: Sequence[Sequence[Any]]) -> list[Any]:

@@ -150,3 +150,6 @@ class ForecastDetail(Struct, gc=False):
     caution: int = 0
     price_evidence: float = math.nan
     jump: Jump = Jump()
+    break_even: tuple[float, float] = (math.nan, math.nan)  # to sell below, and to buy above
+    overlap: float = 1.0  # the mean number of forecasts that share an outcome
+    horizons: dict[str, "ForecastDetail"] = {}

@@ -39,7 +39,7 @@ def _run(state: _State, rows: Floats, out: Floats, mode: int, window: int) -> No
         copy(trial, network.extended)
         if mode == LEARN:
             observe(columns, rows[i])
-            esn.learn(network, scale(columns[0], rows[i, 0]))
+            esn.learn(network, scale(columns[0], rows[i, 0]), 1.0, 1.0)
         else:
             network.status.target = scale(columns[0], rows[i, 0])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..members.fuzzy import clustering
 from ..members.fuzzy import rules as fuzzy
+from ..members.fuzzy.consequents import Sample
 from ..members.fuzzy.rules import Rules, new_rules
 from ..numeric.jit import Direct, entry, kernel, layout, record
 from ..numeric.state import copy_widened
@@ -56,7 +57,7 @@ def _run(state: _State, rows: Floats, out: Floats, mode: int) -> None:
             observe(columns, rows[i])
             if state.clock.steps % state.clock.stride == 0 or not _is_routine(state):
                 fuzzy.learn_antecedents(rules, point, state.clock.steps)
-            fuzzy.learn_target(rules, scale(columns[0], rows[i, 0]), 1.0)
+            fuzzy.learn_target(rules, Sample(scale(columns[0], rows[i, 0]), 1.0, 1.0, 1.0))
             state.clock.steps += 1
 
 

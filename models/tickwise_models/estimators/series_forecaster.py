@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from numbers import Real
 from typing import Any
 
+import numpy as np
 from river.time_series import base
 
 from ..forecaster import MODELS, Forecaster
+from ..inputs.market import BID_SIZE, MARKET_FIELDS, SIDE, SIDES, carried
+from ..inputs.registry import QUOTES
 from ..numeric.state import VERSION, migrated
-from ..numeric.types import Record
+from ..numeric.types import Floats, Record
 from ..options import ModelName, Options, Transform
+from ..options.horizons import Horizon
 from .checks import check_number
 
 
@@ -19,7 +24,7 @@ class SeriesForecaster(base.Forecaster):
     Changes are divided by their recent volatility, each model forecasts the next, and the blend
     weights them by their record. Its strong priors are meant for near random walks, such as
     prices: it is slow to trust a pattern. Steps have no clock, so no calendar effect is learned.
-    The models are trained one step ahead; further steps feed their own forecasts back in.
+    `forecast` feeds the one-step models their own forecasts, and `forecast_at` needs no such loop.
 
     Parameters
     ----------
@@ -32,9 +37,14 @@ class SeriesForecaster(base.Forecaster):
     lags
         How many of the latest changes are inputs.
     drivers
-        The keys of `x` whose changes are inputs too. Other keys are ignored.
+        The keys of `x` whose changes are inputs too.
     driver_transform
         As `transform`, for the drivers.
+    inputs
+        The keys of `x` whose levels are inputs. So are "bid_size" and "ask_size", with "bid" and
+        "ask", and "side" ("buy" or "sell") with "volume". Other keys are ignored.
+    horizons
+        Numbers of steps for which models are trained directly: see `forecast_at`.
 
     Examples
     --------
@@ -60,6 +70,8 @@ class SeriesForecaster(base.Forecaster):
         lags: int = 3,
         drivers: Sequence[Hashable] | None = None,
         driver_transform: Transform = "difference",
+        inputs: Sequence[str] | None = None,
+        horizons: Sequence[int] | None = None,
     ) -> None:
         self.models = models
         self.transform = transform
@@ -67,6 +79,12 @@ class SeriesForecaster(base.Forecaster):
         self.lags = lags
         self.drivers = drivers
         self.driver_transform = driver_transform
+        self.inputs = inputs
+        self.horizons = horizons
+        if isinstance(inputs, str) or not all(
+            isinstance(n, str) and n.isprintable() for n in inputs or ()
+        ):
+            raise ValueError(f"inputs must be a list of names, not {inputs!r}")
         if not set(models) <= set(MODELS):
             raise ValueError(f"models must be among {', '.join(MODELS)}, not {models!r}")
         if isinstance(drivers, str):
@@ -76,12 +94,21 @@ class SeriesForecaster(base.Forecaster):
                 raise ValueError(f"a transform must be 'log' or 'difference', not {choice!r}")
         self._drivers = list(drivers or ())
         self._steps = 0
-        self._forecaster = self._new_forecaster()
+        self._forecaster = self._new_forecaster(list(dict.fromkeys(inputs or ())))
 
     def learn_one(self, y: float, x: dict[Any, Any] | None = None) -> None:
-        """Learn the next value, and the drivers as of that step."""
+        """Learn the next value, and the drivers and inputs as of that step."""
         _check("the value", y, self.transform)
-        self._forecaster.run([self._steps], [y], self._driver_values(x))
+        given, market, model = self._given(x), _market(x), self._forecaster
+        if market is not None:
+            sources = [name for name, rows in carried(market).items() if rows[0] and name != QUOTES]
+            if not set(sources) <= set(model.inputs.added):
+                self._forecaster = (
+                    model.reshaped(model.options, sources)
+                    if self._steps
+                    else self._new_forecaster((*model.inputs.added, *sources))
+                )
+        self._forecaster.run([self._steps], [y], given, market=market)
         self._steps += 1
 
     def forecast(self, horizon: int, xs: list[dict[Any, Any]] | None = None) -> list[float]:
@@ -90,43 +117,75 @@ class SeriesForecaster(base.Forecaster):
             raise ValueError(f"horizon must be at least 1, not {horizon!r}")
         if xs is not None and len(xs) != horizon:
             raise ValueError(f"xs must have one entry for each of {horizon} steps, not {len(xs)}")
-        drivers = [self._driver_values(x) for x in xs or [{}] * horizon]
+        drivers = [self._given(x) for x in xs or [{}] * horizon]
         path = [_point(self._forecaster.latest)]
         if self._steps == 0 or horizon == 1:
             return path * horizon
-        ahead = self._new_forecaster()
+        ahead = self._new_forecaster(self._forecaster.inputs.added)
         ahead.restore(self._forecaster.arrays())
         for step, known in enumerate(drivers[:-1], self._steps):
             path.append(_point(ahead.run([step], path[-1:], known).steps[0]))
         return path
 
-    def interval(self) -> tuple[float, float]:
-        """Bounds that should hold the next value with probability `level`; infinite at first."""
-        step = self._forecaster.latest
+    def forecast_at(self, horizon: int) -> float:
+        """The value so many steps ahead, by the models of one of the `horizons`."""
+        return _point(self._step_of(horizon))
+
+    def interval(self, horizon: int | None = None) -> tuple[float, float]:
+        """Bounds that should hold the next value, or a horizon's, with probability `level`.
+
+        They are infinite at first.
+        """
+        step = self._forecaster.latest if horizon is None else self._step_of(horizon)
         if self._steps == 0 or math.isnan(step["lower"]):
             return -math.inf, math.inf
         return float(step["lower"]), float(step["upper"])
 
-    def _driver_values(self, x: dict[Any, Any] | None) -> list[float]:
-        x = x or {}
+    def _step_of(self, horizon: int) -> Record:
+        if horizon not in (self.horizons or ()):
+            raise ValueError(f"{horizon!r} is not among the horizons, which are {self.horizons!r}")
+        return self._forecaster.states[f"horizon.{horizon}"].steps[0]
+
+    def _given(self, x: dict[Any, Any] | None) -> list[float]:
+        x, inputs = x or {}, self._forecaster.inputs.users
         for name in self._drivers:
             if name in x:
                 _check(f"driver {name!r}", x[name], self.driver_transform)
-        return [x.get(name, math.nan) for name in self._drivers]
+        for name in x.keys() & inputs:
+            check_number(f"input {name!r}", x[name])
+        return [x.get(name, math.nan) for name in (*self._drivers, *inputs)]
 
-    def _new_forecaster(self) -> Forecaster:
+    def _new_forecaster(self, added: Sequence[str]) -> Forecaster:
         options = Options(
-            models=tuple(self.models), transform=self.transform, level=self.level, lags=self.lags
+            models=tuple(self.models),
+            transform=self.transform,
+            level=self.level,
+            lags=self.lags,
+            horizons=tuple(map(Horizon.of_steps, self.horizons or ())),
         )
-        return Forecaster(options, [self.driver_transform] * len(self._drivers))
+        return Forecaster(options, [self.driver_transform] * len(self._drivers), added)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_forecaster": self._forecaster.arrays(), "_version": VERSION}
+        model = self._forecaster
+        saved = {"_forecaster": model.arrays(), "_added": model.inputs.added, "_version": VERSION}
+        return vars(self) | saved
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved)
-        self._forecaster = self._new_forecaster()
+        vars(self).update({"inputs": None, "horizons": None} | saved)
+        self._forecaster = self._new_forecaster(vars(self).pop("_added", ()))
         self._forecaster.restore(migrated(saved["_forecaster"], vars(self).pop("_version", 1)))
+
+
+def _market(x: dict[Any, Any] | None) -> Floats | None:
+    """As in the service, a field that cannot be read is left out."""
+    if not x or x.keys().isdisjoint(("bid_size", "side")):
+        return None
+    numbers = [x.get(name) for name in MARKET_FIELDS[:SIDE]]
+    row = [n if isinstance(n, Real) and abs(float(n)) <= 1e100 else None for n in numbers]
+    market = np.array([[*row, SIDES.get(str(x.get("side")).lower())]], float)
+    sizes = market[0, BID_SIZE:SIDE]
+    sizes[sizes < 0] = np.nan
+    return market
 
 
 def _check(label: str, value: float, transform: Transform) -> None:

@@ -22,15 +22,16 @@ from ..numeric.batch import MAX_SCALED, OUTLIER, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.types import Floats, Record, Records
-from ..numeric.vectors import clip, fill, finite, median, push
+from ..numeric.vectors import clip, fill, median, push, smooth
 from ..options import Options, Transform
-from . import drivers, filler, jumps, pace, seasons, volatility
+from . import added, drivers, filler, jumps, moves, pace, seasons, volatility
+from .added import Added, new_added
 from .changes import change_between, value_after
 from .drivers import DRIVER
 from .filler import Filler, new_filler
 from .jumps import JUMP, new_jumps
 from .pace import Pace, new_pace
-from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE
+from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE, Inputs
 from .seasons import Seasons, new_seasons
 from .volatility import Volatility, new_volatility
 
@@ -43,10 +44,10 @@ _FAST_NOISE, _SLOW_NOISE = math.sqrt(_FAST / (2 - _FAST)), math.sqrt(_SLOW / (2 
 _SPIKE_GAIN, _CALENDAR_GAIN = 6.0, 3.0
 
 _SERIES = layout(
-    # `outlier` is no longer used, but format 1 saved it.
+    # `outlier` is no longer used, but format 1 saved it. `unit` is the last step's `volatility`.
     floats="""
         value scale volatility fast slow outlier usual direction
-        regime_variance regime_trend regime_rate regime_clip volatility_noise trend_noise
+        regime_variance regime_trend regime_rate regime_clip volatility_noise trend_noise unit
     """,
     ints="steps log levels regime_steps",
 )
@@ -62,9 +63,10 @@ class Features(NamedTuple):
     jumps: Record
     filler: Filler
     pace: Pace
+    added: Added
 
 
-def new_features(options: Options, transforms: Sequence[Transform]) -> Features:
+def new_features(options: Options, inputs: Inputs, transforms: Sequence[Transform]) -> Features:
     rate = 0.05
     noise = math.sqrt(rate / (2 - rate))  # of a moving average of independent unit samples
     series = record(
@@ -88,6 +90,7 @@ def new_features(options: Options, transforms: Sequence[Transform]) -> Features:
         new_jumps(),
         new_filler(),
         new_pace(),
+        new_added(inputs, options.fee),
     )
 
 
@@ -101,7 +104,7 @@ def dimensions(options: Options, driver_count: int) -> int:
 def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None:
     """Fill in a batch from its times and values.
 
-    `given` (steps, drivers + added inputs) has what comes from outside, with NaN for none.
+    `given` (steps, drivers + the user's inputs) has what comes from outside, with NaN for none.
     """
     for index, run in enumerate(runs):
         prefetch_next(first, runs, index)
@@ -109,8 +112,9 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
         for i in range(run.start, run.stop):
             step, inputs = batch.steps[i], batch.inputs[i]
             _measure(features, step)
-            _own_inputs(features, step, inputs)
-            _given_inputs(features, step, given[i], inputs[len(features.changes) + OWN_COUNT :])
+            _own_inputs(features, step, added.unit(features.added, step, batch, i), inputs)
+            _driver_inputs(features, step, given[i], inputs[len(features.changes) + OWN_COUNT :])
+            added.learn(features.added, batch, i, given[i, len(features.drivers) :])
             _locate(features, step, batch.rule_coordinates[i])
         pace.settle(features.pace)
 
@@ -123,6 +127,7 @@ def _measure(features: Features, step: Record) -> None:
         series.value = step.value
         fill(features.values, step.value)
     step.change, step.target = change_between(series.value, step.value, series.log), np.nan
+    step.weight = step.aging = 1.0
     gap = pace.advance(features.pace, step.time, clock.pace)
     if filler.is_filler(features.filler, step, gap):
         step.caution, step.volatility = IN_FILLER, series.volatility
@@ -137,10 +142,14 @@ def _measure(features: Features, step: Record) -> None:
     _follow_regime(features, lasting / season)
     volatility.learn(features.volatility, lasting / season)
     seasons.advance(features.seasons, step)
+    for k in range(len(features.added.moves)):
+        moves.learn(features.added.moves[k], features.volatility.averages, lasting, gap)
 
-    oldest = push(features.changes, clip(change, MAX_SCALED * series.volatility))
-    series.fast = _flush(series.fast + _FAST * (oldest - series.fast))
-    series.slow = _flush(series.slow + _SLOW * (oldest - series.slow))
+    oldest = push(features.changes, clip(change, MAX_SCALED * series.unit))
+    series.fast, series.slow = (
+        smooth(series.fast, oldest, _FAST),
+        smooth(series.slow, oldest, _SLOW),
+    )
     push(features.values, step.value)
     series.value, series.direction = step.value, np.sign(change)
     series.steps += 1
@@ -156,7 +165,7 @@ def _screen(features: Features, step: Record) -> tuple[float, float]:
     a jump to a level that holds teaches it nothing.
     """
     series, averages, jump = features.series, features.volatility.averages, features.jumps
-    series.usual = usual = max(series.volatility, math.sqrt(averages.move))
+    series.usual = usual = max(series.volatility, series.unit, math.sqrt(averages.move))
     was = jump.outcome
     step.shift, change = jumps.follow(jump, step.change)
     if jump.outcome != was:
@@ -188,17 +197,19 @@ def _forget_jump(features: Features, shift: float, steps: int) -> None:
 
 
 @kernel
-def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
+def _own_inputs(features: Features, step: Record, unit: float, inputs: Floats) -> None:
     series = features.series
     distance = change_between(median(features.values), step.value, series.log)
     if features.volatility.averages.moves > 5 and abs(distance) > JUMP * series.usual:
         step.caution = step.caution or AFTER_SLIDE
         distance = jumps.within_experience(features.jumps, distance, series.usual)
-    excess = abs(distance) - _SPIKE_FROM * max(series.volatility, step.volatility / 2)
+    excess = abs(distance) - _SPIKE_FROM * max(series.unit, unit / 2)
     spike = math.copysign(max(excess, 0.0), distance)
     # After a spike the series may return or stay, so the next change may be as large again.
-    step.scale = math.sqrt(step.volatility**2 + 0.1 * spike**2)
-    series.scale, series.volatility = step.scale, step.volatility
+    step.scale = math.sqrt(unit**2 + 0.1 * spike**2)
+    step.deviation = math.sqrt(step.volatility**2 + 0.1 * spike**2)
+    series.scale, series.volatility, series.unit = step.scale, step.volatility, unit
+    step.volatility = unit
     if step.scale == 0.0:
         return
 
@@ -217,14 +228,11 @@ def _own_inputs(features: Features, step: Record, inputs: Floats) -> None:
 
 
 @kernel
-def _given_inputs(features: Features, step: Record, given: Floats, inputs: Floats) -> None:
-    """The drivers come as values, and the added inputs already scaled."""
+def _driver_inputs(features: Features, step: Record, given: Floats, inputs: Floats) -> None:
     for j in range(len(features.drivers)):
         inputs[j] = drivers.learn(features.drivers[j], given[j], features.series.regime_rate)
         if features.drivers[j].jumped and not step.caution:
             step.caution = AFTER_DRIVER_JUMP + j
-    for j in range(len(features.drivers), len(given)):
-        inputs[j] = clip(given[j], MAX_SCALED) if finite(given[j]) else 0.0
 
 
 @kernel
@@ -239,9 +247,7 @@ def _follow_regime(features: Features, change: float) -> None:
     change = clip(change, series.regime_clip * math.sqrt(series.regime_variance))
     series.regime_variance += series.regime_rate * (change**2 - series.regime_variance)
     series.regime_variance = max(series.regime_variance, floor)
-    series.regime_trend = _flush(
-        series.regime_trend + series.regime_rate * (change - series.regime_trend)
-    )
+    series.regime_trend = smooth(series.regime_trend, change, series.regime_rate)
 
 
 @kernel
@@ -263,9 +269,3 @@ def _locate(features: Features, step: Record, coordinates: Floats) -> None:
         coordinates[1] = series.regime_trend / deviation / series.trend_noise
         for j in range(len(coordinates) - 2):
             coordinates[2 + j] = driving[j].trend / series.trend_noise
-
-
-@kernel
-def _flush(average: float) -> float:
-    """Zero for an average that has decayed to nothing; subnormal numbers are slow."""
-    return average if abs(average) > 1e-200 else 0.0

@@ -19,10 +19,45 @@ _OWN = (
 OWN_COUNT = len(_OWN)
 RECENT, EARLIER, DIRECTION, SPIKE, CALENDAR, DRIFT = range(OWN_COUNT)  # counted from the lags' end
 
+# What ticks can carry. Any other source is one input of the user's own, whose name is printable.
+QUOTES, BOOK, FLOW = "\nquotes", "\nbook", "\nflow"
+MAX_USER_INPUTS = 16
+
+# Each input's name, which says what a positive value means, and what a negative one does.
+# Quotes alone give no input, only the cost of trading.
+MARKET_INPUTS: dict[str, dict[str, str]] = {
+    QUOTES: {},
+    BOOK: {
+        "more size on the bid": "more size on the ask",
+        "far more size on the bid": "far more size on the ask",
+        "lately more size on the bid": "lately more size on the ask",
+        "size on the bid times spread": "size on the ask times spread",
+        "size shifting to the bid": "size shifting to the ask",
+        "thin ask": "thin bid",
+        "nearly empty ask": "nearly empty bid",
+        "buy order flow": "sell order flow",
+        "run of buy orders": "run of sell orders",
+        "buy orders into a thin book": "sell orders into a thin book",
+        "burst of buy orders": "burst of sell orders",
+        "recent rise times spread": "recent fall times spread",
+        "quotes last rose": "quotes last fell",
+    },
+    FLOW: {
+        "last trade was a buy": "last trade was a sell",
+        "size of the last buy": "size of the last sell",
+        "run of buys": "run of sells",
+        "recent buy volume": "recent sell volume",
+        "burst of buys": "burst of sells",
+        "buy that moved the price": "sell that moved the price",
+        "price below the last buy and sell": "price above the last buy and sell",
+        "trades last rose": "trades last fell",
+    },
+}
+
 
 class Input(NamedTuple):
     name: str
-    kind: Literal["lag", "own", "driver", "added"] = "own"
+    kind: Literal["lag", "own", "driver", "market", "user"] = "own"
 
     @property
     def is_driver(self) -> bool:
@@ -35,7 +70,7 @@ class Inputs:
 
     lags: int
     drivers: tuple[str, ...] = ()
-    added: tuple[str, ...] = ()
+    added: tuple[str, ...] = ()  # sources, in the order in which they joined
 
     @cached_property
     def all(self) -> list[Input]:
@@ -44,8 +79,17 @@ class Inputs:
             *(Input(name, "lag") for name in lags),
             *map(Input, _OWN),
             *(Input(name, "driver") for name in self.drivers),
-            *(Input(name, "added") for name in self.added),
+            *(given for source in self.added for given in _inputs_of(source)),
         ]
+
+    @property
+    def users(self) -> list[str]:
+        """The names of the user's own inputs."""
+        return [source for source in self.added if source not in MARKET_INPUTS]
+
+    def start(self, source: str) -> int:
+        """The position of an added source's first input."""
+        return len(replace(self, added=self.added[: self.added.index(source)]))
 
     def __len__(self) -> int:
         return len(self.all)
@@ -59,3 +103,9 @@ class Inputs:
 
     def without_added(self) -> "Inputs":
         return replace(self, added=())
+
+
+def _inputs_of(source: str) -> list[Input]:
+    if source in MARKET_INPUTS:
+        return [Input(name, "market") for name in MARKET_INPUTS[source]]
+    return [Input(source, "user")]

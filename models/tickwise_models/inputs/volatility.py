@@ -13,7 +13,7 @@ from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 from ..numeric.vectors import median
 
-_FIRST_MOVES = 9
+FIRST_MOVES = 9
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal
 
 _AVERAGES = layout(
@@ -31,7 +31,7 @@ def new_volatility() -> Volatility:
     averages = record(
         _AVERAGES, fast_rate=0.08, slow_rate=0.005, fast_share=0.85, clip=5.0, floor=0.02
     )
-    return Volatility(averages, np.zeros(_FIRST_MOVES))
+    return Volatility(averages, np.zeros(FIRST_MOVES))
 
 
 @kernel
@@ -50,7 +50,7 @@ def learn(volatility: Volatility, change: float) -> None:
     if square == 0.0 and a.moves == 0:
         return
     a.steps += 1
-    if a.moves < _FIRST_MOVES:
+    if a.moves < FIRST_MOVES:
         if square > 0.0:
             volatility.first_moves[a.moves] = square
             a.moves += 1

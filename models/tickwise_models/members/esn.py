@@ -85,22 +85,22 @@ def advance(network: Network, inputs: Floats, extended: Floats) -> None:
 
 
 @kernel
-def learn(network: Network, target: float) -> None:
+def learn(network: Network, target: float, weight: float, aging: float) -> None:
     """Train the readout on the current state, once the reservoir has forgotten its start."""
     status = network.status
     status.target = target
     status.steps += 1
     if status.steps > status.washout:
-        ridge.learn(network.readout, 0, network.extended, target, 1.0)
+        ridge.learn_aged(network.readout, 0, network.extended, target, weight, aging)
 
 
 @kernel
-def _explain(network: Network, terms: Floats) -> None:
+def explain(readout: Ridge, extended: Floats, terms: Floats) -> None:
     """A term for each input, then one for the whole reservoir."""
-    coef, inputs = network.readout.coef[0], len(terms) - 1
+    coef, inputs = readout.coef[0], len(terms) - 1
     for j in range(inputs):
-        terms[j] = coef[j] * network.extended[j]
-    terms[inputs] = dot(coef[inputs:], network.extended[inputs:])
+        terms[j] = coef[j] * extended[j]
+    terms[inputs] = dot(coef[inputs:], extended[inputs:])
 
 
 @direct_entry
@@ -109,11 +109,14 @@ def _run(first: Network, first_terms: Floats, runs: Records, batch: Batch, out: 
         prefetch_next(first, runs, index)
         network = shifted(first, run.offset)
         for i in range(run.start, run.stop):
-            if not math.isnan(batch.steps[i].target):
-                learn(network, batch.steps[i].target)
+            step = batch.steps[i]
+            if not math.isnan(step.target):
+                learn(network, step.target, step.weight, step.aging)
             advance(network, batch.inputs[i], network.extended)
             out[i] = ridge.predict(network.readout, 0, network.extended)
-        _explain(network, shifted(first_terms, run.offset))
+            if len(batch.reservoir):
+                copy(network.extended[batch.inputs.shape[1] :], batch.reservoir[i])
+        explain(network.readout, network.extended, shifted(first_terms, run.offset))
 
 
 def _widen(old: Network, new: Network, inputs: int) -> None:

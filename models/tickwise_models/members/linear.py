@@ -30,8 +30,9 @@ def _run(first: Regression, first_terms: Floats, runs: Records, batch: Batch, ou
     for run in runs:
         state, terms = shifted(first, run.offset), shifted(first_terms, run.offset)
         for i in range(run.start, run.stop):
-            if not math.isnan(batch.steps[i].target):
-                ridge.learn(state.ridge, 0, state.inputs, batch.steps[i].target, 1.0)
+            step = batch.steps[i]
+            if not math.isnan(step.target):
+                ridge.learn_aged(state.ridge, 0, state.inputs, step.target, step.weight, step.aging)
             copy(batch.inputs[i], state.inputs)
             out[i] = ridge.predict(state.ridge, 0, state.inputs)
         for j in range(len(terms)):

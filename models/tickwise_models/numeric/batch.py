@@ -1,9 +1,10 @@
 """What the stages of a forecaster hand each other for a batch."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from .jit import layout
-from .types import Floats, Records
+from .types import Floats, Ints, Records
 
 MAX_SCALED = 5.0  # targets, inputs and forecasts are clipped at this many volatilities
 
@@ -13,11 +14,14 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value span change target jump shift scale volatility "
+    floats="value span change target jump shift scale volatility deviation weight aging "
     "forecast lower upper p_up p_down skill evidence price_evidence",
     ints="time zone_offset flags caution has_skill "
     "rule regime regime_time drift_time previous_regime",
 )
+
+# A horizon's forecast at a step, and whether the step ended a break between sessions.
+AHEAD = layout(floats="forecast lower upper p_up p_down skill", ints="has_skill after_break")
 
 # One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
 RUN = layout(ints="offset start stop")
@@ -32,6 +36,12 @@ class Batch(NamedTuple):
     same but blind to spikes. `zone_offset` is the series' local time less UTC, and `caution` says
     why a forecast is not offered as skill, if it is not 0. After a jump, `jump` is the change from
     the level before it, and `shift` is the same at the step that accepts the new level.
+
+    With a book or sides, `scale` and `volatility` are instead the usual size of a move, and only
+    `deviation` is the expected size of the next change. `weight` is then that of the target in a
+    regression, and `aging` the share of a step by which memories fade; else both are 1.
+
+    The arrays from `market` on are empty in a pool that has no use for them.
     """
 
     steps: Records  # (steps,)
@@ -40,12 +50,22 @@ class Batch(NamedTuple):
     scaled: Floats  # (models, steps): each model's forecast of the next target
     forecasts: Floats  # (models, steps): the same as values
     weights: Floats  # (models + 1, steps): the blend as served, "no change" first
+    market: Floats  # (steps, MARKET_FIELDS)
+    break_even: Floats  # (steps, 2): the forecasts to sell below, and to buy above
+    activations: Floats  # (steps, rules)
+    births: Ints  # (steps, 2): the index of a rule that was born, or -1, and that of its elder
+    reservoir: Floats  # (steps, units)
+    horizons: Records  # (horizons, steps)
+    horizon_forecasts: Floats  # (horizons, models, steps): each model's own, as values
 
     def between(self, start: int, stop: int) -> "Batch":
         """A view of those rows."""
         rows = slice(start, stop)
-        by_step = self.steps[rows], self.inputs[rows], self.rule_coordinates[rows]
-        return Batch(*by_step, self.scaled[:, rows], self.forecasts[:, rows], self.weights[:, rows])
+        arrays: Iterable[tuple[str, Any]] = zip(self._fields, self, strict=True)
+        return Batch(*(a[..., rows] if name in _STEPS_LAST else a[rows] for name, a in arrays))
+
+
+_STEPS_LAST = ("scaled", "forecasts", "weights", "horizons", "horizon_forecasts")
 
 
 class Finding(NamedTuple):

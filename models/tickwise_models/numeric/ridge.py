@@ -51,10 +51,16 @@ def predict(ridge: Ridge, member: int, x: Floats) -> float:
 @kernel
 def learn(ridge: Ridge, member: int, x: Floats, y: float, weight: float) -> None:
     """Learn one sample. A member forgets in proportion to the weight, so an idle one remembers."""
+    learn_aged(ridge, member, x, y, weight, min(weight, 1.0))
+
+
+@kernel
+def learn_aged(ridge: Ridge, member: int, x: Floats, y: float, weight: float, aging: float) -> None:
+    """Learn one sample, and forget as much as in `aging` of a step."""
     if not weight > 0.0:
         return
     coef, inverse, gain = ridge.coef[member], ridge.inverse[member], ridge.scratch
-    kept = 1.0 - min(weight, 1.0) * (1.0 - ridge.settings.forgetting)
+    kept = 1.0 - aging * (1.0 - ridge.settings.forgetting)
     for i in range(len(x)):
         gain[i] = dot(inverse[i], x)
     if _correct(coef, inverse, gain, y - dot(coef, x), kept / weight + dot(gain, x), kept):

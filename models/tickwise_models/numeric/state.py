@@ -26,7 +26,7 @@ def _from_version_1(saved: Arrays) -> Arrays:
 
 
 def _new_in_version_2(arrays: Arrays) -> Arrays:
-    """Its pace, and evidence in price units: a series that has gained in them keeps its skill."""
+    """What has no fixed default. A series that has gained in price units keeps its skill."""
     latest, scores, scaled = (arrays[f"ensemble.{n}"] for n in ("latest", "scores", "evidence"))
     evidence = np.zeros((), [("gain", "<f8"), ("noise", "<f8")])
     if scores["square"][-1] < scores["square"][0]:
@@ -34,7 +34,22 @@ def _new_in_version_2(arrays: Arrays) -> Arrays:
         evidence["gain"] = unit**2 * scaled["gain"]
         evidence["noise"] = unit**2 * np.sqrt(scaled["square"] + 1.0)
     pace = np.array((arrays["features.seasons.clock"]["pace"],), [("current", "<f8")])
-    return {"ensemble.price_evidence": evidence, "features.pace.status": pace}
+    series, interval = arrays["features.series"], arrays["ensemble.interval"]
+    direction = arrays["ensemble.direction.status"]
+    rates = (f"ensemble.direction.{name}" for name in ("steps", "moves"))
+    return {
+        "ensemble.price_evidence": evidence,
+        "features.pace.status": pace,
+        "features.series": _with_fields(series, unit=series["volatility"]),
+        "ensemble.latest": _with_fields(latest, deviation=latest["scale"], width=interval["width"]),
+        "ensemble.direction.status": _with_fields(direction, case=direction["moved"]),
+        **{name: np.pad(arrays[name], (0, 8)) for name in rates},
+    }
+
+
+def _with_fields(record: NDArray[Any], **more: NDArray[Any]) -> NDArray[Any]:
+    fields = record.dtype.descr + [(name, value.dtype.str) for name, value in more.items()]
+    return np.array((*record.item(), *more.values()), fields)
 
 
 _MIGRATIONS = {1: _from_version_1}

@@ -51,3 +51,17 @@ def median(values: Floats) -> float:
         if below <= middle < below + equal:
             return float(candidate)
     return 0.0
+
+
+@kernel
+def smooth(mean: float, value: float, rate: float) -> float:
+    """A step of a moving average. What has decayed to nothing is zero, as subnormals are slow."""
+    mean += rate * (value - mean)
+    return mean if abs(mean) > 1e-200 else 0.0
+
+
+@kernel
+def average(mean: float, size: float, rate: float, count: int) -> float:
+    """The same for the `count`th of some sizes, none of which counts for over 25 usual ones."""
+    size = min(size, 25.0 * mean) if mean > 0.0 else size
+    return smooth(mean, size, max(rate, 1.0 / count))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from .bounds import check_range
+from .horizons import MAX_FEE, Horizon, check_horizons
 from .members import EsnOptions, FuzzyOptions, RidgeOptions
 from .msed import MultiscaleOptions
 from .tree import TreeOptions
@@ -33,9 +34,12 @@ class Options:
     ridge: RidgeOptions = RidgeOptions()
     multiscale: bool = False
     msed: MultiscaleOptions = MultiscaleOptions()
+    horizons: tuple[Horizon, ...] = ()
+    fee: float = 0.0
 
     def __post_init__(self) -> None:
-        check_range(self, level=(0.5, 0.999), warmup=(2, 1e6), lags=(1, 64))
+        check_range(self, level=(0.5, 0.999), warmup=(2, 1e6), lags=(1, 64), fee=(0, MAX_FEE))
+        check_horizons(self.horizons)
         if len(set(self.models)) != len(self.models):
             raise ValueError("models names a model twice")
 
@@ -43,3 +47,8 @@ class Options:
     def refits(self) -> bool:
         """Whether a step may have to wait for a slow learner."""
         return self.multiscale or not {"tree", "tsk"}.isdisjoint(self.models)
+
+    @property
+    def horizon_models(self) -> tuple[ModelName, ...]:
+        """The members that forecast the horizons: those that learn at every step."""
+        return tuple(name for name in self.models if name not in ("tree", "tsk")) or ("ridge",)

@@ -1,8 +1,8 @@
 """Series whose states have one shape, and so are learned together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from ..combine import ensemble
 from ..detail.rows import RowLayout
+from ..horizons import horizon
 from ..inputs import features
-from ..inputs.registry import Inputs
+from ..inputs.market import MARKET_FIELDS
+from ..inputs.registry import MARKET_INPUTS, QUOTES, Inputs
 from ..members import esn, linear
 from ..members.fuzzy import rules
 from ..members.protocols import CompiledMember
-from ..numeric.batch import RUN, STEP, Batch
+from ..numeric.batch import AHEAD, RUN, STEP, Batch
 from ..numeric.blocks import Block, BlockAllocator, BlockLayout, shifted
 from ..numeric.jit import direct_entry
 from ..numeric.types import Floats, Ints, Records
@@ -39,6 +41,7 @@ class Latest(NamedTuple):
     steps: Records  # (1,)
     inputs: Floats  # (inputs,)
     rule_coordinates: Floats  # (dimensions,)
+    break_even: Floats  # (2,), if it has quotes
 
 
 @direct_entry
@@ -48,6 +51,8 @@ def _remember(first: Latest, runs: Records, batch: Batch) -> None:
         latest.steps[0] = batch.steps[run.stop - 1]
         copy(batch.inputs[run.stop - 1], latest.inputs)
         copy(batch.rule_coordinates[run.stop - 1], latest.rule_coordinates)
+        if len(latest.break_even):
+            copy(batch.break_even[run.stop - 1], latest.break_even)
 
 
 def new_runs(offsets: ArrayLike, counts: Ints) -> Records:
@@ -70,7 +75,8 @@ class Pool:
         self._compiled: dict[str, CompiledMember] = {
             name: COMPILED[name] for name in options.models if name in COMPILED
         }
-        self.packer = RowPacker(layout, list(self._compiled))
+        self.inputs, self._horizons = inputs, [each.name for each in options.horizons]
+        self.packer = RowPacker(layout, list(self._compiled), self._horizons)
         self.blocks = BlockAllocator(self.packer.words)
         self._first = layout.states(self.packer.first)  # it holds no series: offsets count from it
         self.row_layout = RowLayout(
@@ -83,15 +89,25 @@ class Pool:
             forecast=self.packer.forecast,
             detail=self.packer.detail,
             rule_parts=self.packer.rule_parts,
+            horizons=tuple(self._horizons),
+            horizon_models=options.horizon_models if self._horizons else (),
         )
-        self.given = len(inputs.drivers) + len(inputs.added)  # the width of `given`
+        self.given = len(inputs.drivers) + len(inputs.users)  # the width of `given`
+        self._has_market = not MARKET_INPUTS.keys().isdisjoint(inputs.added)
+        shared = self._compiled if self._horizons else ()
+        self._rules = options.fuzzy.max_rules * ("fuzzy" in shared)
+        self._units = options.esn.units * ("esn" in shared)
 
-    def new_batch(self, times: ArrayLike, values: ArrayLike, spans: ArrayLike) -> Batch:
+    def new_batch(
+        self, times: ArrayLike, values: ArrayLike, spans: ArrayLike, market: Floats | None = None
+    ) -> Batch:
         """Times are nanoseconds since 1970, and `spans` are highs less lows. The zone is UTC."""
         count, models = len(values), len(self.row_layout.models)  # type: ignore[arg-type]
         latest = self._first["latest"]
         steps = np.zeros(count, STEP)
         steps["time"], steps["value"], steps["span"] = times, values, spans
+        if market is None or not self._has_market:
+            market = np.full((count * self._has_market, len(MARKET_FIELDS)), np.nan)
         return Batch(
             steps,
             np.zeros((count, len(latest.inputs))),
@@ -99,6 +115,13 @@ class Pool:
             np.zeros((models, count)),
             np.empty((models, count)),
             np.empty((models + 1, count)),
+            np.ascontiguousarray(market, np.float64),
+            np.empty((count if len(latest.break_even) else 0, 2)),
+            np.empty((count if self._rules else 0, self._rules)),
+            np.empty((count if self._rules else 0, 2), np.int64),
+            np.empty((count if self._units else 0, self._units)),
+            np.empty((len(self._horizons), count), AHEAD),
+            np.empty((len(self._horizons), len(self.row_layout.horizon_models), count)),
         )
 
     def learn(
@@ -106,7 +129,7 @@ class Pool:
     ) -> dict[int, Exception]:
         """Fill in a new batch, and return the errors of the runs that failed, by their index.
 
-        `given` (steps, drivers + added inputs) has NaN where a value is not known. If the pool
+        `given` (steps, drivers + the user's inputs) has NaN where a value is not known. If the pool
         refits, `refitters` has one entry for each run.
         """
         failures: dict[int, Exception] = {}
@@ -119,30 +142,44 @@ class Pool:
             except Exception as error:
                 failures[index] = error
         ensemble.combine(self._first["ensemble"], runs, batch)
+        self._run_horizons(runs, batch)
         _remember(self._first["latest"], runs, batch)
-        if not (finite := np.isfinite(batch.steps["forecast"])).all():
+        finite = np.isfinite(batch.steps["forecast"])
+        for ahead in batch.horizons:
+            finite &= np.isfinite(ahead["forecast"])
+        if not finite.all():
             for index in runs["stop"].searchsorted(np.flatnonzero(~finite), "right").tolist():
                 failures.setdefault(index, FloatingPointError("its forecast is not finite"))
         return failures
 
     def _run_members(self, runs: Records, batch: Batch) -> None:
-        def run(name: str) -> None:
-            out, terms = (
-                batch.scaled[self.row_layout.models.index(name)],
-                self._first[f"scratch.{name}"],
-            )
-            self._compiled[name].run(self._first[name], terms, runs, batch, out)
+        calls = []
+        for name, member in self._compiled.items():
+            state, terms = self._first[name], self._first[f"scratch.{name}"]
+            out = batch.scaled[self.row_layout.models.index(name)]
+            calls.append(partial(member.run, state, terms, runs, batch, out))
+        _call_all(calls, runs, batch)
 
-        if len(batch.steps) < _LONG_RUN * len(runs):
-            for name in self._compiled:
-                run(name)
-        else:  # history is being learned, and no member reads what another writes
-            with ThreadPoolExecutor() as threads:
-                list(threads.map(run, self._compiled))
+    def _run_horizons(self, runs: Records, batch: Batch) -> None:
+        if self._horizons:
+            states = enumerate(self._first[f"horizon.{name}"] for name in self._horizons)
+            _call_all([partial(horizon.run, s, runs, batch, k) for k, s in states], runs, batch)
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
-        self._run_members(new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ()))
+        nothing = new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ())
+        self._run_members(*nothing)
+        self._run_horizons(*nothing)
+
+
+def _call_all(calls: Sequence[Callable[[], None]], runs: Records, batch: Batch) -> None:
+    """None may read what another writes: where history is being learned, each gets a thread."""
+    if len(batch.steps) < _LONG_RUN * len(runs):
+        for call in calls:
+            call()
+    else:
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(lambda call: call(), calls))
 
 
 _pools: WeakValueDictionary[Any, Pool] = WeakValueDictionary()
@@ -161,19 +198,22 @@ def _untrained(
     options: Options, inputs: Inputs, transforms: tuple[Transform, ...]
 ) -> tuple[Pool, Block]:
     width, dimensions = len(inputs), features.dimensions(options, len(transforms))
+    levels = np.full(2 * (QUOTES in inputs.added), np.nan)
     states: dict[str, Any] = {
-        "latest": Latest(np.zeros(1, STEP), np.zeros(width), np.zeros(dimensions)),
-        "features": features.new_features(options, transforms),
+        "latest": Latest(np.zeros(1, STEP), np.zeros(width), np.zeros(dimensions), levels),
+        "features": features.new_features(options, inputs, transforms),
         "ensemble": ensemble.new_ensemble(options, len(options.models)),
     }
     for name in options.models:
         if member := COMPILED.get(name):
             states[name] = member.new_state(options, width, dimensions)
             states[f"scratch.{name}"] = np.zeros(width + len(member.extra_terms(options)))
+    for each in options.horizons:
+        states[f"horizon.{each.name}"] = horizon.new_horizon(options, each, width)
     layout = BlockLayout(states)
     # Rates, penalties and the like are in the state, so series that differ in them share a pool.
     described = options.models, options.transform, options.antecedent, options.refits, inputs.added
-    if (pool := _pools.get(key := (layout.shapes, described))) is None:
+    if (pool := _pools.get(key := (layout.shapes, described, options.horizons))) is None:
         pool = _pools[key] = Pool(options, inputs, layout)
     block = pool.packer.new_block()
     layout.fill(block)

@@ -54,7 +54,7 @@ class Refitters:
         described, seen = {}, len(self._inputs)
         for name, member in self.members.items():
             explanation = member.explain()
-            explanation.terms[seen:seen] = [0.0] * len(inputs.added)
+            explanation.terms[seen:seen] = [0.0] * (len(inputs) - seen)
             described[name] = Refitted(explanation, member.rules())
         return described
 

@@ -10,41 +10,63 @@ from typing import Any
 from ..members.fuzzy import ellipsoids
 from ..numeric.state import Arrays
 
-# An array, the power, and its fields if it has any.
+# An array, the power, and its fields if it has any. A horizon's paths start after its name.
 _OF_VALUES = [
     ("latest.steps", 1, "value span forecast lower upper"),
+    ("latest.break_even", 1, ""),
     ("features.series", 1, "value"),
+    ("features.added.quotes", 1, "usual_spread"),
+    ("features.added.book", 1, "bid ask spread"),
     ("features.values", 1, ""),
     ("ensemble.latest", 1, "lower upper"),
     ("ensemble.forecasts", 1, ""),
     ("ensemble.scores", 1, "absolute"),
     ("ensemble.scores", 2, "square"),
-    ("ensemble.price_evidence", 2, "gain noise"),
+    ("ensemble.price_evidence", 2, "gain noise shared"),
+    ("steps", 1, "value forecast lower upper"),
+    ("clock", 1, "value"),
+    ("waiting.latest", 1, "lower upper"),
+    ("waiting.forecasts", 1, ""),
+    ("waiting.pending.slots", 1, "value"),
+    ("readouts.pending.slots", 1, "value"),
 ]
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
-    ("latest.steps", 1, "change jump shift scale volatility"),
-    ("features.series", 1, "scale volatility fast slow usual regime_trend"),
+    ("latest.steps", 1, "change jump shift scale volatility deviation"),
+    ("features.series", 1, "scale volatility fast slow usual regime_trend unit"),
+    ("features.added.moves", 1, "last"),
+    ("features.added.moves", 2, "variance"),
+    ("features.added.book", 1, "rise"),
+    ("features.added.flow", 1, "from_buy from_sell"),
     ("features.series", 2, "regime_variance"),
     ("features.volatility.averages", 2, "fast slow move kept_fast kept_slow kept_move"),
     ("features.volatility.first_moves", 2, ""),
     ("features.changes", 1, ""),
     ("features.jumps", 1, "size peak largest_undone usual"),
-    ("ensemble.latest", 1, "scale volatility"),
+    ("ensemble.latest", 1, "scale volatility deviation"),
     ("ensemble.scores", 2, "change_square recent_square"),
     ("fuzzy.latest", 1, "volatility"),
     ("fuzzy.errors", 1, "absolute"),
     ("fuzzy.errors", 2, "square naive_square"),
     ("tree.progress", 1, "scale"),
     ("tree.averages", 1, "net gross above_fast above_slow"),
+    ("steps", 1, "jump shift scale volatility deviation"),
+    ("deviation", 1, "walk"),
+    ("deviation", 2, "fast_sum slow_sum"),
+    ("waiting.latest", 1, "scale volatility deviation"),
+    ("waiting.pending.slots", 1, "scale unit walk"),
+    ("readouts.pending.slots", 1, "scale unit walk"),
+    ("readouts.fuzzy.errors", 1, "absolute"),
+    ("readouts.fuzzy.errors", 2, "square naive_square"),
 ]
 
 
 def rescale_series(arrays: Arrays, states: Mapping[str, Any], factor: float) -> None:
     """`states` are the pooled ones among the same arrays."""
     series = states["features"].series
+    roots = ["", *(f"{name}." for name in states if name.startswith("horizon."))]
     for path, power, fields in _OF_VALUES + ([] if series["log"] else _OF_CHANGES):
-        if (array := arrays.get(path)) is not None:
+        for array in (arrays[root + path] for root in roots if root + path in arrays):
             for part in [array[field] for field in fields.split()] or [array]:
                 part *= factor**power
     if not series["log"] and "msed.ring.rows" in arrays:

@@ -20,45 +20,27 @@ from ..numeric.types import Floats, Ints, Records
 
 # By field: its codec, and the words of the block that it is read from.
 _Sources: TypeAlias = dict[str, tuple[Codec, NDArray[Any]]]
+_Words: TypeAlias = Mapping[str, NDArray[Any]]
 
 
-def _forecast(words: Mapping[str, NDArray[Any]]) -> _Sources:
-    step = words["latest.steps"].reshape(())
+def _served(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
+    """The forecast of the next step, or of the horizon whose arrays have that prefix."""
     exact = ("forecast", "lower", "upper", "p_up", "p_down", "skill")
     return {
-        "step": ("i8", words["ensemble.latest"]["steps"]),
-        "time": ("i8", step["time"]),
-        "last": ("f8", step["value"]),
         **{name: ("f8", step[name]) for name in exact},
-        "level": ("f8", words["ensemble.interval"]["level"]),
         "has_skill": ("u1", step["has_skill"]),
-        "caution": ("u1", step["caution"]),
-        "rule": ("u4", step["rule"]),
-        "regime": ("u4", step["regime"]),
-        "forecasts": ("f8", words["ensemble.forecasts"][1:-1]),
-        "weights": ("f8", words["ensemble.blend.weights"]),
+        "forecasts": ("f8", words[f"{prefix}ensemble.forecasts"][1:-1]),
+        "weights": ("f8", words[f"{prefix}ensemble.blend.weights"]),
     }
 
 
-def _detail(words: Mapping[str, NDArray[Any]], compiled: Sequence[str]) -> _Sources:
-    step, totals = words["latest.steps"].reshape(()), words["ensemble.latest"]
-    scores, jump = words["ensemble.scores"], words["features.jumps"]
-    sources: _Sources = {
+def _record(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
+    """How those forecasts have done."""
+    totals, scores = words[f"{prefix}ensemble.latest"], words[f"{prefix}ensemble.scores"]
+    return {
         "evidence": ("f6", step["evidence"]),
         "price_evidence": ("f4", step["price_evidence"]),
-        "jump.size": ("f5", jump["size"]),
-        "jump.usual": ("f5", jump["usual"]),
-        "jump.age": ("u1", jump["age"]),
-        "jump.outcome": ("u1", jump["outcome"]),
-        "regime_time": ("i8", step["regime_time"]),
-        "scale": ("f5", step["scale"]),
-        "scaled": ("f6", words["ensemble.blend.forecasts"][1:]),
-        "inputs": ("f4", words["latest.inputs"]),
-        "driver_changes": ("f5", words["features.drivers"]["change"]),
-        "rule_coordinates": ("f5", words["latest.rule_coordinates"]),
-        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
-        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
-        **{f"{name}.terms": ("f4", words[f"scratch.{name}"]) for name in compiled},
+        "scaled": ("f6", words[f"{prefix}ensemble.blend.forecasts"][1:]),
         **{f"score.{name}": ("f6", scores[name]) for name in Score._fields},
         # Skill is the small difference of two of these, so they are exact.
         **{f"score.{name}": ("f8", scores[name]) for name in ("change_square", "recent_square")},
@@ -67,16 +49,74 @@ def _detail(words: Mapping[str, NDArray[Any]], compiled: Sequence[str]) -> _Sour
         "recent_steps": ("f5", totals["recent_steps"]),
         "recent_hits": ("f5", totals["recent_hits"]),
     }
-    if "fuzzy" in compiled:
-        status = words["fuzzy.clustering.status"]
-        sources |= {"rules": ("u1", status["count"]), "regime_index": ("u1", status["regime"])}
+
+
+def _of_horizon(sources: _Sources, horizon: str) -> _Sources:
+    return {f"{name}@{horizon}": source for name, source in sources.items()}
+
+
+def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
+    step = words["latest.steps"].reshape(())
+    sources: _Sources = {
+        "step": ("i8", words["ensemble.latest"]["steps"]),
+        "time": ("i8", step["time"]),
+        "last": ("f8", step["value"]),
+        "level": ("f8", words["ensemble.interval"]["level"]),
+        "caution": ("u1", step["caution"]),
+        "rule": ("u4", step["rule"]),
+        "regime": ("u4", step["regime"]),
+        **_served(words, step),
+    }
+    if len(levels := words["latest.break_even"]):
+        sources["break_even"] = ("f8", levels)
+    for name in horizons:
+        own = words[f"horizon.{name}.steps"].reshape(())
+        sources |= _of_horizon(_served(words, own, f"horizon.{name}."), name)
     return sources
 
 
-def _rule_parts(words: Mapping[str, NDArray[Any]]) -> list[_Sources]:
+def _detail(words: _Words, compiled: Sequence[str], horizons: Sequence[str]) -> _Sources:
+    step, jump = words["latest.steps"].reshape(()), words["features.jumps"]
+    sources: _Sources = {
+        "jump.size": ("f5", jump["size"]),
+        "jump.usual": ("f5", jump["usual"]),
+        "jump.age": ("u1", jump["age"]),
+        "jump.outcome": ("u1", jump["outcome"]),
+        "regime_time": ("i8", step["regime_time"]),
+        "scale": ("f5", step["scale"]),
+        "inputs": ("f4", words["latest.inputs"]),
+        "driver_changes": ("f5", words["features.drivers"]["change"]),
+        "rule_coordinates": ("f5", words["latest.rule_coordinates"]),
+        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
+        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
+        **{f"{name}.terms": ("f4", words[f"scratch.{name}"]) for name in compiled},
+        **_record(words, step),
+    }
+    if "fuzzy" in compiled:
+        status = words["fuzzy.clustering.status"]
+        sources |= {"rules": ("u1", status["count"]), "regime_index": ("u1", status["regime"])}
+    for name in horizons:
+        prefix = f"horizon.{name}."
+        own = _record(words, words[f"{prefix}steps"].reshape(()), prefix)
+        own["terms"] = ("f4", words[f"{prefix}scratch.terms"])
+        own["overlap"] = ("f4", words[f"{prefix}clock"]["overlap"])
+        sources |= _of_horizon(own, name)
+    return sources
+
+
+def _consequents(words: _Words, coef: str, prefix: str) -> _Sources:
+    errors = words[f"{prefix}errors"]
+    return {
+        "coef": ("f4", words[coef]),
+        "input_energy": ("f4", words[f"{prefix}input_energy"]),
+        **{f"error.{name}": ("f5", errors[name]) for name in RuleErrors._fields},
+    }
+
+
+def _rule_parts(words: _Words, horizons: Sequence[str]) -> list[_Sources]:
     """What seldom changes, what does while a rule is faintly active, and while it is trained."""
-    clusters, errors = words["fuzzy.clustering.clusters"], words["fuzzy.errors"]
-    return [
+    clusters = words["fuzzy.clustering.clusters"]
+    parts: list[_Sources] = [
         {
             "id": ("u4", clusters["id"]),
             "since": ("i8", clusters["since"]),
@@ -88,12 +128,12 @@ def _rule_parts(words: Mapping[str, NDArray[Any]]) -> list[_Sources]:
             "support": ("f4", clusters["support"]),
             "mean": ("f5", words["fuzzy.clustering.shapes.mean"]),
         },
-        {
-            "coef": ("f4", words["fuzzy.consequents.coef"]),
-            "input_energy": ("f4", words["fuzzy.input_energy"]),
-            **{f"error.{name}": ("f5", errors[name]) for name in RuleErrors._fields},
-        },
+        _consequents(words, "fuzzy.consequents.coef", "fuzzy."),
     ]
+    for name in horizons:
+        prefix = f"horizon.{name}.readouts.fuzzy."
+        parts.append(_of_horizon(_consequents(words, f"{prefix}ridge.coef", prefix), name))
+    return parts
 
 
 class _Plan(NamedTuple):
@@ -134,9 +174,11 @@ class RuleRows(NamedTuple):
 class RowPacker:
     """Packs the rows of a pool's series. It keeps notes in each block, after the state."""
 
-    def __init__(self, layout: BlockLayout, compiled: Sequence[str]) -> None:
+    def __init__(
+        self, layout: BlockLayout, compiled: Sequence[str], horizons: Sequence[str]
+    ) -> None:
         words = layout.arrays(np.arange(layout.words, dtype=np.uint64))  # each holds its own index
-        forecast, detail = _forecast(words), _detail(words, compiled)
+        forecast, detail = _forecast(words, horizons), _detail(words, compiled, horizons)
         self.forecast, self.detail = _plan(forecast).fields, _plan(detail).fields
         self._row = _plan(forecast | detail)
         pace, time = words["features.pace.status"]["current"], forecast["time"]
@@ -146,7 +188,7 @@ class RowPacker:
         if "fuzzy" in compiled:
             self._capacity = len(words["fuzzy.clustering.clusters"])
             self._count = int(words["fuzzy.clustering.status"]["count"])
-            for sources in _rule_parts(words):
+            for sources in _rule_parts(words, horizons):
                 plan = _plan(sources, by_rule=True)
                 self._parts.append(
                     (plan, record(packing.ITEMS, count=self._count, packed=self.words))

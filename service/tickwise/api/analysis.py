@@ -12,22 +12,33 @@ from ..views.rules import describe_rules
 from ..views.scores import describe_scores
 from ..views.timeline import describe_event, describe_history
 from .backend import backend_of, json_response
-from .refusals import refusals, unknown_symbol
+from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["analysis"], responses=refusals(404))
 
 
-async def _snapshot(request: Request, symbol: str) -> Snapshot:
+Horizon = Annotated[
+    str | None, Query(description="One of the stream's, such as `1s`. Default: the next step.")
+]
+
+
+async def _snapshot(request: Request, symbol: str, horizon: str | None) -> Snapshot:
     snapshot = await backend_of(request).reader.snapshot(symbol)
     if snapshot is None:
         raise unknown_symbol(symbol)
-    return snapshot
+    if not horizon:
+        return snapshot
+    if horizon not in snapshot.detail.horizons:
+        own = ", ".join(snapshot.detail.horizons) or "none; see the setting `horizons`"
+        detail = f"{symbol} has no horizon {horizon[:40]!r}: it has {own}"
+        raise Refusal(404, detail, field="horizon")
+    return snapshot.at(horizon)
 
 
 @router.get("/v1/explanations/{symbol:path}", response_model=schemas.Explanation)
-async def get_explanation(request: Request, symbol: str) -> Response:
+async def get_explanation(request: Request, symbol: str, horizon: Horizon = None) -> Response:
     """Why the forecast is what it is, for the blend and for each model."""
-    return json_response(describe_explanation(await _snapshot(request, symbol)))
+    return json_response(describe_explanation(await _snapshot(request, symbol, horizon)))
 
 
 @router.get("/v1/rules/{symbol:path}", response_model=schemas.Rules)
@@ -35,18 +46,19 @@ async def get_rules(
     request: Request,
     symbol: str,
     active: Annotated[bool, Query(description="Only the rules that are active now.")] = False,
+    horizon: Horizon = None,
 ) -> Response:
     """The stream's fuzzy rules."""
-    described = describe_rules(await _snapshot(request, symbol))
+    described = describe_rules(await _snapshot(request, symbol, horizon))
     if active:
         described["rules"] = [rule for rule in described["rules"] if rule["active"]]
     return json_response(described)
 
 
 @router.get("/v1/scores/{symbol:path}", response_model=schemas.Scores)
-async def get_scores(request: Request, symbol: str) -> Response:
+async def get_scores(request: Request, symbol: str, horizon: Horizon = None) -> Response:
     """Each model's record against "no change". Every forecast was made before its outcome."""
-    return json_response(describe_scores(await _snapshot(request, symbol)))
+    return json_response(describe_scores(await _snapshot(request, symbol, horizon)))
 
 
 @router.get("/v1/events/{symbol:path}", response_model=schemas.Events)

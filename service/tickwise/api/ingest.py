@@ -37,6 +37,10 @@ _TICK: dict[str, Any] = {
         "timestamp": {"description": "Read as `time` where that is absent."},
         "ts": {"description": "The same."},
         "closed": {"description": "True on a candle that is finished."},
+        "bid_size": {"description": "The size at the best bid."},
+        "ask_size": {"description": "The size at the best ask."},
+        "side": {"description": "The aggressor of a trade: `buy` or `sell`."},
+        "inputs": {"description": 'Numbers of your own, such as `{"funding": 0.0001}`.'},
     },
 }
 _BODY = {

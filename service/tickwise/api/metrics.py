@@ -4,6 +4,7 @@ The workers' totals are read at each scrape, so they survive restarts and rebala
 process reports the same ones.
 """
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -17,10 +18,11 @@ from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 
 from tickwise_models.detail.structs import ForecastDetail
+from tickwise_models.inputs.market import edge
 
 from ..core.times import SECOND
 from ..errors import Unavailable
-from ..formats.published import LATENCY_BOUNDS, PartitionStatus
+from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
 from .backend import Backend, backend_of
 from .operations import has_worker, lag
 
@@ -38,11 +40,15 @@ def _rule_count(detail: ForecastDetail) -> int:
 
 _OF_A_STREAM: dict[str, tuple[str, Callable[[ForecastDetail], float]]] = {
     "value": ("The last value.", lambda o: o.last),
-    "forecast": ("The forecast of the next value.", lambda o: o.forecast),
+    "forecast": ("The forecast.", lambda o: o.forecast),
     "lower": ("The interval's lower bound.", lambda o: o.lower),
     "upper": ("The interval's upper bound.", lambda o: o.upper),
     "skill_ratio": ('1 - RMSE / RMSE of "no change", recently.', lambda o: o.skill),
     "has_skill": ("Whether that skill is significant.", lambda o: o.has_skill),
+    "edge_ratio": (
+        "The expected gain of crossing the spread, over the price.",
+        lambda o: float(edge(o.forecast, o.last, *o.break_even)),
+    ),
     "coverage_ratio": (
         "The share of recent values inside the interval.",
         lambda o: o.recent_coverage,
@@ -52,6 +58,15 @@ _OF_A_STREAM: dict[str, tuple[str, Callable[[ForecastDetail], float]]] = {
     "active_rule": ("The id of the most active fuzzy rule, or 0.", lambda o: o.rule),
     "regime_rule": ("The id of the rule that the series has settled in, or 0.", lambda o: o.regime),
 }
+_OF_A_HORIZON = (
+    "forecast",
+    "lower",
+    "upper",
+    "skill_ratio",
+    "has_skill",
+    "edge_ratio",
+    "coverage_ratio",
+)
 
 
 @dataclass
@@ -176,9 +191,21 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             )
             for name, (text, read) in _OF_A_STREAM.items()
         ),
+        *_of_horizons(snapshots),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
         _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
         _family(Total, "stream_regime_changes", "Changes of regime.", "symbol", changes),
         Gauge("tickwise_streams_omitted", "Streams past TICKWISE_METRICS_STREAMS.", value=omitted),
     ]
+
+
+def _of_horizons(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:
+    for name in _OF_A_HORIZON:
+        text, read = _OF_A_STREAM[name]
+        family = Gauge(f"tickwise_horizon_{name}", text, labels=["symbol", "horizon"])
+        for symbol, snapshot in snapshots.items():
+            for horizon, detail in snapshot.detail.horizons.items():
+                if not math.isnan(value := read(detail)):
+                    family.add_metric([symbol, horizon], value)
+        yield family

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import ConfigFile, Drivers, File, Json, Report, check_output
+from .options import ConfigFile, Drivers, Fee, File, Horizons, Json, Report, check_output
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
 
@@ -29,6 +29,11 @@ def backtest(
     transform: Annotated[
         str | None, typer.Option(metavar="log|difference", help="How a change is measured.")
     ] = None,
+    horizon: Horizons = None,
+    fee: Fee = None,
+    latency: Annotated[
+        str | None, typer.Option(metavar="5ms", help="How long an order takes to arrive.")
+    ] = None,
     config: ConfigFile = None,
     forecasts: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="Write every forecast here.")
@@ -45,14 +50,14 @@ def backtest(
     from ..studies.backtest.run import run_backtest
 
     settings = load_config(config) if config else Config()
-    series, drivers = files.series(file, symbol, driver), files.drivers(driver)
-    if models is not None:
-        settings = settings.with_stream(series.symbol, models=models.replace(" ", "").split(","))
-    if transform is not None:
-        settings = settings.with_stream(series.symbol, transform=transform)
+    series = files.series(file, symbol, driver, inputs_of=settings.inputs_of)
+    drivers, names = files.drivers(driver), models and models.replace(" ", "").split(",")
+    settings = settings.with_given(
+        series.symbol, models=names, transform=transform, horizons=horizon or None, fee=fee
+    )
     notice_compiling()
     with progress_bar("Backtesting", sum(each.count for each in (series, *drivers))) as advance:
-        result = run_backtest(series, drivers, settings, advance)
+        result = run_backtest(series, drivers, settings, advance, latency=latency)
     for line in result.notices:
         notice(line)
     if forecasts:
@@ -67,6 +72,7 @@ def backtest(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
+    from ..studies.backtest import horizons, paid
     from ..views.words import plain
 
     print(f"{summary['symbol']}: {summary['steps']:,} steps, {summary['scored']:,} scored\n")
@@ -90,3 +96,15 @@ def _print_summary(summary: dict[str, Any]) -> None:
     )
     print("", textwrap.fill(_SCORES_NOTE, 80), sep="\n")
     print(f"\nThe {summary['level']:.0%} interval held {summary['coverage']:.1%} of next values.")
+    if summary["interval_note"]:
+        print(textwrap.fill(summary["interval_note"], 80))
+    if summary["horizons"]:
+        print()
+        print_table(list(horizons.HEADER), horizons.table_rows(summary["horizons"]))
+    trading = summary["trading"]
+    print("", textwrap.fill(f"Would it have paid? {trading['headline']}", 80), sep="\n")
+    if trading["results"]:
+        print()
+        print_table(list(paid.HEADER), paid.table_rows(trading))
+        print()
+    print(textwrap.fill(trading["text"], 80))

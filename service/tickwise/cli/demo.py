@@ -15,6 +15,7 @@ _WELCOME = """
 Tickwise has learned {learned:,} real ticks. {days} more days follow, one every {pace:g} s.
 Streams: SP500, NASDAQ and WTI, driven by VIX and the ECB's EUR/USD and USD/JPY; and Moody's
 monthly BAA-YIELD. Daily closes are close to a random walk, so only the yield should show skill.
+SIMULATED-BOOK is not a real market: it is there to show an order book and horizons at work.
 
   Page      {url}/
   API docs  {url}/docs
@@ -23,6 +24,7 @@ monthly BAA-YIELD. Daily closes are close to a random walk, so only the yield sh
   curl {url}/v1/forecasts/SP500
   curl {url}/v1/explanations/BAA-YIELD
   curl '{url}/v1/rules/SP500?active=true'
+  curl '{url}/v1/explanations/SIMULATED-BOOK?horizon=1s'
 
 Ctrl-C stops it.
 """

@@ -32,6 +32,8 @@ def feed(
     total = sum(each.count for each in (series, *drivers))
     with Admin(url, write_key(key)) as admin:
         config = admin.config()
+        if config.inputs_of(symbol):  # known only now, since a bad file is the first thing to say
+            series = files.series(file, symbol, driver, inputs_of=config.inputs_of)
         for line in driver_notices(drivers, config):
             notice(line)
         if replace:

@@ -15,6 +15,17 @@ Drivers = Annotated[
     list[str] | None,
     typer.Option("--driver", metavar="NAME=FILE", help="A driver's history. Repeatable."),
 ]
+Horizons = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--horizon",
+        metavar="10|1s",
+        help="Also forecast so many steps, or so long, ahead. Repeatable.",
+    ),
+]
+Fee = Annotated[
+    float | None, typer.Option(help="Each way, as a share of the price: 0.0002 is 2 bp.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Write a report that works offline.")

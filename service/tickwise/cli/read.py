@@ -11,6 +11,7 @@ from .reading import Files, reads_files
 from .terminal import print_table
 
 _SHOWN = 3  # ticks at each end
+_MARKET = ("bid_size", "ask_size", "side")
 
 
 @reads_files
@@ -35,8 +36,10 @@ def read(
         return
     first = [tick_to_object(tick) for tick in next(batched(ticks, _SHOWN))]
     last = [tick_to_object(tick) for tick in deque(ticks, _SHOWN)]
-    header = [name for name in ("symbol", "time", "known_at", "value") if name in first[0]]
+    header = [
+        name for name in ("symbol", "time", "known_at", "value", *_MARKET) if name in first[0]
+    ]
     gap = [dict.fromkeys(header, "...")] * (series.count > 2 * _SHOWN)
     print(f"{series.count:,} {f'{series.period} ' if series.period else ''}ticks\n")
     rows = [[str(tick.get(name, "")) for name in header] for tick in first + gap + last]
-    print_table(header, rows, left=len(header) - 1)
+    print_table(header, rows, left=header.index("value"))

@@ -24,6 +24,7 @@ _FLAGS = {
     "zone": ("ZONE", "The zone of times that state none, such as America/Sao_Paulo."),
     "sheet": ("NAME", "The sheet of a workbook, or the file in a zip."),
     "encoding": ("NAME", "The text encoding."),
+    "inputs": ("A,B", "Columns of your own inputs, in place of the setting."),
 }
 
 
@@ -34,7 +35,7 @@ class Files:
     flags: dict[str, list[str]]
 
     def series(
-        self, path: Path, symbol: str | None, drivers: list[str] | None = None, **more: bool
+        self, path: Path, symbol: str | None, drivers: list[str] | None = None, **more: Any
     ) -> "Series":
         """The main file. `drivers` are the command's --driver values."""
         named = tuple(f"{name}=" for name, _ in map(_split_driver, drivers or ()))
@@ -74,7 +75,7 @@ def _split_driver(pair: str) -> tuple[str, Path]:
     return checked_symbol(name, "--driver"), path
 
 
-def _read(path: Path, symbol: str | None, hints: dict[str, str], **more: bool) -> "Series":
+def _read(path: Path, symbol: str | None, hints: dict[str, str], **more: Any) -> "Series":
     from ..files import Hints, read
 
     series = read(path, symbol, Hints(**hints), **more)

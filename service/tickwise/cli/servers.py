@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import ConfigFile, Port
+from .options import ConfigFile, Fee, Horizons, Port
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 AllowNoKeys = Annotated[
@@ -24,18 +24,24 @@ def serve(
         Path, typer.Option(help="Where the embedded Redis keeps its files.")
     ] = Path("tickwise-data"),
     config: ConfigFile = None,
+    horizon: Horizons = None,
+    fee: Fee = None,
     allow_no_keys: AllowNoKeys = False,
     accept_loss: AcceptLoss = False,
 ) -> None:
     """Run the API and a worker, with an embedded Redis and log unless others are set."""
-    from ..core.config import load_config
+    from ..core.config import Config, load_config
     from ..runtime import running
 
     settings = load_config(config) if config else None
+    flags = {"horizons": horizon or None, "fee": fee} if horizon or fee is not None else {}
+    Config().with_given(None, **flags)  # so that a bad one is said before anything starts
     environment = running.prepare()
     running.check_exposure(host, environment, allow_no_keys)
     with running.listen(host, port) as listener:
-        running.serve(environment, listener, data_dir, settings, accept_loss=accept_loss)
+        running.serve(
+            environment, listener, data_dir, settings, accept_loss=accept_loss, flags=flags
+        )
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, allow_no_keys: AllowNoKeys = False) -> None:

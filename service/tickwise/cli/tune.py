@@ -18,6 +18,9 @@ def tune(
     file: File,
     symbol: Annotated[str | None, typer.Option(help="The stream's name.")] = None,
     driver: Drivers = None,
+    horizon: Annotated[
+        str | None, typer.Option(metavar="10|1s", help="Tune for this, not for the next step.")
+    ] = None,
     config: ConfigFile = None,
     evaluations: Annotated[int, typer.Option(min=2, help="How many settings to try.")] = 150,
     rows: Annotated[
@@ -37,7 +40,8 @@ def tune(
     from ..studies.tuning.wording import as_toml
 
     settings = load_config(config) if config else Config()
-    series, drivers = files.series(file, symbol, driver), files.drivers(driver)
+    series = files.series(file, symbol, driver, inputs_of=settings.inputs_of)
+    drivers = files.drivers(driver)
     if series.count > rows:
         notice(f"using the last {rows:,} of {series.count:,} rows (see --rows)")
     series = rows_between(series, max(series.count - rows, 0), series.count)
@@ -45,7 +49,7 @@ def tune(
         notice(line)
     notice_compiling()
     with progress_bar("Searching", evaluations + MAP_TRIALS) as advance:
-        tuning = Search(series, drivers, settings, advance).run(evaluations, seed)
+        tuning = Search(series, drivers, settings, advance, horizon).run(evaluations, seed)
     for heat_map in tuning.maps:
         _draw(heat_map)
     if report:

@@ -4,15 +4,28 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from operator import attrgetter
+from typing import Any, Literal, Self
 
 import msgspec
 import numpy as np
 
+from tickwise_models.inputs.market import ASK, BID, MARKET_FIELDS, SIDE, SIDES
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..errors import BadTick
-from .ticks import FIRST_TIMESTAMP, MAX_ID, MAX_VALUE, Message, Tick, are_symbols, other_value
+from .ticks import (
+    FIRST_TIMESTAMP,
+    MAX_ID,
+    MAX_VALUE,
+    InputValue,
+    Message,
+    Size,
+    Tick,
+    are_symbols,
+    other_value,
+)
 from .times import LATEST, NO_TIME, epoch_unit, parse_time
 
 
@@ -27,17 +40,17 @@ class TickColumns:
     highs: Floats
     lows: Floats
     ids: list[str | None]
-    bids: Floats
-    asks: Floats
     closed: Floats  # 1 or 0
+    market: Floats | None = None  # (ticks, MARKET_FIELDS), unless no tick has any
+    inputs: list[dict[str, float] | None] | None = None  # likewise
 
     @classmethod
     def bare(cls, symbols: list[str], times: Ints, values: Floats) -> Self:
         """Ticks that have nothing else."""
         count = len(symbols)
-        highs, lows, *others = np.full((5, count), np.nan)
+        highs, lows, closed = np.full((3, count), np.nan)
         known_at = np.full(count, NO_TIME)
-        return cls(symbols, times, values, known_at, highs, lows, [None] * count, *others)
+        return cls(symbols, times, values, known_at, highs, lows, [None] * count, closed)
 
     @classmethod
     def of(cls, ticks: Sequence[Tick]) -> Self:
@@ -49,31 +62,49 @@ class TickColumns:
             _optional([tick.high for tick in ticks]),
             _optional([tick.low for tick in ticks]),
             [tick.id for tick in ticks],
-            _optional([tick.bid for tick in ticks]),
-            _optional([tick.ask for tick in ticks]),
             _optional([tick.closed for tick in ticks]),
+            _market(ticks),
+            _inputs(ticks),
         )
 
     def __len__(self) -> int:
         return len(self.symbols)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(*(getattr(self, name)[rows] for name in self.__slots__))
+        columns = (getattr(self, name) for name in self.__slots__)
+        return type(self)(*(None if column is None else column[rows] for column in columns))  # type: ignore[arg-type]
 
     def put(self, row: int, tick: Tick) -> None:
         self.symbols[row], self.values[row], self.ids[row] = tick.symbol, tick.value, tick.id
         self.times[row] = NO_TIME if tick.time is None else tick.time
         self.known_at[row] = NO_TIME if tick.known_at is None else tick.known_at
         self.highs[row], self.lows[row] = tick.high, tick.low  # None becomes NaN
-        self.bids[row], self.asks[row], self.closed[row] = tick.bid, tick.ask, tick.closed
+        self.closed[row] = tick.closed
+        market = [*_market_numbers(tick), SIDES.get(tick.side or "")]
+        if self.market is None and market.count(None) < len(market):
+            self.market = np.full((len(self), len(MARKET_FIELDS)), np.nan)
+        if self.market is not None:
+            self.market[row] = market
+        if self.inputs is None and tick.inputs:
+            self.inputs = [None] * len(self)
+        if self.inputs is not None:
+            self.inputs[row] = tick.inputs
 
     def least_prices(self) -> Floats:
         """Each value, or the lower side of the quote whose mid it is."""
-        is_mid = self.values == (self.bids + self.asks) / 2
-        return np.where(is_mid, np.minimum(self.bids, self.asks), self.values)
+        if self.market is None:
+            return self.values
+        bids, asks = self.market[:, BID], self.market[:, ASK]
+        return np.where(self.values == (bids + asks) / 2, np.minimum(bids, asks), self.values)
 
 
 class _Record(Message, gc=False):
+    """A record whose optional fields have any other form is read on its own."""
+
+    bid_size: Size | None = None
+    ask_size: Size | None = None
+    side: Literal["buy", "sell"] | None = None
+    inputs: dict[str, InputValue] | None = None
     tickwise: Any = None  # marks Tickwise's own records
 
 
@@ -91,6 +122,7 @@ _decode = msgspec.json.Decoder(_Record, strict=False).decode
 _decode_plain = msgspec.json.Decoder(_Plain, strict=False).decode
 _UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z )*+", re.ASCII)
 _BAD_TIME = NO_TIME + 1
+_market_numbers = attrgetter(*MARKET_FIELDS[:SIDE])
 
 
 def parse_columns(records: Sequence[bytes]) -> tuple[TickColumns, list[int]]:
@@ -123,6 +155,12 @@ def _full_columns(messages: Sequence[_Record]) -> tuple[TickColumns, Flags]:
     renamed = [row for row, message in enumerate(messages) if message.time is None]
     renamed = [row for row in renamed if _take_timestamp(messages[row])]
     ticks, unread = _plain_columns(messages)
+    ticks.market, ticks.inputs = _market(messages), _inputs(messages)
+    if ticks.market is not None:
+        bids, asks = ticks.market[:, BID], ticks.market[:, ASK]
+        is_quote = np.isnan(ticks.values) & (bids > 0) & (asks > 0)
+        is_quote &= [m.value is None and m.price is None for m in messages]
+        ticks.values[is_quote] = (bids + asks)[is_quote] / 2
     for row in np.isnan(ticks.values).nonzero()[0].tolist():
         ticks.values[row] = _value(messages[row])
     unread[:] = [m.known_at is not None or m.tickwise is not None for m in messages]
@@ -131,11 +169,29 @@ def _full_columns(messages: Sequence[_Record]) -> tuple[TickColumns, Flags]:
     if closed.count(None) < len(closed):
         unread |= [flag is not None and type(flag) is not bool for flag in closed]
         ticks.closed = _optional([flag if type(flag) is bool else None for flag in closed])
-    ticks.bids = _optional([message.bid for message in messages])
-    ticks.asks = _optional([message.ask for message in messages])
+    if ticks.inputs is not None:
+        fit = {names: _are_inputs(names) for names in {tuple(i or ()) for i in ticks.inputs}}
+        unread |= [not fit[tuple(inputs or ())] for inputs in ticks.inputs]
     ticks.highs = _optional([message.high for message in messages])
     ticks.lows = _optional([message.low for message in messages])
     return ticks, unread
+
+
+def _market(ticks: Sequence[Tick | _Record]) -> Floats | None:
+    columns = [list(map(attrgetter(name), ticks)) for name in MARKET_FIELDS]
+    if all(column.count(None) == len(column) for column in columns):
+        return None
+    columns[SIDE] = list(map(SIDES.get, columns[SIDE]))
+    return np.column_stack([_optional(column) for column in columns])
+
+
+def _inputs(ticks: Sequence[Tick | _Record]) -> list[dict[str, float] | None] | None:
+    inputs = [tick.inputs or None for tick in ticks]
+    return inputs if any(inputs) else None
+
+
+def _are_inputs(names: tuple[str, ...]) -> bool:
+    return len(names) <= MAX_USER_INPUTS and are_symbols(list(names))
 
 
 def _take_timestamp(message: Message) -> bool:

@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 from tickwise_models.options import (
     EsnOptions,
     FuzzyOptions,
@@ -24,13 +25,14 @@ from tickwise_models.options import (
     RidgeOptions,
     Transform,
 )
+from tickwise_models.options.horizons import Horizon
 from tickwise_models.options.msed import MultiscaleOptions
 from tickwise_models.options.tree import TreeOptions
 from tickwise_models.options.tsk import TskOptions
 
 from ..errors import ConfigError
 from .calendar import Calendar, check_zone, parse_session
-from .ticks import check_symbol
+from .ticks import MAX_SYMBOL, are_symbols, check_symbol
 from .times import HOUR, parse_duration
 
 MAX_DRIVERS = 32
@@ -39,7 +41,7 @@ DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 # These can change under a stream that has already learned. The rest shape what it learns.
 IN_PLACE = frozenset(
     {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
-    | {"zone", "session", "lateness", "candles"}
+    | {"zone", "session", "lateness", "candles", "horizons", "fee", "inputs"}
 )
 
 
@@ -64,6 +66,36 @@ def _check_lateness(text: str) -> str:
 def _check_session(text: str) -> str:
     parse_session(text)
     return text
+
+
+def parse_horizon(given: Any) -> Horizon:
+    """Steps, as a number or its digits, or clock time.
+
+    >>> parse_horizon("10"), parse_horizon("1 ms").name
+    (Horizon(name='10', length=10, is_clock=False), '1ms')
+    """
+    if not isinstance(given, str):
+        return Horizon.of_steps(given)
+    if (name := given.replace(" ", "")).isascii() and name.isdigit():
+        return Horizon.of_steps(int(name[:20]))
+    try:
+        length = parse_duration(name)
+    except ValueError as error:
+        raise ValueError(f"{error}, or a number of steps") from None
+    if not length:
+        raise ValueError("a horizon must be longer than zero")
+    return Horizon(name, length, True)
+
+
+def _check_horizon(given: Any) -> int | str:
+    horizon = parse_horizon(given)
+    return horizon.name if horizon.is_clock else horizon.length
+
+
+def _check_input(name: str) -> str:
+    if not are_symbols([name]):
+        raise ValueError(f"a name is printable text of 1 to {MAX_SYMBOL} characters")
+    return name
 
 
 def _zero_as_duration(given: Any) -> Any:
@@ -102,6 +134,11 @@ class StreamSettings(_Table):
     zone: Annotated[str, AfterValidator(check_zone)] = "UTC"
     session: Annotated[str, AfterValidator(_check_session)] | None = None
     candles: bool = False
+    horizons: tuple[Annotated[int | str, BeforeValidator(_check_horizon)], ...] = ()
+    fee: float = Options.fee
+    inputs: tuple[Annotated[str, AfterValidator(_check_input)], ...] = Field(
+        (), max_length=MAX_USER_INPUTS
+    )
     delay: Duration | None = None
     max_age: Duration | None = None
     fuzzy: FuzzyOptions = FuzzyOptions()
@@ -126,7 +163,9 @@ class StreamSettings(_Table):
     @cached_property
     def options(self) -> Options:
         names = [field.name for field in dataclasses.fields(Options)]
-        return Options(**{name: getattr(self, name) for name in names})
+        given = {name: getattr(self, name) for name in names}
+        given["horizons"] = tuple(map(parse_horizon, self.horizons))
+        return Options(**given)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -196,9 +235,13 @@ class Config(_Table):
             return settings
         return _changed(settings, {"drivers": drivers[:MAX_DRIVERS]})
 
+    def inputs_of(self, symbol: str) -> tuple[str, ...]:
+        return self.settings(symbol).inputs
+
     def distinct_settings(self) -> list[StreamSettings]:
-        """The defaults, and the settings of each stream that has other models."""
-        own = [s for s, table in self.streams.items() if "models" in table or "multiscale" in table]
+        """The defaults, and the settings of each stream that needs other kernels."""
+        names = {"models", "multiscale", "horizons"}
+        own = [symbol for symbol, table in self.streams.items() if names & table.keys()]
         return [self.defaults, *map(self.settings, own)]
 
     def latenesses(self) -> tuple[int, dict[str, int]]:
@@ -210,6 +253,15 @@ class Config(_Table):
     def all_drivers(self) -> set[str]:
         named = (changes.get("drivers", ()) for changes in self.streams.values())
         return set(self.defaults.drivers).union(*named)
+
+    def with_given(self, symbol: str | None, **flags: Any) -> "Config":
+        """With those flags that are not None, for one stream or else as defaults."""
+        if not (changes := {name: flag for name, flag in flags.items() if flag is not None}):
+            return self
+        if symbol is not None:
+            return self.with_stream(symbol, **changes)
+        tables = self.model_dump(mode="json")
+        return make_config(tables | {"defaults": _merged(tables["defaults"], changes)})
 
     def with_stream(self, symbol: str, **changes: Any) -> "Config":
         streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.inputs.market import MARKET_FIELDS, SIDES
+
 from ..errors import ConfigError
 from .columns import TickColumns
 from .config import MAX_DRIVERS, Config
@@ -45,6 +47,24 @@ class Rows(NamedTuple):
     symbols: NDArray[np.object_] | None = None  # only where a file of several is read whole
     bids: NDArray[np.float64] | None = None
     asks: NDArray[np.float64] | None = None
+    bid_sizes: NDArray[np.float64] | None = None
+    ask_sizes: NDArray[np.float64] | None = None
+    sides: NDArray[np.float64] | None = None  # 1 for a buy, and -1 for a sell
+    inputs: dict[str, NDArray[np.float64]] | None = None
+
+    def market(self) -> NDArray[np.float64] | None:
+        columns = [getattr(self, f"{name}s") for name in MARKET_FIELDS]
+        if all(column is None for column in columns):
+            return None
+        absent = np.full(len(self.times), np.nan)
+        return np.column_stack([absent if column is None else column for column in columns])
+
+    def inputs_by_row(self) -> list[dict[str, float] | None] | None:
+        if not self.inputs:
+            return None
+        rows = zip(*(column.tolist() for column in self.inputs.values()), strict=True)
+        named = (zip(self.inputs, row, strict=True) for row in rows)
+        return [{name: x for name, x in pairs if not math.isnan(x)} or None for pairs in named]
 
 
 @dataclass
@@ -77,7 +97,10 @@ class Series:
         optional = map(_optional, (rows.highs, rows.lows, rows.volumes))
         times, values = rows.times.tolist(), rows.values.tolist()
         quotes = map(_optional, (rows.bids, rows.asks))
-        return map(Tick, symbols, times, values, known, *optional, repeat(None), *quotes)
+        sizes = map(_optional, (rows.bid_sizes, rows.ask_sizes))
+        sides = map({sign: side for side, sign in SIDES.items()}.get, _optional(rows.sides))
+        added = repeat(None), repeat(()), *sizes, sides, rows.inputs_by_row() or repeat(None)
+        return map(Tick, symbols, times, values, known, *optional, repeat(None), *quotes, *added)
 
 
 def _optional(column: NDArray[np.float64] | None) -> Iterable[Any]:
@@ -123,7 +146,8 @@ def merged_columns(
     for rows in series.rows():  # with nothing to merge, they are columns already
         symbols = [series.symbol] * len(rows.times) if rows.symbols is None else rows.symbols
         ticks = TickColumns.bare(list(symbols), rows.times, rows.values)
-        for name in ("highs", "lows", "bids", "asks"):
+        ticks.market, ticks.inputs = rows.market(), rows.inputs_by_row()
+        for name in ("highs", "lows"):
             if (column := getattr(rows, name)) is not None:
                 setattr(ticks, name, column)
         yield from (ticks[start : start + size] for start in range(0, len(ticks), size))

@@ -2,10 +2,15 @@
 
 import json
 import re
-from typing import Any
+from contextlib import suppress
+from operator import attrgetter
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Struct
+
+from tickwise_models.inputs.market import SIDES
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ..errors import BadTick
 from .times import format_time, parse_time
@@ -15,6 +20,9 @@ MAX_ID = 128
 MAX_VALUE = 1e100  # squares, and sums of them, must stay finite
 FILE_ID = "file:"  # starts the ids that are derived for the rows of a file
 FIRST_TIMESTAMP = 10**17  # 1973; a smaller number under that name is a count of something
+
+Size = Annotated[float, msgspec.Meta(ge=0, le=MAX_VALUE)]
+InputValue = Annotated[float, msgspec.Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
 
 
 class Tick(Struct, gc=False):
@@ -32,6 +40,10 @@ class Tick(Struct, gc=False):
     ask: float | None = None
     closed: bool | None = None
     ignored: tuple[str, ...] = ()  # optional fields that were sent, and could not be read
+    bid_size: float | None = None
+    ask_size: float | None = None
+    side: str | None = None
+    inputs: dict[str, float] | None = None
 
 
 class Message(Struct, gc=False):
@@ -52,9 +64,14 @@ class Message(Struct, gc=False):
     timestamp: Any = None
     ts: Any = None
     closed: Any = None
+    bid_size: Any = None
+    ask_size: Any = None
+    side: Any = None
+    inputs: Any = None
 
 
-_OPTIONAL = ("timestamp", "ts", "closed")
+_OPTIONAL = ("timestamp", "ts", "closed", "bid_size", "ask_size", "side", "inputs")
+_added_fields = attrgetter(*_OPTIONAL[2:])
 
 _decode = msgspec.json.Decoder(Message, strict=False).decode
 _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
@@ -142,7 +159,7 @@ def tick_from_message(message: Message) -> Tick:
         tick.volume = _finite(message.volume)
     if message.bid is not None or message.ask is not None:
         tick.bid, tick.ask = _finite(message.bid), _finite(message.ask)
-    if tick.time is None or message.closed is not None:
+    if tick.time is None or _added_fields(message) != (None,) * 5:
         _read_optional(message, tick)
     return tick
 
@@ -154,10 +171,37 @@ def _read_optional(message: Message, tick: Tick) -> None:
         try:
             if name == "closed":
                 tick.closed = msgspec.convert(given, bool, strict=False)
+            elif name == "side":
+                tick.side = _side(given)
+            elif name == "inputs":
+                _read_inputs(given, tick)
+            elif name.endswith("_size"):
+                setattr(tick, name, msgspec.convert(given, Size, strict=False))
             elif tick.time is None:
                 tick.time, tick.ignored = _timestamp(given), ()
         except ValueError:
             tick.ignored += (name,)
+
+
+def _side(given: Any) -> str:
+    if not (isinstance(given, str) and given.lower() in SIDES):
+        raise ValueError("it is not a side")
+    return given.lower()
+
+
+def _read_inputs(given: Any, tick: Tick) -> None:
+    """Those that can be read are kept, even if it then raises ValueError for the others."""
+    if not isinstance(given, dict):
+        raise ValueError("it is not an object")
+    sent = {name: value for name, value in given.items() if value is not None}
+    inputs: dict[str, float] = {}
+    for name, value in sent.items():
+        if len(inputs) < MAX_USER_INPUTS and isinstance(name, str) and are_symbols([name]):
+            with suppress(ValueError):
+                inputs[name] = msgspec.convert(value, InputValue, strict=False)
+    tick.inputs = inputs or None
+    if len(inputs) < len(sent):
+        raise ValueError("some are left out")
 
 
 def _timestamp(given: Any) -> int:
@@ -195,9 +239,11 @@ def tick_to_object(tick: Tick) -> dict[str, Any]:
     fields["value"] = tick.value
     if tick.known_at is not None:
         fields["known_at"] = format_time(tick.known_at)
-    for name in ("high", "low", "volume", "id", "bid", "ask", "closed"):
+    for name in ("high", "low", "volume", "id", "bid", "ask", *_OPTIONAL[2:]):
         if (optional := getattr(tick, name)) is not None:
             fields[name] = optional
     for name in tick.ignored:  # so that the worker counts it
-        fields[name] = "unreadable"
+        fields[name] = (
+            {**(tick.inputs or {}), "": "unreadable"} if name == "inputs" else "unreadable"
+        )
     return fields

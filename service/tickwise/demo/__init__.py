@@ -1,1 +1,1 @@
-"""The demo: real history from two Python packages, learned at once and then replayed as if live."""
+"""The demo: real history from two Python packages, replayed as if live, and a simulated book."""

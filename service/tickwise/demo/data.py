@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..core.config import Config, make_config
 from ..core.series import Rows, Series
+from . import book
 
 FIRST, LAST = "1999-01-01", "2018-12-31"  # the years that the indices cover
 
@@ -23,6 +24,7 @@ def demo_config() -> Config:
                 "WTI": {"drivers": ["EUR/USD", "VIX"]},
                 # Monthly averages carry over from month to month, so this one shows skill.
                 "BAA-YIELD": {"stale_after": "1m", **everything},
+                book.SYMBOL: {"horizons": [10, "1s", "5s"]},
             },
         }
     )

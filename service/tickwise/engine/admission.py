@@ -19,11 +19,11 @@ from ..core.ticks import FILE_ID
 from ..core.times import NO_TIME
 from ..formats.batches import Refusal
 from . import candles
-from .bars import BarTick
+from .bars import Bar, BarTick
 from .driving import follow_drivers
-from .learning import Steps
 from .partition_state import PartitionState
 from .refusals import describe_refusal
+from .steps import Steps, merged, of_bars, of_ticks
 from .stream import StreamState
 
 
@@ -47,7 +47,7 @@ class Admission:
         self.news: list[int] = []  # the rows that gave a driver a new value
         self._is_untimed = ticks.times == NO_TIME
         self.times = np.where(self._is_untimed, appended, ticks.times)
-        self._bars: list[tuple[int, int, float, float]] = []  # each with the row that closed it
+        self._bars: list[tuple[int, Bar]] = []  # each after the row that closed it
 
         is_early = self.times > appended + state.max_skew
         self._is_open = np.ones(len(ticks), bool)  # a stream's tick that nothing has refused yet
@@ -146,7 +146,9 @@ class Admission:
         sides = ticks.highs[rows], ticks.lows[rows]
         highs, lows = (np.where(np.isnan(side), values, side) for side in sides)
         times, appended = self.times[rows], self._appended[rows]
-        columns = (column.tolist() for column in (times, values, highs, lows, appended))
+        columns = [column.tolist() for column in (times, values, highs, lows, appended)]
+        columns.append(repeat(None) if ticks.market is None else ticks.market[rows].tolist())
+        columns.append([ticks.inputs[row] for row in rows] if ticks.inputs else repeat(None))
         streams = list(self._streams(rows))
         yield from zip(streams, rows.tolist(), map(BarTick, *columns), strict=True)
         for stream in set(streams):
@@ -164,7 +166,7 @@ class Admission:
                 self._refuse_row(row, reason, max(order.time, bars.closed_to - 1), cause)
             else:
                 finished = candles.add(bars, tick, closed, stream.settings.calendar)
-                self._bars += [(row, *bar) for bar in finished]
+                self._bars += [(row, bar) for bar in finished]
 
     def _make_steps(self, rows: Ints) -> tuple[Ints, Steps]:
         """The steps, and the row that led to each.
@@ -175,21 +177,18 @@ class Admission:
         if (has_bars := table.interval[self.numbers[rows]] > 0).any():
             self._build_bars(rows[has_bars & ~table.has_candles[self.numbers[rows]]])
             rows = rows[~has_bars]
-        spans = ticks.highs[rows] - ticks.lows[rows]
-        spans[np.isnan(spans)] = 0.0
-        columns = [rows, self.times[rows], ticks.values[rows], spans]
+        steps = of_ticks(self.numbers, self.times, ticks, rows)
         if self._bars:
-            pairs = zip(columns, zip(*self._bars, strict=True), strict=True)
-            columns = [np.concatenate(pair) for pair in pairs]
-            order = np.argsort(columns[0], kind="stable")
-            columns = [column[order] for column in columns]
-        rows, times, values, spans = columns
-        return rows, Steps(self.numbers[rows], times, values, spans, {})
+            closing, bars = zip(*self._bars, strict=True)
+            rows = np.concatenate([rows, closing])
+            order = np.argsort(rows, kind="stable")
+            return rows[order], merged([steps, of_bars(self.numbers[list(closing)], bars)], order)
+        return rows, steps
 
     def _build_bars(self, rows: Ints) -> None:
         for stream, row, tick in self._bar_ticks(rows):
             bars = stream.bars
             assert bars is not None
             if bars.end is not None and tick.time >= bars.end:
-                self._bars.append((row, *bars.take()))
+                self._bars.append((row, bars.take()))
             bars.add(tick, stream.settings.calendar)

@@ -1,8 +1,12 @@
 """Bars built on tick time. A bar holds the ticks from its start up to, but not at, its end."""
 
+import math
 from typing import NamedTuple
 
 from msgspec import Struct
+
+from tickwise_models.inputs.market import ASK, BID, MARKET_FIELDS, SIDE, VOLUME
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ..core.calendar import Calendar
 from ..core.times import EARLIEST, HOUR, SECOND
@@ -17,6 +21,18 @@ class BarTick(NamedTuple):
     high: float
     low: float
     appended: int
+    market: list[float] | None = None
+    inputs: dict[str, float] | None = None
+
+
+class Bar(NamedTuple):
+    """Its quotes and inputs are the last that it had, and its side is that of its net volume."""
+
+    end: int
+    close: float
+    span: float  # its high less its low
+    market: list[float] | None
+    inputs: dict[str, float] | None
 
 
 class Bars(Struct, gc=False):
@@ -31,26 +47,59 @@ class Bars(Struct, gc=False):
     closed_to: int = EARLIEST  # a tick before this is late
     opens: int | None = None  # of a candle
     is_revised: bool = False  # the feed has been seen to revise its candles
+    market: list[float] | None = None
+    sided: float = 0.0  # the volume of its ticks that had a side
+    inputs: dict[str, float] | None = None
 
     def add(self, tick: BarTick, calendar: Calendar) -> None:
         """Put a tick in its bar. An earlier bar must have been taken first."""
-        time, self.close, high, low, appended = tick
+        time, self.close, high, low, appended, _, _ = tick
         if self.end is None:
             self.end, self.opens = calendar.bar_end(time, self.interval), None
         else:
             high, low = max(high, self.high), min(low, self.low)
         self.high, self.low = high, low
+        self.gather(tick)
         # A delayed feed's clock runs behind the log's, so its bar gets the time that it has left.
         # History comes in bursts, so its last bar is over once the ticks pause.
         left = self.end - time if appended - time < HISTORY_AGE else HISTORY_PAUSE
         self.due = max(self.end, appended + left) + GRACE
 
-    def take(self) -> tuple[int, float, float]:
-        """Close the open bar, and return its end, its last value, and its high less its low."""
+    def gather(self, tick: BarTick) -> None:
+        """Take in what a tick has beside its price."""
+        for name, value in (tick.inputs or {}).items():
+            self.inputs = inputs = self.inputs or {}
+            if name in inputs or len(inputs) < MAX_USER_INPUTS:
+                inputs[name] = value
+        if tick.market is None or all(map(math.isnan, tick.market)):
+            return
+        self.market = market = self.market or [math.nan] * len(MARKET_FIELDS)
+        for field in range(VOLUME):
+            if not math.isnan(tick.market[field]):
+                market[field] = tick.market[field]
+        volume, side = tick.market[VOLUME], tick.market[SIDE]
+        if volume > 0:
+            market[VOLUME] = volume + (market[VOLUME] if market[VOLUME] > 0 else 0.0)
+        if not math.isnan(side):
+            weight, mean = volume if volume > 0 else 1.0, market[SIDE] if self.sided else 0.0
+            self.sided += weight
+            market[SIDE] = mean + weight / self.sided * (side - mean)
+
+    def forget_gathered(self) -> None:
+        self.market, self.sided, self.inputs = None, 0.0, None
+
+    def take(self) -> Bar:
+        """Close the open bar."""
         assert self.end is not None
-        end, self.end = self.end, None
-        self.closed_to = end if self.opens is None else self.opens + 1
-        return end, self.close, self.high - self.low
+        bar = Bar(self.end, self.close, self.high - self.low, self.market, self.inputs)
+        self.end, self.closed_to = None, bar.end if self.opens is None else self.opens + 1
+        self.forget_gathered()
+        return bar
 
     def rescale(self, factor: float) -> None:
         self.close, self.high, self.low = factor * self.close, factor * self.high, factor * self.low
+        if self.market:
+            self.market[BID], self.market[ASK] = (
+                factor * self.market[BID],
+                factor * self.market[ASK],
+            )

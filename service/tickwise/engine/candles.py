@@ -3,7 +3,7 @@
 from ..core.calendar import Calendar
 from ..core.ticks import FILE_ID
 from ..core.times import SECOND
-from .bars import GRACE, HISTORY_AGE, HISTORY_PAUSE, Bars, BarTick
+from .bars import GRACE, HISTORY_AGE, HISTORY_PAUSE, Bar, Bars, BarTick
 from .order import OrderFilter
 
 _PROMPT = 2  # intervals after its end, within which a new candle is taken for finished at once
@@ -30,13 +30,13 @@ def why_refused(
     return None
 
 
-def add(
-    bars: Bars, tick: BarTick, closed: bool | None, calendar: Calendar
-) -> list[tuple[int, float, float]]:
+def add(bars: Bars, tick: BarTick, closed: bool | None, calendar: Calendar) -> list[Bar]:
     """Take in a candle, and return those that are now finished: the one before, it, or both."""
     finished = [bars.take()] if bars.end is not None and tick.time != bars.opens else []
     is_new, appended = bars.end is None, tick.appended
-    bars.opens, bars.close, bars.high, bars.low, _ = tick
+    bars.opens, bars.close, bars.high, bars.low = tick[:4]
+    bars.forget_gathered()
+    bars.gather(tick)
     bars.end = end = calendar.candle_end(tick.time, bars.interval)
     seems_finished = closed is None and not bars.is_revised and appended >= end
     if closed or (seems_finished and appended < end + _PROMPT * bars.interval):

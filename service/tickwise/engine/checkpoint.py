@@ -97,4 +97,4 @@ def _load_stream(state: PartitionState, symbol: str, data: bytes) -> None:
     except StateError as error:
         state.isolate(symbol, f"its checkpoint cannot be read: {error}")
     else:
-        state.add(parts).reconfigure(state.wanted(symbol))
+        state.reconfigure(state.add(parts))

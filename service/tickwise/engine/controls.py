@@ -30,7 +30,7 @@ def _bring_up_to_date(state: PartitionState, symbol: str) -> None:
     """Bring a stream as close to the configuration as can be done without losing anything."""
     stream = state.touch(symbol)
     if stream.accepted:
-        stream.reconfigure(state.wanted(symbol))
+        state.reconfigure(stream)
     else:
         state.start(symbol, stream.generation).rejected = stream.rejected
 
@@ -100,7 +100,7 @@ def take_import(state: PartitionState, record: records.Import) -> None:
     generation = state.end_generation(symbol, record.generation)
     stream = state.begin_generation(parts, generation, export.past)
     _attach(state, symbol, stream.settings.drivers)
-    stream.reconfigure(state.wanted(symbol))
+    state.reconfigure(stream)
 
 
 def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> bool:
@@ -119,5 +119,5 @@ def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> bool
             state.shared.generations[symbol] = generation
         else:
             past = Past(parts.progress.step + 1)
-            state.begin_generation(parts, generation, past).reconfigure(state.wanted(symbol))
+            state.reconfigure(state.begin_generation(parts, generation, past))
     return bool(state.outcome.restarted)

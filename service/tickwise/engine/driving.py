@@ -8,8 +8,8 @@ from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.columns import TickColumns
 from ..core.times import NO_TIME
-from .learning import Steps
 from .partition_state import PartitionState
+from .steps import Steps, of_bars
 from .stream import StreamState
 
 
@@ -57,12 +57,11 @@ def close_bars(state: PartitionState, now: int) -> Steps:
     """The steps of the bars that are due at that log time."""
     numbers = (state.table.bar_due <= now).nonzero()[0]
     state.touch_all(numbers)
-    count = len(numbers)
-    steps = Steps(numbers, np.empty(count, np.int64), np.empty(count), np.empty(count), {})
+    bars, drivers = [], {}
     for step, number in enumerate(numbers.tolist()):
         stream = state.numbered[number]
         assert stream.bars is not None
-        end, steps.values[step], steps.spans[step] = stream.bars.take()
-        steps.times[step], steps.drivers[step] = end, _read(stream, end, is_last=True)
+        bars.append(stream.bars.take())
+        drivers[step] = _read(stream, bars[-1].end, is_last=True)
         stream.note_bars()
-    return steps
+    return of_bars(numbers, bars)._replace(drivers=drivers)

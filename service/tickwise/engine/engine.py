@@ -131,7 +131,7 @@ class Engine:
         """Whether applying a batch could have to wait for a refit, or for a kernel to compile."""
         state = self.state
         has_controls = any(isinstance(logged, LoggedControl) for logged in batch)
-        return has_controls or state.config_refits or bool(state.table.refits.any())
+        return has_controls or state.config_waits or bool(state.table.refits.any())
 
     def problems(self) -> list[Problem]:
         found = [

@@ -2,29 +2,20 @@
 
 import logging
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from tickwise_models.numeric.batch import REGIME
 from tickwise_models.numeric.types import Floats, Ints
-from tickwise_models.pool.pool import new_runs
+from tickwise_models.pool.pool import Pool, new_runs
 
 from .events import add_findings, find_events
+from .joining import between_joins
 from .outcome import PoolSteps
 from .partition_state import PartitionState
+from .steps import Steps
 
 _logger = logging.getLogger("tickwise")
-
-
-class Steps(NamedTuple):
-    """Steps of any streams, in the order of the log."""
-
-    numbers: Ints
-    times: Ints
-    values: Floats
-    spans: Floats  # highs less lows, or 0
-    drivers: dict[int, list[float]]  # by step, for streams that have any: their values as of it
 
 
 def _starts(ordered: Ints) -> Ints:
@@ -35,21 +26,27 @@ def _starts(ordered: Ints) -> Ints:
 
 
 def learn(state: PartitionState, steps: Steps) -> None:
-    if not len(steps.numbers):
-        return
-    table = state.table
-    for number in dict.fromkeys(steps.numbers[table.pool[steps.numbers] < 0].tolist()):
+    if steps.market is not None or steps.inputs:
+        for rows in between_joins(state, steps):
+            _learn_rows(state, steps, rows)
+    elif len(steps.numbers):
+        _learn_rows(state, steps, np.arange(len(steps.numbers)))
+
+
+def _learn_rows(state: PartitionState, steps: Steps, rows: Ints) -> None:
+    table, numbers = state.table, steps.numbers[rows]
+    for number in dict.fromkeys(numbers[table.pool[numbers] < 0].tolist()):
         stream = state.numbered[number]
         try:
             state.give_models(stream, stream.new_forecaster())
         except Exception as error:
             _isolate(state, stream.symbol, error)
             table.pool[number] = -1
-    pools = table.pool[steps.numbers]
-    order = np.argsort(pools << 32 | steps.numbers, kind="stable")
+    pools = table.pool[numbers]
+    order = np.argsort(pools << 32 | numbers, kind="stable")
     for start, stop in pairwise(_starts(pools[order]).tolist()):
         if (pool := pools[order[start]]) >= 0:
-            _learn_pool(state, pool, steps, order[start:stop])
+            _learn_pool(state, pool, steps, rows[order[start:stop]])
 
 
 def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> None:
@@ -58,13 +55,11 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     starts = _starts(steps.numbers[rows])
     numbers, counts = steps.numbers[rows[starts[:-1]]], starts[1:] - starts[:-1]
     runs = new_runs(table.offset[numbers], counts)
-    batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows])
+    market = None if steps.market is None else steps.market[rows]
+    batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows], market)
     for calendar, some in table.by_calendar(steps.numbers[rows]):
         batch.steps["zone_offset"][some] = calendar.offsets(batch.steps["time"][some])
-    given = np.full((len(rows), pool.given), np.nan)
-    if table.has_drivers[numbers[0]]:
-        drivers = np.array([steps.drivers[row] for row in rows.tolist()])
-        given[:, : drivers.shape[1]] = drivers
+    given = _given(pool, steps, rows)
     streams = [state.numbered[number] for number in numbers.tolist()] if pool.refits else []
     refitters = [s.forecaster.refitters for s in streams if s.forecaster and s.forecaster.refitters]
 
@@ -88,6 +83,17 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     for run, error in failures.items():
         _isolate(state, symbols[run], error)
     state.shared.steps += int(counts[kept].sum())
+
+
+def _given(pool: Pool, steps: Steps, rows: Ints) -> Floats:
+    given, drivers = np.full((len(rows), pool.given), np.nan), len(pool.inputs.drivers)
+    if drivers:
+        given[:, :drivers] = [steps.drivers[row] for row in rows.tolist()]
+    if steps.inputs and pool.given > drivers:
+        sent = [steps.inputs[row] or {} for row in rows.tolist()]
+        for column, name in enumerate(pool.inputs.users, drivers):
+            given[:, column] = [inputs.get(name, np.nan) for inputs in sent]
+    return given
 
 
 def _isolate(state: PartitionState, symbol: str, error: Exception) -> None:

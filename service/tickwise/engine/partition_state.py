@@ -69,7 +69,8 @@ class PartitionState:
         self._default_lateness, self._latenesses = config.latenesses()
         self.holds = any([self._default_lateness, *self._latenesses.values()])
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
-        self.config_refits = any(each.options.refits for each in config.distinct_settings())
+        # The horizons' kernel is compiled only when it is needed.
+        self.config_waits = any(s.options.refits or s.horizons for s in config.distinct_settings())
         for symbol in sorted(config.all_drivers() | set(self.drivers)):
             self.changed_driver(symbol).configure(config.settings(symbol))
 
@@ -120,6 +121,14 @@ class PartitionState:
         if forecaster.pool not in self.pools:
             self.pools.append(forecaster.pool)
         stream.use(forecaster, self.pools.index(forecaster.pool))
+
+    def reconfigure(self, stream: StreamState) -> None:
+        """Give a stream those of the configuration's settings that can change in place."""
+        stream.reconfigure(self.wanted(stream.symbol))
+        models = stream.forecaster
+        if models and models.options.horizons != stream.settings.options.horizons:
+            self.give_models(stream, stream.new_forecaster())
+            self.outcome.reshaped.add(stream.symbol)
 
     def start(self, symbol: str, generation: int) -> StreamState:
         self.add(StreamParts(Progress(symbol, generation), self.wanted(symbol)))

@@ -23,7 +23,7 @@ from .bars import Bars
 from .drivers import DriverHistory
 from .losses import Losses
 from .order import OrderFilter
-from .table import NEVER, StreamTable
+from .table import NEVER, SOURCE_BITS, StreamTable
 
 
 class Progress(Struct, gc=False):
@@ -100,6 +100,8 @@ class StreamState:
         self.adjustments = progress.adjustments
         self.pending_settings: list[str] = []
         self.forecaster: Forecaster | None = None
+        self.inputs: frozenset[str] = frozenset()  # the names of the user's own
+        self._added: tuple[str, ...] = ()
         self._layout = b""
         if self.settings.interval is not None and self.bars is None:
             self.bars = Bars(parse_duration(self.settings.interval))
@@ -166,11 +168,25 @@ class StreamState:
             table.bar_due[number] = NEVER if bars.end is None else due
             table.reached[number] = max(table.reached[number], bars.closed_to, self.order.time)
 
+    def join(self, sources: Sequence[str]) -> None:
+        """Take these sources of inputs too. Its models must then be made anew."""
+        self._added = tuple(dict.fromkeys((*self._added, *sources)))
+        self.inputs = frozenset(self._added) - SOURCE_BITS.keys()
+        self._table.sources[self.number] = sum(SOURCE_BITS.get(each, 0) for each in self._added)
+        self._table.pool[self.number] = -1
+
     def new_forecaster(self) -> Forecaster:
-        transforms: list[Transform] = ["log" if d.log else "difference" for d in self.drivers]
-        return Forecaster(self.settings.options, transforms)
+        """One for its present settings and sources, which knows all that it has learned."""
+        if self.forecaster is None:
+            transforms: list[Transform] = ["log" if d.log else "difference" for d in self.drivers]
+            forecaster = Forecaster(self.settings.options, transforms, self._added)
+        else:
+            forecaster = self.forecaster.reshaped(self.settings.options, self._added)
+        forecaster.set_session(self.settings.calendar.session)
+        return forecaster
 
     def use(self, forecaster: Forecaster, pool: int) -> None:
+        self.join(forecaster.inputs.added)
         self.forecaster = forecaster
         self._layout = _layout(forecaster.options, forecaster.drivers, forecaster.inputs.added)
         self._table.pool[self.number], self._table.offset[self.number] = pool, forecaster.offset
@@ -184,6 +200,8 @@ class StreamState:
             self.pending_settings = self.settings.conflicts(wanted)
             if self.forecaster is not None:
                 self.forecaster.set_level(self.settings.level)
+                self.forecaster.set_fee(self.settings.fee)
+                self.forecaster.set_session(self.settings.calendar.session)
                 if self.settings.zone != zone:
                     self.forecaster.change_zone(self.settings.calendar.offset(self.latest))
         self._note_settings()

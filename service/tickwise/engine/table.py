@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tickwise_models.inputs.registry import MARKET_INPUTS
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..core.calendar import Calendar
 
 NEVER = 2**63 - 1
+SOURCE_BITS = {source: 1 << index for index, source in enumerate(MARKET_INPUTS)}
 
 _DTYPES = {Ints: np.int64, Floats: np.float64, Flags: np.bool_}
 
@@ -28,7 +30,8 @@ class StreamTable:
     reached: Ints  # a tick before this is late: `latest`, or the end of a bar that has closed
     bar_due: Ints  # the log time from which a heartbeat closes its open bar, or NEVER
     has_ids: Flags  # its order filter remembers ids, and so must see every tick
-    pool: Ints  # an index into the partition's pools, or -1 before its first step
+    pool: Ints  # an index into the partition's pools, or -1 while its models are to be made
+    sources: Ints  # the SOURCE_BITS of those that it has
     offset: Ints  # of its state, in that pool
     lowest: Floats  # the least value that it takes
     interval: Ints  # of its bars, or 0

@@ -1,12 +1,16 @@
 """Decides which columns hold the time, the value and the rest, from their labels and cells."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
+
+from ..core.ticks import are_symbols
 from ..errors import FileError
 from .dates import folded, read_clock
 from .hints import Hints
@@ -24,9 +28,11 @@ class Choice:
     time: list[int]  # joined in this order
     values: list[int]  # one, or a bid and an ask
     numeric: list[int]  # every column that may show the decimal mark
-    optional: dict[str, int]  # of high, low, volume, known and symbol
+    optional: dict[str, int]  # by role
     clock_digits: bool = False  # the last time column is like 93000, for 09:30:00
     parts: tuple[str, ...] = ()  # the roles of the time's columns, if it is in parts
+    inputs: dict[str, int] = field(default_factory=dict)  # the user's own, by name
+    lacking: list[str] = field(default_factory=list)  # inputs that are set, and have no column
 
 
 class _Column:
@@ -85,28 +91,64 @@ class _Column:
         return folded(name).strip() in map(folded, (self.name, *self.labels))
 
 
-def choose_columns(table: Table, first: Chunk, hints: Hints, symbol: str | None) -> Choice:
+def choose_columns(
+    table: Table, first: Chunk, hints: Hints, symbol: str | None, inputs: Sequence[str] = ()
+) -> Choice:
     columns = [_Column(index, table, first) for index in range(len(table.labels))]
     choice = _choose_time(columns, hints)
     rest = [column for column in columns if column.index not in choice.time]
+    _choose_inputs(choice, rest, inputs)
     numeric = [column for column in rest if column.has_numbers]
     choice.numeric = [column.index for column in numeric]
     if hints.column is not None:
         choice.values = [_named(columns, hints.column, "--column").index]
     else:
-        _choose_values(choice, numeric, rest, symbol)
+        others = [column for column in numeric if column.index not in choice.inputs.values()]
+        _choose_values(choice, others or numeric, rest, symbol)
 
     of_close = columns[choice.values[0]].roles & {"close", "price", "value"}
     for role in ("high", "low", "volume"):
         found = _with_role(numeric, role, symbol)
         if of_close and len(found) == 1:
             choice.optional[role] = found[0].index
+    _choose_market(choice, columns, numeric, symbol)
     for column in reversed(rest):
         if "known" in column.roles and (column.has_dates or column.has_counted_times):
             choice.optional["known"] = column.index
         if column.index not in choice.values and _holds_symbols(column, columns[choice.time[0]]):
             choice.optional["symbol"] = column.index
     return choice
+
+
+def _choose_inputs(choice: Choice, columns: list[_Column], names: Sequence[str]) -> None:
+    """Those that are named, and the members of a JSON tick's `inputs`."""
+    for name in names:
+        found = [c for c in columns if c.is_called(name) or c.name == f"inputs.{name}"]
+        if found:
+            choice.inputs[name] = found[0].index
+        else:
+            choice.lacking.append(name)
+    for column in columns:
+        outer, _, name = column.name.partition(".")
+        if outer == "inputs" and are_symbols([name]) and len(choice.inputs) < MAX_USER_INPUTS:
+            choice.inputs.setdefault(name, column.index)
+
+
+def _choose_market(
+    choice: Choice, columns: list[_Column], numeric: list[_Column], symbol: str | None
+) -> None:
+    """The quotes, their sizes and the trades' sides, where the value is a price or a mid."""
+    is_mid = len(choice.values) > 1
+    if not (is_mid or columns[choice.values[0]].roles & {"close", "price", "value", "mid"}):
+        return
+    for pair in [("bid_size", "ask_size")] + [("bid", "ask")] * (not is_mid):
+        found = [_with_role(numeric, role, symbol) for role in pair]
+        if len(found[0]) == len(found[1]) == 1:
+            choice.optional |= {role: one.index for role, (one,) in zip(pair, found, strict=True)}
+    for role in ("side", "buyer_maker"):
+        if len(sides := _with_role(columns, role, symbol)) == 1:
+            choice.optional[role] = sides[0].index
+            break
 
 
 def _named(columns: list[_Column], name: str, flag: str) -> _Column:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
+
+from ..core.ticks import are_symbols
 from ..errors import ConfigError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -19,12 +22,16 @@ class Hints:
     zone: str | None = None  # of times that state none
     sheet: str | None = None  # or the member of a zip, or the key of a JSON list
     encoding: str | None = None
+    inputs: str | None = None  # columns of the user's own inputs, with commas between
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):
             raise ConfigError(f"--date-order takes dmy, mdy or ymd, not {self.date_order!r}")
         if self.decimal not in (None, ".", ","):
             raise ConfigError(f"--decimal takes '.' or ',', not {self.decimal!r}")
+        names = self.inputs.split(",") if self.inputs else []
+        if len(names) > MAX_USER_INPUTS or not are_symbols(names):
+            raise ConfigError(f"--inputs takes up to {MAX_USER_INPUTS} names, with commas between")
         try:
             ZoneInfo(self.zone or "UTC")
         except (ZoneInfoNotFoundError, ValueError, OSError):

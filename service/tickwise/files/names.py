@@ -4,6 +4,13 @@ import re
 
 from .dates import folded
 
+
+def _sizes(side: str) -> str:
+    words = ("size", "sz", "qty", "quantity", "volume", "vol", "amount")
+    forms = ("{} {}", "{}{}", "best {} {}", "{} {} 1", "{} {}1")
+    return ", ".join(form.format(side, word) for word in words for form in forms)
+
+
 # In each role, labels are separated by commas. The roles of values come best first.
 _ROLES = {
     "close": "close, closing, close last, c, last, px last, last trade, settle, settlement, "
@@ -19,6 +26,10 @@ _ROLES = {
     "high": "high, h, max, maxima, maximo, hoch, 最高, 最高价",
     "low": "low, l, min, minima, minimo, tief, 最低, 最低价",
     "volume": "volume, vol, v, size, qty, q, quantity, quantidade, volumen, 成交量",
+    "bid_size": _sizes("bid"),
+    "ask_size": f"{_sizes('ask')}, {_sizes('offer')}",
+    "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado",
+    "buyer_maker": "is buyer maker, isbuyermaker, buyer maker, buyer is maker",
     "aside": "change, chg, var, variacao, return, dividends, stock splits, spread, tickvol, count, "
     "id, trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
     "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "

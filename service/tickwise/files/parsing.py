@@ -1,5 +1,6 @@
 """Turns a table's chunks into rows of times and values, and accounts for each row left out."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -15,6 +16,7 @@ from ..errors import FileError
 from .columns import Choice
 from .formats import time_column
 from .numbers import bare, is_gap, is_number, read_numbers
+from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
 from .table import Chunk, Column, cell_text
@@ -31,10 +33,12 @@ class Parser:
     def __init__(self, choice: Choice, order: str | None, decimal: str, zone: str | None) -> None:
         self._choice, self._order, self._decimal, self._zone = choice, order, decimal, zone
         names = ["time", "value", *choice.optional, *["bid", "ask"] * (len(choice.values) > 1)]
+        names += [f"inputs.{name}" for name in choice.inputs]
         kinds = ["<i8" if name in ("time", "known", "symbol") else "<f8" for name in names]
         self.spool = Spool(np.dtype(list(zip(names, kinds, strict=True))))
         self.symbols: dict[str, int] = {}
         self.midnights, self.zoneless, self.carried = True, False, 0
+        self.ignored: Counter[str] = Counter()  # optional cells that could not be read, by role
         self._sides = [np.nan, np.nan]  # the latest bid and ask
         self._skipped: dict[str, _Skipped] = {}
 
@@ -46,8 +50,7 @@ class Parser:
         rows = np.zeros(len(times), self.spool.dtype)
         rows["time"] = stamps.times
         self._read_values(chunk, rows)
-        for role in choice.optional.keys() & {"high", "low", "volume"}:
-            rows[role] = read_numbers(chunk.columns[choice.optional[role]], self._decimal)
+        self._read_optional(chunk, rows)
         if "known" in choice.optional:
             known = joined([chunk.columns[choice.optional["known"]]])
             rows["known"] = read_stamps(known, self._order, self._zone).times
@@ -59,6 +62,19 @@ class Parser:
         if "symbol" in choice.optional:
             rows["symbol"] = self._codes(chunk.columns[choice.optional["symbol"]].filter(kept))
         self.spool.add(rows)
+
+    def _read_optional(self, chunk: Chunk, rows: NDArray[Any]) -> None:
+        inputs = {f"inputs.{name}": index for name, index in self._choice.inputs.items()}
+        for role, index in (self._choice.optional | inputs).items():
+            if role in SIDE_ROLES:
+                rows[role], unknown = read_sides(chunk.columns[index], role)
+                self.ignored["side"] += unknown
+            elif role not in ("known", "symbol"):
+                numbers = read_numbers(chunk.columns[index], self._decimal)
+                least = 0.0 if role.endswith("_size") else -MAX_VALUE
+                is_unfit = (numbers < least) | (numbers > MAX_VALUE)
+                rows[role] = np.where(is_unfit, np.nan, numbers)
+                self.ignored[role] += int(is_unfit.sum())
 
     def _read_values(self, chunk: Chunk, rows: NDArray[Any]) -> None:
         sides = [read_numbers(chunk.columns[index], self._decimal) for index in self._choice.values]
@@ -125,4 +141,7 @@ class Parser:
                 raise FileError(f"it has{notes[why].removeprefix('skipped')}; see {flags}")
         if not self.spool.count:
             raise FileError("; ".join(["no row has a time and a value", *notes.values()]))
-        return list(notes.values())
+        unread = (
+            f"left out {n:,} unreadable cells of {role}" for role, n in (+self.ignored).items()
+        )
+        return [*notes.values(), *unread]

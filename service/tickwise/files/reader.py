@@ -5,10 +5,10 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -21,15 +21,19 @@ from .columns import Choice, choose_columns
 from .formats import decide_decimal, time_column
 from .hints import Hints
 from .parsing import Parser
+from .sides import SIDE_ROLES
 from .sources import open_table
 from .spool import Spool
 from .stamps import NeedsOrder, decide_order
-from .table import Table
+from .table import Table, cell_text
 from .typed import read_pandas
 
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, csv.Error, pa.ArrowException)
 _NO_HINTS = Hints()
 _PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
+_OPTIONAL = ("high", "low", "volume", "known", "bid", "ask", "bid_size", "ask_size")
+
+InputsOf: TypeAlias = Callable[[str], Sequence[str]]
 
 
 def read(
@@ -38,11 +42,12 @@ def read(
     hints: Hints = _NO_HINTS,
     *,
     mixed: bool = False,
+    inputs_of: InputsOf = lambda _: (),
 ) -> Series:
     """Read a path, or a pandas Series or DataFrame, or raise FileError.
 
     `symbol` names the series, and picks it where the source has several. With `mixed`, a source
-    with several symbols is read whole instead.
+    with several symbols is read whole instead. `inputs_of` gives a symbol's `inputs` setting.
     """
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or hasattr(source, "iloc")):
@@ -52,7 +57,8 @@ def read(
         with ExitStack() as stack:
             table = open_table(Path(source), hints, stack) if is_path else read_pandas(source)
             name = _stem(Path(source)) if is_path else getattr(source, "name", None)
-            return _read_table(table, symbol, name if isinstance(name, str) else "", hints, mixed)
+            name = name if isinstance(name, str) else ""
+            return _read_table(table, symbol, name, hints, mixed, inputs_of)
     except FileError as error:
         raise FileError(f"{title}: {error}") from None
     except OSError as error:
@@ -69,11 +75,19 @@ def _stem(path: Path) -> str:
     )
 
 
-def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool) -> Series:
+def _read_table(
+    table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool, inputs_of: InputsOf
+) -> Series:
     first = next(iter(table.chunks()), None)
     if first is None or not first.columns:
         raise FileError("it has no rows")
-    choice = choose_columns(table, first, hints, symbol)
+    hinted = hints.inputs.split(",") if hints.inputs else []
+    choice = choose_columns(table, first, hints, symbol, hinted or inputs_of(symbol or name))
+    if "symbol" in choice.optional and not (symbol or hinted):  # so the file names its stream
+        named = cell_text(first.columns[choice.optional["symbol"]][0].as_py()).strip()
+        choice = choose_columns(table, first, hints, symbol, inputs_of(named))
+    if hinted and choice.lacking:
+        raise FileError(f"--inputs: no column is named {choice.lacking[0]!r}")
     decimal, about_marks = (hints.decimal, None) if hints.decimal else decide_decimal(table, choice)
 
     def parse(order: str | None) -> Parser:
@@ -88,6 +102,7 @@ def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed
         order, about_dates = decide_order(time_column(chunk, choice) for chunk in table.chunks())
         parser = parse(order)
     notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *parser.notes()]
+    notes += [f"it has no column for the input {lacking!r}" for lacking in choice.lacking]
     if parser.zoneless:
         notes.append("its times have no zone, so they were taken as UTC (see --zone)")
     if parser.carried:
@@ -113,11 +128,10 @@ def _read_table(table: Table, symbol: str | None, name: str, hints: Hints, mixed
 
     def rows() -> Iterator[Rows]:
         for part in spool.chunks():
-            optional = {
-                f"{r}s": part[r] for r in ("high", "low", "volume", "known") if r in choice.optional
-            }
-            if len(choice.values) > 1:
-                optional |= {"bids": part["bid"], "asks": part["ask"]}
+            present = part.dtype.names or ()
+            optional: dict[str, Any] = {f"{r}s": part[r] for r in _OPTIONAL if r in present}
+            optional["sides"] = next((part[role] for role in SIDE_ROLES if role in present), None)
+            optional["inputs"] = {given: part[f"inputs.{given}"] for given in choice.inputs} or None
             symbols = None if several is None else several[part["symbol"]]
             yield Rows(part["time"], part["value"], symbols=symbols, **optional)
 
@@ -140,7 +154,9 @@ def _describe(table: Table, choice: Choice) -> str:
         )
 
     values = ("the mid of " if len(choice.values) > 1 else "") + named(choice.values)
-    more = {{"known": "known_at"}.get(role, role): index for role, index in choice.optional.items()}
+    renamed = {"known": "known_at", "buyer_maker": "side"}
+    more = {renamed.get(role, role): index for role, index in choice.optional.items()}
+    more |= {f"the input {name}": index for name, index in choice.inputs.items()}
     rest = "".join(f", {role} from {named([index])}" for role, index in more.items())
     return f"time from {named(choice.time)}, value from {values}{rest}"
 

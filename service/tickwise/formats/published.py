@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from tickwise_models.detail.structs import ForecastDetail
 from tickwise_models.inputs.registry import Inputs
@@ -32,6 +33,10 @@ class Snapshot(Struct, gc=False):
     drivers: list[DriverReading]
     detail: ForecastDetail
     regime_changes: int
+    horizon: str | None = None  # which `detail` is of, if not the next step
+
+    def at(self, horizon: str) -> "Snapshot":
+        return replace(self, detail=self.detail.horizons[horizon], horizon=horizon)
 
 
 class Event(Struct, array_like=True, gc=False):

@@ -5,10 +5,10 @@ import logging
 import os
 import signal
 import socket
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import uvicorn
 import uvloop
@@ -119,13 +119,14 @@ def serve(
     once_ready: Job | None = None,
     accept_loss: bool = False,
     also_ready: Callable[[], bool] = lambda: True,
+    flags: Mapping[str, Any] | None = None,
 ) -> None:
     """Run the API and a worker together, and `once_ready` when that worker has started."""
     alone = environment.redis_url is None  # the data folder's lock keeps other workers out
     with _with_redis(environment, data_dir) as environment:
         from ..worker import Worker
 
-        worker = Worker(environment, config, accept_loss=accept_loss, alone=alone)
+        worker = Worker(environment, config, accept_loss=accept_loss, alone=alone, flags=flags)
         api = api_job(environment, listener, lambda: worker.ready and also_ready())
 
         async def follow(stop: asyncio.Event) -> None:

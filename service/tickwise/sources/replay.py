@@ -4,6 +4,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from tickwise_models.inputs.registry import Inputs
+
 from ..core.config import Config
 from ..core.series import Series, driver_names, merged_columns
 from ..core.times import LATEST
@@ -59,6 +61,12 @@ class Replay:
         if stream is None or not stream.accepted:
             raise FileError("; ".join([f"{symbol}: no tick could be learned", *self.notices()]))
         return stream
+
+    def inputs(self) -> Inputs:
+        """The stream's, so far. An earlier batch has the first of them."""
+        forecaster = self.stream().forecaster
+        assert forecaster is not None
+        return forecaster.inputs
 
     def notices(self) -> list[str]:
         notices = [

@@ -20,10 +20,10 @@ def read(source: Any, *, symbol: str | None = None, **hints: str) -> Series:
     return read_series(source, symbol, Hints(**hints))
 
 
-def _as_series(source: Any, symbol: str | None) -> Series:
+def _as_series(source: Any, symbol: str | None, config: Config | None = None) -> Series:
     if isinstance(source, Series):
         return dataclasses.replace(source, symbol=symbol or source.symbol)
-    return read_series(source, symbol)
+    return read_series(source, symbol, inputs_of=(config or Config()).inputs_of)
 
 
 def backtest(
@@ -34,13 +34,17 @@ def backtest(
     models: Sequence[str] | None = None,
     config: Path | str | Mapping[str, Any] | None = None,
     peers: Mapping[str, Any] | None = None,
+    horizons: Sequence[int | str] | None = None,
+    fee: float | None = None,
+    latency: str | None = None,
 ) -> Backtest:
     """Run the service's own engine on a history.
 
     `source` and each of `drivers` is a file, a pandas Series or DataFrame, or what `read` gave.
     `config` is a TOML file, or a mapping of the same shape. `peers` are river regressors or
     forecasters, which learn from the same inputs as our models and are scored beside them, but
-    stay out of the blend.
+    stay out of the blend. `horizons` and `fee` replace the settings of those names, and `latency`,
+    such as "5ms", delays the orders in the summary's `trading`.
 
     >>> import numpy as np, pandas as pd
     >>> from river import linear_model
@@ -51,12 +55,13 @@ def backtest(
     >>> list(scores), scores["blend"]["rmse"] < scores["naive"]["rmse"]
     (['naive', 'fuzzy', 'esn', 'blend', 'linear'], True)
     """
-    series = _as_series(source, symbol)
     if isinstance(config, Mapping):
         settings = make_config(dict(config))
     else:
         settings = Config() if config is None else load_config(config)
-    if models is not None:
-        settings = settings.with_stream(series.symbol, models=list(models))
+    series = _as_series(source, symbol, settings)
+    settings = settings.with_given(
+        series.symbol, models=None if models is None else list(models), horizons=horizons, fee=fee
+    )
     driving = [_as_series(given, name) for name, given in (drivers or {}).items()]
-    return run_backtest(series, driving, settings, peers=peers)
+    return run_backtest(series, driving, settings, peers=peers, latency=latency)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..views.words import percent
+from .aims import Aims
 
 _SIGNIFICANCE = 0.05  # two-sided
 _FEWEST = 30  # steps; fewer say nothing about the variance of heavy-tailed losses
@@ -42,7 +43,7 @@ class Verdict(NamedTuple):
 
 
 def diebold_mariano(gains: NDArray[np.float64]) -> DieboldMariano | None:
-    """Test whether one-step loss differences have a mean of zero. None if they do not vary."""
+    """Test whether loss differences that overlap little have a mean of zero. None if all equal."""
     count = len(gains)
     if count < 2 or gains.min() == gains.max():
         return None
@@ -59,12 +60,22 @@ def diebold_mariano(gains: NDArray[np.float64]) -> DieboldMariano | None:
     return DieboldMariano(statistic, float(2 * stdtr(count - 1, -abs(statistic))), lags)
 
 
-def judge(actual: NDArray[np.float64], expected: NDArray[np.float64], has_skill: bool) -> Verdict:
-    """Judge forecasts of transformed changes. `has_skill` is the engine's, at the last step."""
+def judge(
+    actual: NDArray[np.float64],
+    expected: NDArray[np.float64],
+    has_skill: bool,
+    aims: Aims | None = None,
+) -> Verdict:
+    """Judge forecasts of transformed changes. `has_skill` is the engine's, at the last step.
+
+    Forecasts that overlap are tested by the blocks of their `aims`, each of which counts once.
+    """
     scored, departures = len(actual), int(np.count_nonzero(expected))
     naive, served = actual**2, (actual - expected) ** 2
     skill = 1 - math.sqrt(served.sum() / naive.sum()) if naive.any() else None
-    test = diebold_mariano(naive - served) if departures >= _FEWEST else None
+    gains = naive - served if aims is None else aims.by_block(naive - served)
+    tried = departures if aims is None else np.count_nonzero(gains)
+    test = diebold_mariano(gains) if tried >= _FEWEST else None
     outcome: Outcome = "too_few"
     if scored < _FEWEST:
         text = f"The test needs {_FEWEST} scored steps after the warm-up, and has {scored}."
@@ -78,13 +89,15 @@ def judge(actual: NDArray[np.float64], expected: NDArray[np.float64], has_skill:
             side = "lower" if skill > 0 else "higher"
             text += f", and its RMSE of changes was {percent(abs(skill))} {side} overall"
         if test is None:
-            text += ". That gives the test too little to work with."
+            text += ". That gives the test too little to work with"
+            text += "." if aims is None else f": they overlap, and fill only {tried} blocks."
         else:
             outcome = _outcome(test)
+            blocks = "" if aims is None else f", on {len(gains):,} blocks"
             luck = "within what" if outcome == "indistinguishable" else "more than"
             text += (
                 f". That is {luck} luck would give "
-                f"(Diebold-Mariano {test.statistic:.2f}, {p_text(test.p_value)})."
+                f"(Diebold-Mariano {test.statistic:.2f}, {p_text(test.p_value)}{blocks})."
             )
     text += _recently(outcome, has_skill)
     statistic, p_value, lags = test or (None, None, None)

@@ -5,17 +5,19 @@ from collections import defaultdict
 from typing import Any
 
 from tickwise_models.detail.structs import Member
-from tickwise_models.inputs.registry import Input
+from tickwise_models.inputs.registry import MARKET_INPUTS, Input
 from tickwise_models.options import SIGNIFICANT
 
 from ..formats.published import Snapshot
 from .cautions import describe_caution, describe_jump
+from .forecast import known_edge
 from .rules import describe_rules
-from .words import extra_input, listed, percent, plain, signed
+from .words import basis_points, extra_input, horizon_words, listed, percent, plain, signed
 
 _CAUSES_NAMED = 3
 _WEIGHT_NAMED = 0.2
 _ROUNDING = 1e-5  # more than published terms can be off by, in all
+_OPPOSITES = {name: other for names in MARKET_INPUTS.values() for name, other in names.items()}
 
 
 def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
@@ -36,7 +38,12 @@ def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
             blended[given] += member.weight * term
     scaled = sum(member.weight * member.scaled for member in detail.members.values())
     served = _breakdown(blended, scaled, detail.forecast - detail.last, values)
-    head = {"symbol": snapshot.symbol, "generation": snapshot.generation, "step": detail.step}
+    head: dict[str, Any] = {
+        "symbol": snapshot.symbol,
+        "generation": snapshot.generation,
+        "step": detail.step,
+    }
+    head["horizon"] = snapshot.horizon
     return head | served | {"text": _paragraph(snapshot, served, rules), "models": models}
 
 
@@ -91,11 +98,18 @@ def _movement(snapshot: Snapshot, forecast: float) -> str:
     return f"a {'rise' if change > 0 else 'fall'} of {size} from {plain(last, 7)}"
 
 
+def _cause(part: dict[str, Any]) -> str:
+    name: str = part["feature"]
+    if part["driver"]:
+        return f"the move in {name}"
+    return f'"{_OPPOSITES[name] if part["value"] < 0 else name}"' if name in _OPPOSITES else name
+
+
 def _causes(breakdown: dict[str, Any]) -> str:
     largest = breakdown["contributions"][:_CAUSES_NAMED]
     floor = 0.1 * abs(largest[0]["contribution"])
     causes = [
-        f"{'the move in ' * part['driver']}{part['feature']} ({signed(part['contribution'])})"
+        f"{_cause(part)} ({signed(part['contribution'])})"
         for part in largest
         if abs(part["contribution"]) > floor
     ]
@@ -117,12 +131,15 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
             f"{snapshot.symbol} is still warming up, at step {detail.step}, so it has no skill "
             f"yet and the forecast is its last value, {plain(detail.last, 7)}."
         )
+    when = f", {horizon_words(snapshot.horizon)} ahead," if snapshot.horizon else ""
     sentences = [
-        f"The forecast for {snapshot.symbol} is {_movement(snapshot, detail.forecast)}, with a "
-        f"{percent(detail.level, 3)} interval from {plain(detail.lower, 7)} to "
+        f"The forecast for {snapshot.symbol}{when} is {_movement(snapshot, detail.forecast)}, "
+        f"with a {percent(detail.level, 3)} interval from {plain(detail.lower, 7)} to "
         f"{plain(detail.upper, 7)}.{_causes(served)}",
         describe_jump(snapshot),
         describe_caution(snapshot) or _verdict(snapshot),
+        _stillness(snapshot),
+        _edge(snapshot),
     ]
     for rule in rules:
         if rule["model"] == "fuzzy" and rule["id"] == detail.rule:
@@ -142,6 +159,24 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
         if driver.status != "ok":
             sentences.append(f"The driver {driver.symbol} is {driver.status}, and adds nothing.")
     return " ".join(filter(None, sentences))
+
+
+def _stillness(snapshot: Snapshot) -> str:
+    detail = snapshot.detail
+    if detail.caution or (moves := detail.p_up + detail.p_down) >= 1 - detail.level:
+        return ""
+    return (
+        f"Any move is only {percent(moves)} likely by then, so the interval can reach its level "
+        "and still miss almost every one: use a longer horizon to see how far the price may go."
+    )
+
+
+def _edge(snapshot: Snapshot) -> str:
+    detail = snapshot.detail
+    if (edge := known_edge(detail.forecast, detail.last, detail.break_even)) is None:
+        return ""
+    verb = "should pay" if edge > 0 else "would not pay"
+    return f"Crossing the spread on it {verb}: the edge after costs is {basis_points(edge)}."
 
 
 def _verdict(snapshot: Snapshot) -> str:

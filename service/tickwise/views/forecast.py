@@ -1,6 +1,9 @@
 """The forecast that bots poll."""
 
+import math
 from typing import Any
+
+from tickwise_models.inputs.market import edge
 
 from ..core.times import MILLISECOND, format_time
 from ..formats.published import DriverReading
@@ -20,21 +23,33 @@ def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
         "published_at": format_time(stored.published_at - stored.published_at % MILLISECOND),
         "ready": numbers["ready"],
         "last": numbers["last"],
-        "forecast": numbers["forecast"],
-        "lower": known(numbers["lower"]),
-        "upper": known(numbers["upper"]),
         "level": numbers["level"],
-        "p_up": known(numbers["p_up"]),
-        "p_down": known(numbers["p_down"]),
-        "skill": known(numbers["skill"]),
-        "has_skill": numbers["has_skill"],
+        **_served(numbers),
         "rule": numbers["rule"] or None,
         "regime": numbers["regime"] or None,
         "models": {name: {"forecast": own, "weight": weight} for name, own, weight in models},
         "drivers": {reading.symbol: _describe_driver(reading) for reading in drivers},
         "stale": stale_reason is not None,
         "stale_reason": stale_reason,
+        "horizons": {name: _served(own) for name, own in numbers["horizons"].items()},
     }
+
+
+def _served(numbers: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "forecast": numbers["forecast"],
+        "lower": known(numbers["lower"]),
+        "upper": known(numbers["upper"]),
+        "p_up": known(numbers["p_up"]),
+        "p_down": known(numbers["p_down"]),
+        "skill": known(numbers["skill"]),
+        "has_skill": numbers["has_skill"],
+        "edge": known_edge(numbers["forecast"], numbers["last"], numbers["break_even"]),
+    }
+
+
+def known_edge(forecast: float, last: float, break_even: tuple[float, float]) -> float | None:
+    return None if math.isnan(break_even[0]) else known(float(edge(forecast, last, *break_even)))
 
 
 def _describe_driver(reading: DriverReading) -> dict[str, Any]:

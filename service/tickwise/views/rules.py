@@ -9,8 +9,8 @@ from tickwise_models.detail.structs import EllipsoidRules, Member
 
 from ..core.times import format_time
 from ..formats.published import Snapshot
-from .sentences import ACTIVE, describe_sentences, formula
-from .words import extra_input, percent, plain, unique_names
+from .sentences import ACTIVE, describe_sentences, formula, unit_of
+from .words import extra_input, horizon_words, percent, plain, unique_names
 
 _SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
 _VOLATILITY_WORDS = ((0.5, "very low"), (0.75, "low"), (1.33, "normal"), (2.0, "high"))
@@ -29,6 +29,7 @@ def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
         "step": detail.step,
+        "horizon": snapshot.horizon,
         "transform": snapshot.transform,
         "axes": _axes(snapshot),
         "point": point.tolist() if np.isfinite(point).all() else None,
@@ -77,12 +78,14 @@ class _Ellipsoids:
         sizes = np.abs(rules.coef[k]) * np.sqrt(rules.input_energy[k])
         shares = (sizes / sizes.sum() if sizes.any() else sizes).tolist()
         names = unique_names(self._inputs)
-        outcome = formula(self._inputs, rules.coef[k], shares)
+        outcome = formula(self._inputs, rules.coef[k], shares, unit_of(self._snapshot))
+        horizon = self._snapshot.horizon
+        change = f"change over {horizon_words(horizon)}" if horizon else "next change"
         seen = errors.weight > 0
         return {
             "id": cluster.id,
             "model": self._model,
-            "text": f"IF {condition} THEN next change = {outcome}",
+            "text": f"IF {condition} THEN {change} = {outcome}",
             "condition": condition,
             "activation": activation,
             "active": activation >= min(ACTIVE, max(rules.activation)),

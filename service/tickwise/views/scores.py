@@ -19,7 +19,9 @@ def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
         "symbol": snapshot.symbol,
         "generation": snapshot.generation,
         "step": detail.step,
+        "horizon": snapshot.horizon,
         "scored": count,
+        "independent": round(count / detail.overlap),
         "window": WINDOW,
         "scores": {
             name: measures(score, detail.scores[0], count)

@@ -14,7 +14,14 @@ ACTIVE = 0.1  # a rule with this much activation is active; so is the most activ
 _TERMS_SHOWN = 3
 
 
-def formula(inputs: Sequence[Input], coef: Sequence[float], shares: Sequence[float]) -> str:
+def unit_of(snapshot: Snapshot) -> str:
+    has_market = any(given.kind == "market" for given in snapshot.inputs.all)
+    return "usual moves" if has_market else "volatilities"
+
+
+def formula(
+    inputs: Sequence[Input], coef: Sequence[float], shares: Sequence[float], unit: str
+) -> str:
     """The largest terms of a linear consequent."""
     ranked = sorted(
         (j for j in range(len(coef)) if shares[j] and coef[j]), key=lambda j: -shares[j]
@@ -23,7 +30,7 @@ def formula(inputs: Sequence[Input], coef: Sequence[float], shares: Sequence[flo
         return "0 (nothing learned yet)"
     terms = " ".join(_term(coef[j], inputs[j]) for j in ranked[:_TERMS_SHOWN])
     rest = " + …" if len(ranked) > _TERMS_SHOWN else ""
-    return f"{terms[2:] if terms[0] == '+' else '-' + terms[2:]}{rest} (in volatilities)"
+    return f"{terms[2:] if terms[0] == '+' else '-' + terms[2:]}{rest} (in {unit})"
 
 
 def _term(coefficient: float, given: Input) -> str:
@@ -51,7 +58,7 @@ class _Speaker:
 
     def __init__(self, snapshot: Snapshot) -> None:
         self._inputs, self._scale = snapshot.inputs.all, snapshot.detail.scale
-        self._is_log = snapshot.transform == "log"
+        self._is_log, self._unit = snapshot.transform == "log", unit_of(snapshot)
 
     def rule(self, rule: Sentence) -> dict[str, Any]:
         condition = " AND ".join(map(self._clause, rule.clauses)) or "anything"
@@ -95,5 +102,5 @@ class _Speaker:
         given, coef = zip(*rule.coefficients, strict=True)
         shares = dict(rule.importance)
         inputs = [self._input(each) for each in given]
-        linear = formula(inputs, coef, [shares.get(each, 0.0) for each in given])
+        linear = formula(inputs, coef, [shares.get(each, 0.0) for each in given], self._unit)
         return f"{self._amount(rule.constant, True)} plus {linear}" if rule.constant else linear

@@ -1,6 +1,7 @@
 """Numbers and inputs as an analyst would say them."""
 
 import math
+from collections import Counter
 
 from tickwise_models.inputs.registry import Input
 
@@ -8,8 +9,26 @@ _EXTRAS = {"reservoir": "reservoir memory", "error 1": "last error"}
 
 
 def unique_names(inputs: list[Input]) -> list[str]:
-    own = {given.name for given in inputs if not given.is_driver}
-    return [f"{i.name} (driver)" if i.is_driver and i.name in own else i.name for i in inputs]
+    """A driver or an input of the user's may bear the name of another input."""
+    counts, suffixes = (
+        Counter(given.name for given in inputs),
+        {"driver": " (driver)", "user": " (input)"},
+    )
+    return [
+        given.name + suffixes.get(given.kind, "") * (counts[given.name] > 1) for given in inputs
+    ]
+
+
+def horizon_words(name: str) -> str:
+    """
+    >>> horizon_words("10"), horizon_words("1s")
+    ('10 steps', '1s')
+    """
+    return f"{name} step{'s' * (name != '1')}" if name.isdigit() else name
+
+
+def basis_points(share: float) -> str:
+    return f"{signed(1e4 * share)} bp"
 
 
 def extra_input(name: str) -> Input:

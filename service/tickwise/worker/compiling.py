@@ -21,9 +21,10 @@ _logger = logging.getLogger("tickwise")
 
 
 async def warm_up_for(config: Config) -> None:
-    """Every compiled member is included, so that only a refitting one can be left for later."""
+    """Every compiled member is included, so only refitting and horizons can be left for later."""
     wanted = {(s.models, s.multiscale): s.options for s in config.distinct_settings()}
-    everything = Options(models=cast(tuple[ModelName, ...], tuple(COMPILED)))
+    horizons = max(settings.options.horizons for settings in config.distinct_settings())
+    everything = Options(models=cast(tuple[ModelName, ...], tuple(COMPILED)), horizons=horizons)
     for options in (everything, *(each for each in wanted.values() if each.refits)):
         await asyncio.to_thread(warm_up, options)
 

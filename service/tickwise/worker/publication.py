@@ -42,13 +42,15 @@ class Publisher:
         for symbol, past in outcome.restarted.items():
             _forget(write, symbol)
             add_past(write, symbol, past)
+        for symbol in outcome.reshaped:
+            write.command("delete numbered", keys.streams, f"{symbol}\n")
         stepped = np.zeros(len(table.symbols), bool)
         for steps in outcome.steps:
             add_steps(write, steps, table)
             stepped[steps.numbers[steps.kept]] = True
 
         advanced, behind = stepped.copy(), np.zeros_like(stepped)
-        for symbol in outcome.adjusted & self._state.numbers.keys():
+        for symbol in (outcome.adjusted | outcome.reshaped) & self._state.numbers.keys():
             advanced[self._state.numbers[symbol]] = True
         for symbol, past in outcome.restarted.items():
             if (number := self._state.numbers.get(symbol)) is not None and table.pool[number] >= 0:

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager, suppress
+from typing import Any
 
 from tickwise_models.numeric.refits import drop_queued_refits
 
@@ -16,6 +17,7 @@ from ..errors import Unavailable
 from ..formats.records import Settings
 from ..store.connection import Store
 from ..store.directory import Directory
+from ..store.reader import Reader
 from ..store.writer import Fenced
 from ..ticklog import open_log
 from ..ticklog.base import OutOfRange
@@ -37,7 +39,10 @@ _logger = logging.getLogger("tickwise")
 
 
 class Worker:
-    """Without a `config`, partitions keep the configuration that they have."""
+    """Without a `config`, partitions keep the configuration that they have.
+
+    `flags` are settings that replace the defaults of whichever configuration that is.
+    """
 
     def __init__(
         self,
@@ -46,8 +51,10 @@ class Worker:
         *,
         accept_loss: bool = False,
         alone: bool = False,
+        flags: Mapping[str, Any] | None = None,
     ) -> None:
         self._config, self._accept_loss, self._alone = config, accept_loss, alone
+        self._flags = flags
         self._checkpoint_seconds = environment.checkpoint_seconds
         self._store = Store(environment, _REDIS_SECONDS)
         self._log = open_log(environment, self._store)
@@ -78,6 +85,9 @@ class Worker:
             await self._store.close()
 
     async def _work(self, stop: asyncio.Event) -> None:
+        if self._flags:
+            stored = self._config or await with_retries(self._stored_config)
+            self._config = stored.with_given(None, **self._flags)
         await warm_up_for(self._config or Config())
         settle_memory()
         consumer = await with_retries(self._log.join, self._alone)
@@ -92,6 +102,10 @@ class Worker:
             await self._last_checkpoint()
         finally:
             await consumer.close()
+
+    async def _stored_config(self) -> Config:
+        text = await Reader(self._store).config(0)
+        return Config.model_validate_json(text) if text else Config()
 
     async def _turn(self) -> None:
         consumer = self._context.consumer

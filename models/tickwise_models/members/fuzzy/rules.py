@@ -9,22 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric import ridge
 from ...numeric.batch import REGIME, Batch
 from ...numeric.blocks import shifted
 from ...numeric.jit import direct_entry, kernel, layout, record
-from ...numeric.ridge import Ridge, new_ridge
+from ...numeric.ridge import Ridge
 from ...numeric.types import Floats, Record, Records
-from ...numeric.vectors import copy, fill, push
+from ...numeric.vectors import copy, push
 from ...options import FuzzyOptions, Options
 from ..protocols import CompiledMember
-from . import clustering
+from . import clustering, consequents
 from .clustering import Clustering, new_clustering
-
-_FAINT = 0.02  # a rule this faintly active does not pay for an update of its consequent
+from .consequents import Consequents, Sample, new_consequents
 
 _LATEST = layout(floats="forecast volatility")
-_ERRORS = layout(floats="weight absolute square naive_square")
 
 
 class Rules(NamedTuple):
@@ -44,67 +41,51 @@ def new_rules(
     tracker_memory: float = 0.9,
 ) -> Rules:
     width, count = inputs + options.error_lags, options.max_rules
-    return Rules(
-        record(_LATEST),
-        new_clustering(count, dimensions, options.separation, bounds, tracker_memory),
-        new_ridge(options, width, count),
-        np.zeros(width),
-        np.zeros((count, width)),
-        np.zeros(count, _ERRORS),
-    )
+    clusters = new_clustering(count, dimensions, options.separation, bounds, tracker_memory)
+    bank, energy, errors = new_consequents(options, width, count)
+    return Rules(record(_LATEST), clusters, bank, np.zeros(width), energy, errors)
 
 
 @kernel
 def predict(rules: Rules) -> float:
     """The forecast for `rules.inputs` under the current activations."""
-    total = 0.0
-    for k in range(rules.clustering.status.count):
-        if rules.clustering.activation[k] > 0.0:
-            own = ridge.predict(rules.consequents, k, rules.inputs)
-            total += rules.clustering.activation[k] * own
-    return total
+    then = Consequents(rules.consequents, rules.input_energy, rules.errors)
+    return consequents.predict(then, rules.clustering.activation, rules.inputs)
 
 
 @kernel
-def learn_target(rules: Rules, target: float, unit: float) -> None:
-    """Train the active consequents on `rules.inputs`. Errors are recorded times `unit`."""
-    for k in range(rules.clustering.status.count):
-        weight = rules.clustering.activation[k]
-        if weight < _FAINT:
-            continue
-        error = unit * (target - ridge.predict(rules.consequents, k, rules.inputs))
-        errors = rules.errors[k]
-        errors.weight += weight
-        errors.absolute += weight * abs(error)
-        errors.square += weight * error**2
-        errors.naive_square += weight * (unit * target) ** 2
-        for j in range(len(rules.inputs)):
-            rules.input_energy[k, j] += weight * rules.inputs[j] ** 2
-        ridge.learn(rules.consequents, k, rules.inputs, target, weight)
+def learn_target(rules: Rules, sample: Sample) -> None:
+    """Train the active consequents on `rules.inputs`."""
+    then = Consequents(rules.consequents, rules.input_energy, rules.errors)
+    consequents.learn(then, rules.clustering.activation, rules.inputs, sample)
 
 
 @kernel
-def learn_antecedents(rules: Rules, coordinates: Floats, time: int) -> None:
-    """Move the antecedents, and give a rule that is born here its consequent."""
+def learn_antecedents(rules: Rules, coordinates: Floats, time: int) -> tuple[int, int]:
+    """Move the antecedents. If a rule is born, return its index and its elder's; else -1."""
     born, elder = clustering.learn(rules.clustering, coordinates, time)
     if born >= 0:
-        ridge.restart(rules.consequents, born, elder)
-        fill(rules.input_energy[born], 0.0)
-        errors = rules.errors[born]
-        errors.weight = errors.absolute = errors.square = errors.naive_square = 0.0
+        then = Consequents(rules.consequents, rules.input_energy, rules.errors)
+        consequents.restart(then, born, elder)
+    return born, elder
 
 
 @kernel
-def _step(rules: Rules, step: Record, inputs: Floats, coordinates: Floats) -> float:
+def _step(rules: Rules, batch: Batch, i: int) -> float:
     status, clusters, latest = rules.clustering.status, rules.clustering.clusters, rules.latest
+    step, inputs, coordinates = batch.steps[i], batch.inputs[i], batch.rule_coordinates[i]
     if not math.isnan(step.target):
-        learn_target(rules, step.target, latest.volatility)
+        learn_target(rules, Sample(step.target, latest.volatility, step.weight, step.aging))
         push(rules.inputs[len(inputs) :], step.target - latest.forecast)
     step.previous_regime = clusters[status.regime].id
+    born = elder = -1
     if not math.isnan(coordinates.sum()):
-        learn_antecedents(rules, coordinates, step.time)
+        born, elder = learn_antecedents(rules, coordinates, step.time)
     copy(inputs, rules.inputs)
     latest.forecast, latest.volatility = predict(rules), step.volatility
+    if len(batch.activations):
+        copy(rules.clustering.activation, batch.activations[i])
+        batch.births[i, 0], batch.births[i, 1] = born, elder
 
     step.rule, step.regime = clusters[status.nearest].id, clusters[status.regime].id
     step.regime_time = status.regime_since
@@ -113,23 +94,16 @@ def _step(rules: Rules, step: Record, inputs: Floats, coordinates: Floats) -> fl
     return float(latest.forecast)
 
 
-@kernel
-def _explain(rules: Rules, terms: Floats) -> None:
-    fill(terms, 0.0)
-    for k in range(rules.clustering.status.count):
-        activation = rules.clustering.activation[k]
-        if activation > 0.0:
-            for j in range(len(terms)):
-                terms[j] += activation * rules.consequents.coef[k, j] * rules.inputs[j]
-
-
 @direct_entry
 def _run(first: Rules, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
     for run in runs:
         rules = shifted(first, run.offset)
         for i in range(run.start, run.stop):
-            out[i] = _step(rules, batch.steps[i], batch.inputs[i], batch.rule_coordinates[i])
-        _explain(rules, shifted(first_terms, run.offset))
+            out[i] = _step(rules, batch, i)
+        then = Consequents(rules.consequents, rules.input_energy, rules.errors)
+        consequents.explain(
+            then, rules.clustering.activation, rules.inputs, shifted(first_terms, run.offset)
+        )
 
 
 def _new_state(options: Options, inputs: int, dimensions: int) -> Rules:

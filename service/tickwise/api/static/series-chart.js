@@ -2,6 +2,7 @@
 
 import { chart, extent, gridLine, label, path, roundValues, scale } from "./axes.js";
 import { html, svg, swatch } from "./dom.js";
+import { fan } from "./fan.js";
 import * as say from "./format.js";
 
 const TOP = 20;
@@ -54,11 +55,12 @@ function timeLabels(rows, x, y, room) {
   });
 }
 
-function legend(rows, kinds, level) {
+function legend(rows, kinds, level, hasFan) {
   const regimes = [...new Set(rows.map((row) => row.regime))].filter(Boolean).sort((a, b) => a - b);
   const entries = [
     [swatch("var(--ink)"), "actual"],
     [swatch("var(--accent)"), `forecast and ${say.percent(level)} interval`],
+    ...(hasFan ? [["○ a horizon, not to scale; ● with skill"]] : []),
     ...regimes.slice(-10).map((id) => [swatch(say.ruleColour(id)), `regime of rule ${id}`]),
     ...kinds.map((kind) => [`${MARKS[kind] ?? "●"} ${kind.replace("_", " ")}`]),
   ];
@@ -96,27 +98,30 @@ export function seriesChart() {
     },
   });
 
-  function draw(history, events, level, width) {
+  function draw(history, events, level, horizons, width) {
     rows = history;
     const height = width < 600 ? 240 : 330;
-    const range = extent(rows.flatMap((row) => [row.last, row.lower, row.upper]), 0.04);
+    const ahead = horizons.filter((each) => each.lower !== null && rows.at(-1).lower !== null);
+    const range = extent([...rows, ...ahead].flatMap((each) => [each.last ?? null, each.lower, each.upper]), 0.04);
     const ticks = roundValues(range, 6);
     const texts = ticks.values.map((value) => say.amount(value, ticks.step, 1));
     const right = width - 16 - 7 * Math.max(...texts.map((text) => text.length));
     const y = scale(range, [height - BOTTOM, TOP]);
-    x = scale([0, rows.length], [0, right]);
+    const now = right - Math.min(64 * ahead.length, 0.4 * right);
+    x = scale([0, rows.length], [0, now]);
     const { marks, kinds } = eventMarks(events, rows, x);
     cursor.setAttribute("y2", height - BOTTOM);
     const parts = [
       ticks.values.map((value, i) => [gridLine(0, y(value), right, y(value)), label(width, y(value), texts[i], "end")]),
       regimeBands(rows, x, height),
+      fan(ahead, rows.at(-1), [now, right], y, height - 8),
       forecastMarks(rows, x, y),
       svg("path", { d: path(rows.map((row, i) => [x(i), y(row.last)])), fill: "none", stroke: "var(--ink)", "stroke-width": 1.4 }),
       svg("circle", { cx: x(rows.length - 1), cy: y(rows.at(-1).last), r: 2.5, fill: "var(--ink)" }),
-      timeLabels(rows, x, height - 8, right),
+      timeLabels(rows, x, height - 8, now),
     ];
     frame.replaceChildren(chart(width, height, `The last ${rows.length} values, with their forecasts`, ...parts, marks, cursor));
-    key.replaceChildren(...legend(rows, kinds, level));
+    key.replaceChildren(...legend(rows, kinds, level, ahead.length > 0));
     point(step === null ? -1 : step - rows[0].step);
   }
   return { nodes: [readout, frame, key], draw };

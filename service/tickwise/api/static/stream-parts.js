@@ -5,7 +5,7 @@ import * as say from "./format.js";
 
 const EVENTS_SHOWN = 6;
 
-export function tiles(forecast, scores) {
+export function tiles(forecast, scores, horizon) {
   const tile = (title, value, note, mood = "muted") =>
     html("div", { class: "panel tile" }, html("span", { class: "muted" }, title), html("strong", {}, value), html("span", { class: mood }, note));
   const { last, lower } = forecast;
@@ -15,9 +15,26 @@ export function tiles(forecast, scores) {
     tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
     tile(`${say.percent(forecast.level)} interval`, bounds, say.interval(forecast)),
     tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values"),
-    tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, "at the next step"),
+    tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, horizon ? `${say.horizon(horizon)} ahead` : "at the next step"),
     tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : "none shown", forecast.has_skill ? "up" : "muted"),
+    ...(forecast.edge === null ? [] : [tile("Edge", say.basisPoints(forecast.edge), forecast.edge > 0 ? "covers spread and fees" : "would not pay", forecast.edge > 0 ? "up" : "muted")]),
   ];
+}
+
+export function horizonTable(forecast, horizons) {
+  const columns = [
+    ["Move", "", (each) => html("span", { class: say.direction(each.forecast - each.last) }, say.move(each))],
+    ["Interval", "optional", say.interval],
+    ["Chance up / down", "optional", (each) => `${say.percent(each.p_up)} / ${say.percent(each.p_down)}`],
+    ["Edge", "", (each) => say.basisPoints(each.edge)],
+    ["Skill", "", (each) => [html("span", { class: "optional" }, `${say.skill(each.skill)} `), say.trust(each)]],
+  ];
+  const row = (title, each) =>
+    html("tr", {}, html("th", { scope: "row" }, title), columns.map(([, kind, cell]) => html("td", { class: kind }, cell({ ...forecast, ...each }))));
+  const heads = [["Ahead", ""], ...columns].map(([title, kind]) => html("th", { scope: "col", class: kind }, title));
+  const rows = [row("next step", {}), ...horizons.map((each) => row(say.horizon(each.name), each))];
+  const table = html("table", {}, html("thead", {}, html("tr", {}, heads)), html("tbody", {}, rows));
+  return [html("div", { class: "scroll" }, table), muted("Edge is the expected gain of crossing the spread now and closing then, after spread and fees.")];
 }
 
 const withKeywords = (text) =>

@@ -3,12 +3,22 @@
 import { about, get } from "./api.js";
 import { badge, choices, html, muted, panel } from "./dom.js";
 import { ellipseChart } from "./ellipse-chart.js";
+import { nearestFirst } from "./fan.js";
 import * as say from "./format.js";
 import { seriesChart } from "./series-chart.js";
 import * as parts from "./stream-parts.js";
 import { waterfallChart } from "./waterfall-chart.js";
 
 const SPANS = ["60", "250", "1000", "5000"];
+const NEXT = "next step";
+
+/** The forecast, with a horizon's numbers in place of those of the next step. */
+function atHorizon(forecast, horizon, explanation) {
+  if (!horizon) return forecast;
+  const own = Object.entries(explanation.models).map(([name, { change, weight }]) => [name, { forecast: forecast.last + change, weight }]);
+  const naive = { forecast: forecast.last, weight: Math.max(own.reduce((left, [, { weight }]) => left - weight, 1), 0) };
+  return { ...forecast, ...forecast.horizons[horizon], models: { naive, ...Object.fromEntries(own) } };
+}
 
 export function stream(query, remember) {
   const symbol = query.get("symbol");
@@ -22,12 +32,14 @@ export function stream(query, remember) {
       then();
     });
   const spans = chooser("steps", "Steps shown", () => refresh().catch(() => {})); // the next poll reports it
+  const aimed = chooser("horizon", "Horizon", () => refresh().catch(() => {}));
   const explained = chooser("why", "Forecast explained", draw);
   const ruled = chooser("rules", "Model", draw);
 
   const series = seriesChart();
   const panels = {
     series: panel("Series and forecast", spans.node, "wide"),
+    horizons: panel("Horizons", "", "wide"),
     why: panel("Why this forecast", explained.node),
     models: panel("Models"),
     events: panel("Events"),
@@ -38,14 +50,15 @@ export function stream(query, remember) {
   const [state, tiles] = [html("span", { class: "choices" }), html("div", { class: "tiles wide" })];
   const updated = html("span", { class: "muted end" });
   const stack = (...names) => html("div", { class: "stack" }, names.map((name) => panels[name].node));
-  const content = html("div", { class: "grid", hidden: "" }, tiles, panels.series.node, stack("why", "models", "events"), stack("map", "rules"));
+  const content = html("div", { class: "grid", hidden: "" }, tiles, panels.series.node, panels.horizons.node, stack("why", "models", "events"), stack("map", "rules"));
   const missing = html(
     "div",
     { class: "panel empty", hidden: "" },
     html("h2", {}, "No such stream yet"),
     muted("It will appear here after its first step."),
   );
-  const bar = html("div", { class: "bar" }, html("a", { href: "#/" }, "← Streams"), html("h1", {}, symbol), state, updated);
+  const bar = html("div", { class: "bar" }, html("a", { href: "#/" }, "← Streams"), html("h1", {}, symbol), state, aimed.node, updated);
+  aimed.node.classList.remove("end");
 
   function drawWhy({ explanation, forecast }) {
     const names = ["served", ...Object.keys(explanation.models)];
@@ -63,10 +76,16 @@ export function stream(query, remember) {
 
   function draw() {
     if (data === null) return;
-    const { forecast, history, rules, scores, events } = data;
-    tiles.replaceChildren(...parts.tiles(forecast, scores));
+    const { history, rules, scores, events, horizon } = data;
+    const forecast = atHorizon(data.forecast, horizon, data.explanation);
+    const horizons = history.length ? nearestFirst(forecast.horizons, history) : [];
+    const names = Object.keys(forecast.horizons);
+    aimed.set(names.length ? [NEXT, ...names] : [], horizon || NEXT);
+    tiles.replaceChildren(...parts.tiles(forecast, scores, horizon));
     spans.set(SPANS, chosen("steps", SPANS, "250"));
-    if (history.length) series.draw(history, events, forecast.level, panels.series.body.clientWidth);
+    if (history.length) series.draw(history, events, forecast.level, horizons, panels.series.body.clientWidth);
+    panels.horizons.node.hidden = !horizons.length;
+    panels.horizons.show(parts.horizonTable(data.forecast, horizons));
     drawWhy(data);
     const models = [...new Set(rules.rules.map((rule) => rule.model))];
     const model = chosen("rules", models, models[0]);
@@ -80,20 +99,23 @@ export function stream(query, remember) {
   async function refresh() {
     const [forecast] = (await get("forecasts", { symbol })).forecasts;
     const limit = chosen("steps", SPANS, "250");
-    const version = forecast && `${forecast.generation} ${forecast.step} ${limit}`;
+    const names = Object.keys(forecast?.horizons ?? {});
+    const horizon = chosen("horizon", names, "");
+    const version = forecast && `${forecast.generation} ${forecast.step} ${limit} ${horizon} ${names}`;
     if (forecast && version !== fetched) {
       const [{ history }, { events }, ...rest] = await Promise.all([
         about("history", symbol, { limit }),
-        ...["events", "explanations", "rules", "scores"].map((route) => about(route, symbol)),
+        about("events", symbol),
+        ...["explanations", "rules", "scores"].map((route) => about(route, symbol, horizon ? { horizon } : {})),
       ]);
       const [explanation, rules, scores] = rest;
-      data = { forecast, history, events, explanation, rules, scores };
+      data = { forecast, history, events, explanation, rules, scores, horizon };
       content.hidden = false;
       fetched = version;
       draw();
     }
     [content.hidden, missing.hidden] = [!forecast, Boolean(forecast)];
-    state.replaceChildren(...(forecast ? [say.trust(forecast), ...(forecast.stale ? [badge("stale", "bad")] : [])] : []));
+    state.replaceChildren(...(forecast ? [say.trust({ ...forecast, ...forecast.horizons[horizon] }), ...(forecast.stale ? [badge("stale", "bad")] : [])] : []));
     updated.textContent = forecast ? `${say.whyStale(forecast)}updated ${say.age(forecast.published_at)}` : "";
   }
   return { node: html("div", {}, bar, missing, content), refresh, redraw: draw };

@@ -1,6 +1,7 @@
 """Turns a source record into ticks, or into reports of why it cannot be."""
 
 import hashlib
+import json
 from datetime import datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -41,6 +42,18 @@ def find(document: Any, path: str) -> Any:
     return find(inner, rest) if dot else inner
 
 
+def _find_all(paths: dict[str, str], element: Any, around: Any) -> dict[str, Any]:
+    """What is not in an array's element may be in the record around it."""
+    fields = {}
+    for name, path in paths.items():
+        found = find(element, path)
+        if found is None and around is not None:
+            found = find(around, path)
+        if found is not None:
+            fields[name] = found
+    return fields
+
+
 class Mapper:
     """The result depends on the record alone, so a record read twice gives the same ticks."""
 
@@ -48,14 +61,17 @@ class Mapper:
         self._route = route
         self._zone = ZoneInfo(route.zone) if route.zone else None
         fields = route.fields
-        self._paths = {name: path or name for name, path in fields}
-        self._paths |= {name: name for name in ("price", "timestamp", "ts")}
+        self._paths = {name: path or name for name, path in fields if name != "inputs"}
+        self._paths |= {name: name for name in ("price", "timestamp", "ts", "inputs")}
+        unnamed_quotes = [name for name in ("bid", "ask") if not getattr(fields, name)]
         # Where the route says what the value is, a stray "price" or "bid" must not stand in.
         if fields.value:
-            del self._paths["price"], self._paths["bid"], self._paths["ask"]
+            del self._paths["price"]
+            self._paths = {n: p for n, p in self._paths.items() if n not in unnamed_quotes}
         elif fields.bid or fields.ask:
             del self._paths["price"], self._paths["value"]
-        self._required = [n for n in ("time", "value", "bid", "ask") if getattr(fields, n)]
+        needed = ("time", "value") if fields.value else ("time", "bid", "ask")
+        self._required = [name for name in needed if getattr(fields, name)]
         self._name = route.topic
         if len(self._name) > _TOPIC_IN_ID:
             self._name = hashlib.sha256(self._name.encode()).hexdigest()[:32]
@@ -83,13 +99,12 @@ class Mapper:
     def _tick(self, element: Any, around: Any, record: SourceRecord, tick_id: str) -> Tick:
         if not isinstance(element, dict | list):
             raise BadTick(None, "a tick must be a JSON object")
-        fields: dict[str, Any] = {"id": tick_id}
-        for name, path in self._paths.items():
-            found = find(element, path)
-            if found is None and around is not None:
-                found = find(around, path)
-            if found is not None:
-                fields[name] = found
+        fields = {"id": tick_id} | _find_all(self._paths, element, around)
+        if self._route.fields.inputs:
+            fields["inputs"] = _find_all(self._route.fields.inputs, element, around)
+        if self._route.sides and (side := fields.get("side")) is not None:
+            word = side if isinstance(side, str) else json.dumps(side)
+            fields["side"] = self._route.sides.get(word, "")
         fields["symbol"] = self._symbol(fields.get("symbol"), record.key)
         for name in self._required:
             if name not in fields:

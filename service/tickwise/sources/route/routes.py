@@ -1,9 +1,11 @@
 """The `[[routes]]` tables: which topics to copy, and where their records keep each field."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ...core.config import Symbol, explain_invalid
 from ...errors import ConfigError
@@ -30,11 +32,15 @@ class Fields(BaseModel):
     value: FieldPath | None = None
     bid: FieldPath | None = None
     ask: FieldPath | None = None
+    bid_size: FieldPath | None = None
+    ask_size: FieldPath | None = None
+    side: FieldPath | None = None
     closed: FieldPath | None = None
     high: FieldPath | None = None
     low: FieldPath | None = None
     volume: FieldPath | None = None
     known_at: FieldPath | None = None
+    inputs: dict[Symbol, FieldPath] = Field({}, max_length=MAX_USER_INPUTS)  # by name
 
 
 class Route(BaseModel):
@@ -45,6 +51,7 @@ class Route(BaseModel):
     symbol: Symbol | None = None
     symbol_from_key: bool = False
     rename: dict[str, Symbol] = {}
+    sides: dict[str, Literal["buy", "sell"]] = {}  # by the source's own word for each
     zone: Annotated[str, AfterValidator(_check_zone)] | None = None
     array: FieldPath | None = None
 
@@ -52,8 +59,6 @@ class Route(BaseModel):
     def _check(self) -> Self:
         if sum(map(bool, (self.symbol, self.symbol_from_key, self.fields.symbol))) > 1:
             raise ValueError("give only one of symbol, symbol_from_key and fields.symbol")
-        if self.fields.value and (self.fields.bid or self.fields.ask):
-            raise ValueError("fields: give value, or bid and ask, not both")
         return self
 
 

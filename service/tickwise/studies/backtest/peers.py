@@ -25,16 +25,15 @@ class Peer:
         if not (hasattr(model, "learn_one") and (self._is_regressor or hasattr(model, "forecast"))):
             raise ConfigError(f"a peer must be a river regressor or forecaster, not {model!r:.60}")
         self._model, self._settings = model, settings
-        self._names = unique_names(Inputs(settings.lags, settings.drivers).all)
         self._x: dict[str, float] = {}
         self._scaled: list[float | None] = []
 
-    def run(self, batch: Batch) -> None:
-        model = self._model
+    def run(self, batch: Batch, known: Inputs) -> None:
+        model, names = self._model, unique_names(known.all)[: batch.inputs.shape[1]]
         for target, inputs in zip(
             batch.steps["target"].tolist(), batch.inputs.tolist(), strict=True
         ):
-            x, self._x = self._x, dict(zip(self._names, inputs, strict=True))
+            x, self._x = self._x, dict(zip(names, inputs, strict=True))
             if math.isnan(target):
                 self._scaled.append(None)
             elif self._is_regressor:

@@ -1,6 +1,6 @@
 """A backtest: every forecast that the service would have made on a history, and their record."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tickwise_models.detail.structs import Score
-from tickwise_models.numeric.batch import Batch
 
 from ...core.config import Config
 from ...core.series import Series, driver_notices
+from ...core.times import parse_duration
 from ...errors import ConfigError
 from ...formats.published import Event
 from ...sources.replay import Replay
@@ -21,22 +21,16 @@ from ...views.rules import describe_rules
 from ...views.scores import describe_scores, measures
 from ...views.timeline import describe_event
 from ..verdict import Verdict, judge
+from .horizons import describe_horizon, stillness_note
+from .paid import describe_trading
 from .peers import Peer
+from .recording import SERVED, Recording
 from .trace import Source, Trace, format_times
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill", "rule", "regime")
-# What is kept of each step, which is under half of it: a long history's memory is mostly this.
-_KEPT = np.dtype(
-    [
-        ("time", "<i8"),
-        *((name, "<f8") for name in ("value", "change", "scale", "volatility", *_COLUMNS[:6])),
-        *((name, "<i4") for name in ("rule", "regime")),
-        *((name, "<i2") for name in ("has_skill", "caution")),
-    ]
-)
+_COLUMNS = (*SERVED, "rule", "regime")
 
 
 @dataclass(repr=False, eq=False)
@@ -49,13 +43,14 @@ class Backtest:
     _events: list[Event]
     _refused: dict[str, int]
     _peer_scores: dict[str, Score]
+    _latency: int
 
     def __repr__(self) -> str:
         return f"<Backtest of {self._trace.snapshot.symbol!r}: {len(self._trace.steps):,} steps>"
 
     @cached_property
     def forecasts(self) -> "pd.DataFrame":
-        """One row a step: made at that step, for the next."""
+        """One row a step: made at that step, for the next and for each horizon."""
         import pandas as pd
 
         rows = self._trace.steps
@@ -67,12 +62,20 @@ class Backtest:
                 **{name: rows[name] for name in _COLUMNS},
                 "naive": rows["value"],
                 **self._trace.forecasts,
+                **{n: c for n, c in self._further_columns() if n not in self._trace.forecasts},
             }
         )
         table["has_skill"] = table["has_skill"].astype(bool)
         for name in ("rule", "regime"):
             table[name] = table[name].astype("Int64").mask(table[name] == 0)
         return table
+
+    def _further_columns(self) -> Iterator[tuple[str, Any]]:
+        yield "edge", self._trace.edges(None)
+        for horizon, ahead in self._trace.horizons.items():
+            for name in SERVED:
+                yield f"{name}@{horizon}", ahead[name] != 0 if name == "has_skill" else ahead[name]
+            yield f"edge@{horizon}", self._trace.edges(horizon)
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -84,7 +87,7 @@ class Backtest:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
         snapshot = self._trace.snapshot
         scores = describe_scores(snapshot)
-        del scores["generation"]
+        del scores["generation"], scores["horizon"]
         detail = snapshot.detail
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
@@ -97,6 +100,9 @@ class Backtest:
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
             "events": [describe_event(event) for event in self._events],
+            "interval_note": stillness_note(self._trace),
+            "horizons": {name: describe_horizon(self._trace, name) for name in detail.horizons},
+            "trading": describe_trading(self._trace, self._latency),
         }
 
     def write_forecasts(self, path: Path | str) -> None:
@@ -112,25 +118,18 @@ class Backtest:
         Path(path).write_text(page, encoding="utf-8", errors="replace")
 
 
-def _room_like(batch: Batch, count: int) -> Batch:
-    """Room for what is kept of so many steps, which is neither inputs nor scaled forecasts."""
-    return Batch(
-        np.empty(count, _KEPT),
-        np.empty((count, 0)),
-        np.empty((count, batch.rule_coordinates.shape[1])),
-        np.empty((0, count)),
-        np.empty((len(batch.forecasts), count)),
-        np.empty((len(batch.weights), count)),
-    )
-
-
 def run_backtest(
     series: Series,
     drivers: Sequence[Series],
     config: Config,
     progress: Callable[[int], None] = lambda _: None,
     peers: Mapping[str, Any] | None = None,
+    latency: str | None = None,
 ) -> Backtest:
+    try:
+        delay = 0 if latency in (None, "0") else parse_duration(str(latency))
+    except ValueError as error:
+        raise ConfigError(f"latency: {error}") from None
     replay = Replay(series, drivers, config)
     settings = config.settings(series.symbol, tuple(driver.symbol for driver in drivers))
     rivals = {name: Peer(model, settings) for name, model in (peers or {}).items()}
@@ -144,25 +143,19 @@ def run_backtest(
         *settings.models,
     }:
         raise ConfigError(f"a peer cannot be named {min(taken)!r}: a column has that name")
-    # Filled in place: a stream has no more steps than ticks, and pieces would be copied twice.
-    room, done, events = None, 0, []
+    recording, events = None, []
     for learned in replay.run(progress):
-        room = room or _room_like(learned.batch, series.count)
-        start, done = done, done + len(learned.batch.steps)
-        part = room.between(start, done)
-        part.steps[:] = learned.batch.steps[list(_KEPT.names or ())]
-        for name in ("rule_coordinates", "forecasts", "weights"):
-            getattr(part, name)[:] = getattr(learned.batch, name)
+        recording = recording or Recording(learned.batch, series.count)
+        recording.add(learned.batch)
         events += learned.events
         for rival in rivals.values():
-            rival.run(learned.batch)
+            rival.run(learned.batch, replay.inputs())
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
-    assert room is not None
-    whole = room.between(0, done)
-    rows, own = whole.steps, dict(zip(snapshot.detail.members, whole.forecasts, strict=True))
-    own |= {name: rival.forecasts(rows) for name, rival in rivals.items()}
-    trace = Trace(snapshot, rows, own, whole.weights, whole.rule_coordinates, settings.warmup)
+    assert recording is not None
+    trace = recording.trace(snapshot, settings)
+    rows = trace.steps
+    trace.forecasts.update({name: rival.forecasts(rows) for name, rival in rivals.items()})
     sources = [
         Source(each.symbol, each.count, replay.refused[each.symbol].total(), each.notes)
         for each in (series, *drivers)
@@ -170,4 +163,4 @@ def run_backtest(
     notices = driver_notices(drivers, config) + replay.notices()
     refused = dict(replay.refused[series.symbol])
     peer_scores = {name: rival.score(rows) for name, rival in rivals.items()}
-    return Backtest(notices, trace, sources, events, refused, peer_scores)
+    return Backtest(notices, trace, sources, events, refused, peer_scores, delay)

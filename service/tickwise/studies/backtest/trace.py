@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.inputs.market import edge
 from tickwise_models.numeric.types import Floats, Records
 
+from ...core.config import StreamSettings, parse_horizon
 from ...formats.published import Snapshot
+from ..aims import Aims, horizon_aims, next_step_aims
 
 
 class Source(NamedTuple):
@@ -29,7 +32,13 @@ class Trace:
     forecasts: dict[str, Floats]  # each model's and each peer's own
     weights: Floats  # (models + 1, steps): "no change" first
     rule_coordinates: Floats  # (steps, dimensions)
-    warmup: int
+    settings: StreamSettings
+    quotes: Floats | None  # (steps, 4): the bid, the ask, and the two break-even levels
+    horizons: dict[str, Records]
+
+    @property
+    def warmup(self) -> int:
+        return self.settings.warmup
 
     @property
     def made(self) -> Records:
@@ -41,12 +50,33 @@ class Trace:
         """The steps that those forecasts aimed at."""
         return self.steps[self.warmup :]
 
+    def served(self, horizon: str | None) -> Records:
+        """The forecasts of a horizon, or of the next step."""
+        return self.steps if horizon is None else self.horizons[horizon]
+
+    def aims(self, horizon: str | None) -> Aims:
+        """Of the forecasts that were scored."""
+        first, settings = self.warmup - 1, self.settings
+        if horizon is None:
+            return next_step_aims(len(self.steps), first)
+        ahead = self.horizons[horizon]
+        return horizon_aims(self.steps, ahead, parse_horizon(horizon), settings.calendar, first)
+
+    def edges(self, horizon: str | None) -> Floats:
+        if self.quotes is None:
+            return np.full(len(self.steps), np.nan)
+        forecasts = self.served(horizon)["forecast"]
+        edges: Floats = edge(forecasts, self.steps["value"], *self.quotes[:, 2:].T)
+        return edges
+
+    def changes(self, before: Floats, after: Floats) -> Floats:
+        """Transformed. Two mids of equal quotes can differ by rounding, which is no change."""
+        changes = np.log(after / before) if self.snapshot.transform == "log" else after - before
+        return np.where(np.abs(after - before) > 4e-16 * np.abs(before), changes, 0.0)
+
     def expected_changes(self) -> Floats:
         """The blend's scored forecasts, as transformed changes."""
-        forecast, last = self.made["forecast"], self.made["value"]
-        is_log = self.snapshot.transform == "log"
-        changes: Floats = np.log(forecast / last) if is_log else forecast - last
-        return changes
+        return self.changes(self.made["value"], self.made["forecast"])
 
 
 def format_times(times: NDArray[np.int64]) -> NDArray[np.str_]:

@@ -57,6 +57,7 @@ class Tuning(NamedTuple):
     winner: Outcome
     test: DieboldMariano | None  # on the held-back steps; positive if the winner is ahead
     maps: list[HeatMap]
+    horizon: str | None
 
     @property
     def is_better(self) -> bool:
@@ -72,7 +73,9 @@ class Search:
         drivers: Sequence[Series],
         config: Config,
         progress: Callable[[int], None],
+        horizon: str | None = None,
     ) -> None:
+        config = config.with_stream(series.symbol, horizons=[horizon] if horizon else [])
         self._series, self._drivers, self._config, self._progress = (
             series,
             drivers,
@@ -135,13 +138,14 @@ class Search:
         changes = self._best(evaluations, seed)
         maps = [self._heat_map(changes, *pair) for pair in _MAPS if "esn" in self._models]
         # Only now is the final stretch run: once for the start, and once for the winner.
-        outcomes, finals = [], []
+        outcomes, wholes = [], []
         for chosen in ({}, changes):
             whole = run_trial(self._series, self._drivers, self._config, chosen)
             early = Errors(whole.naive[: self._steps], whole.blend[: self._steps], {}).after(
                 self._skipped
             )
-            finals.append(final := whole.after(self._steps))
+            final = whole.after(self._steps)
+            wholes.append(whole)
             if not final.naive.any():
                 raise FileError(f"{self._series.symbol}: its final stretch does not move")
             outcomes.append(Outcome(early.ratio(early.blend), final.ratio(final.blend)))
@@ -149,10 +153,11 @@ class Search:
             self._series.symbol,
             changes,
             self._steps - self._skipped,
-            len(finals[0].naive),
+            len(final.naive),
             evaluations,
             outcomes[0],
             outcomes[1],
-            diebold_mariano(finals[0].blend ** 2 - finals[1].blend ** 2),
+            diebold_mariano(wholes[1].gains_over(wholes[0], self._steps)),
             maps,
+            next(map(str, self._settings.horizons), None),
         )

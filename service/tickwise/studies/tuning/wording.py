@@ -3,6 +3,7 @@
 import json
 import textwrap
 
+from ...views.words import horizon_words
 from ..verdict import p_text
 from .search import Tuning
 
@@ -18,9 +19,11 @@ def evidence(tuning: Tuning) -> str:
     gap = (
         f"Diebold-Mariano {test.statistic:.2f}, {p_text(test.p_value)}" if test else "no difference"
     )
+    when = f"{horizon_words(tuning.horizon)} ahead, " if tuning.horizon else ""
     return (
-        f'RMSE over that of "no change" went from {start.searched:.4f} to {winner.searched:.4f} on '
-        f"the {tuning.searched_steps:,} steps that {tuning.evaluations} trials were judged on, and "
+        f'{when}RMSE over that of "no change" went from {start.searched:.4f} to '
+        f"{winner.searched:.4f} on the {tuning.searched_steps:,} steps that {tuning.evaluations} "
+        f"trials were judged on, and "
         f"from {start.held_back:.4f} to {winner.held_back:.4f} on the final "
         f"{tuning.held_back_steps:,}, which the search never saw ({gap})."
     )

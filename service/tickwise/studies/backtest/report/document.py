@@ -8,6 +8,7 @@ from ....views.words import percent, plain
 from ...html.markup import UNKNOWN, Html, formatted, moment, note, section, table, tag, tiles
 from ...html.page import page
 from ..trace import Source, Trace
+from .ahead import horizons_section, trading_section
 from .diagnostics import diagnostics_section
 from .rules import rule_colours, rules_section
 from .timeline import Timeline
@@ -26,7 +27,8 @@ def render(
     changes = "log ratios" if trace.snapshot.transform == "log" else "differences"
     parts = [_verdict(summary), timeline.series(events, colours)]
     if summary["scored"]:
-        parts += [_scores(summary), timeline.coverage(), timeline.weights()]
+        parts += [_scores(summary), horizons_section(summary, trace), trading_section(summary)]
+        parts += [timeline.coverage(), timeline.weights()]
     return page(
         f"Backtest of {summary['symbol']}",
         f"{span}. Tickwise made each forecast before it saw the outcome. Changes are {changes}.",
@@ -49,7 +51,8 @@ def _verdict(summary: dict[str, Any]) -> Html:
         ),
     }
     content = tag("h2", verdict["headline"]), tag("p", verdict["text"]), tiles(figures)
-    return tag("section", *content, kind=f"verdict {mood}")
+    about = note(summary["interval_note"]) if summary["interval_note"] else ""
+    return tag("section", *content, about, kind=f"verdict {mood}")
 
 
 def _scores(summary: dict[str, Any]) -> Html:

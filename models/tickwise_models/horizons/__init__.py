@@ -1,0 +1,1 @@
+"""Forecasts further ahead than the next step, from the same inputs, rules and reservoir."""

@@ -1,0 +1,28 @@
+"""Reads the aggressor's side of each trade."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .table import Column
+
+# For each role of a column, its words for a buy and for a sell. If the buyer made the quote, the
+# seller took it.
+_WORDS = {
+    "side": ("buy b 1 +1 1.0 compra", "sell s -1 -1.0 venda"),
+    "buyer_maker": ("false 0", "true 1"),
+}
+SIDE_ROLES = tuple(_WORDS)
+
+
+def read_sides(column: Column, role: str) -> tuple[NDArray[np.float64], int]:
+    """1 for a buy, -1 for a sell and else NaN; and how many cells held some other word."""
+    buys, sells = _WORDS[role]
+    signs = dict.fromkeys(buys.split(), 1.0) | dict.fromkeys(sells.split(), -1.0)
+    coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+    words = [word.strip().lower() for word in coded.dictionary.to_pylist()]
+    indices = coded.indices.to_numpy()
+    is_unknown = np.array([bool(word) and word not in signs for word in words], bool)
+    sides = np.array([signs.get(word, np.nan) for word in words], float)
+    return sides[indices], int(is_unknown[indices].sum())

@@ -1,0 +1,58 @@
+"""Keeps what a backtest needs of each batch, which is under half of it."""
+
+import numpy as np
+
+from tickwise_models.inputs.market import ASK, BID
+from tickwise_models.numeric.batch import Batch
+from tickwise_models.numeric.types import Floats
+
+from ...core.config import StreamSettings
+from ...formats.published import Snapshot
+from .trace import Trace
+
+SERVED = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill")
+
+_KEPT = np.dtype(
+    [
+        ("time", "<i8"),
+        *((name, "<f8") for name in ("value", "change", "scale", "volatility", *SERVED[:-1])),
+        *((name, "<i4") for name in ("rule", "regime")),
+        *((name, "<i2") for name in ("has_skill", "caution")),
+    ]
+)
+
+
+class Recording:
+    """It is filled in place: a stream has no more steps than `most`, and pieces would be copied."""
+
+    def __init__(self, like: Batch, most: int) -> None:
+        self._steps, self._count = np.empty(most, _KEPT), 0
+        self._coordinates = np.empty((most, like.rule_coordinates.shape[1]))
+        self._forecasts = np.empty((len(like.forecasts), most))
+        self._weights = np.empty((len(like.weights), most))
+        self._horizons = np.empty((len(like.horizons), most), like.horizons.dtype)
+        self._quotes: Floats | None = None
+
+    def add(self, batch: Batch) -> None:
+        rows = slice(self._count, self._count + len(batch.steps))
+        self._count = rows.stop
+        self._steps[rows] = batch.steps[list(_KEPT.names or ())]
+        self._coordinates[rows], self._horizons[:, rows] = batch.rule_coordinates, batch.horizons
+        self._forecasts[:, rows], self._weights[:, rows] = batch.forecasts, batch.weights
+        if len(batch.break_even):
+            if self._quotes is None:
+                self._quotes = np.full((len(self._steps), 4), np.nan)
+            self._quotes[rows] = np.hstack([batch.market[:, [BID, ASK]], batch.break_even])
+
+    def trace(self, snapshot: Snapshot, settings: StreamSettings) -> Trace:
+        rows, detail = slice(self._count), snapshot.detail
+        return Trace(
+            snapshot,
+            self._steps[rows],
+            dict(zip(detail.members, self._forecasts[:, rows], strict=True)),
+            self._weights[:, rows],
+            self._coordinates[rows],
+            settings,
+            None if self._quotes is None else self._quotes[rows],
+            dict(zip(detail.horizons, self._horizons[:, rows], strict=True)),
+        )
