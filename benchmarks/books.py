@@ -29,7 +29,7 @@ TARGETS = {
     "Mt. Gox trades": (0.955, 0.955),
 }
 _NIGHT = 8 * 3600 * 10**9
-_RIVER_RATE = 0.0005
+_RIVER_RATES = (0.00002, 0.0001, 0.0005)
 
 
 class Task(NamedTuple):
@@ -50,7 +50,10 @@ class Task(NamedTuple):
 
     @property
     def targets(self) -> np.ndarray:
-        return np.clip(self.moves / np.where(self.unit > 0, self.unit, np.nan), -50, 50)
+        """Clipped as ours are, though at a size that is known only in hindsight."""
+        scaled = self.moves / np.where(self.unit > 0, self.unit, np.nan)
+        most = 5 * max(1.25 * np.nanmean(np.abs(scaled[SKIPPED:])), 1)
+        return np.clip(scaled, -most, most)
 
 
 def task(frame: pd.DataFrame, batch: Batch, horizon: int | str) -> Task:
@@ -69,8 +72,8 @@ def weighted_mid(frame: pd.DataFrame) -> np.ndarray:
     return (imbalance * (frame["ask"] - frame["bid"]) / 2).to_numpy()
 
 
-def river_linear(job: Task) -> np.ndarray:
-    model = linear_model.LinearRegression(optim.SGD(_RIVER_RATE), intercept_lr=0)
+def river_linear(job: Task, rate: float) -> np.ndarray:
+    model = linear_model.LinearRegression(optim.SGD(rate), intercept_lr=0)
     samples = [dict(enumerate(row)) for row in job.batch.inputs.tolist()]
     targets, known, expected, learned = job.targets.tolist(), job.known.tolist(), [], 0
     for row, sample in enumerate(samples):
@@ -109,7 +112,8 @@ def with_peers(name: str, frame: pd.DataFrame, batch: Batch) -> Iterator[list[st
         job = task(frame, batch, horizon)
         ratio = job.ratio(ours["forecast"] - batch.steps["value"])
         peers = [job.ratio(weighted_mid(frame)) if "bid" in frame else np.inf]
-        peers += [job.ratio(peer(job)) for peer in (river_linear, boosting)]
+        peers.append(min(job.ratio(river_linear(job, rate)) for rate in _RIVER_RATES))
+        peers.append(job.ratio(boosting(job)))
         shown = [f"{peer:.3f}" if peer < np.inf else "" for peer in peers]
         figures = f"{ratio:.3f}", f"≤ {target:g}", *shown, f"{ratio / min(peers) - 1:+.1%}"
         yield [name, _ahead(horizon), *figures, verdict(ratio <= target)]

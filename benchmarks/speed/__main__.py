@@ -14,6 +14,8 @@ from . import engine, kernels, latency, live, processes, size, throughput
 GROUPS = {
     "live": live.many_streams,
     "engine": engine.against_river,
+    "book": engine.book,
+    "books": live.books,
     "estimators": engine.estimators,
     "streams": engine.many_streams,
     "worker": throughput.one_worker,

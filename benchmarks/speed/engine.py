@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from river import rules
 
 import tickwise_models
 from tickwise.core.columns import TickColumns
-from tickwise.core.config import Config
+from tickwise.core.config import Config, make_config
 from tickwise.core.series import batched
 from tickwise.core.times import SECOND
+from tickwise.demo.book import simulate
 from tickwise.engine import Engine
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
@@ -22,7 +24,7 @@ from tickwise.worker.publication import Publisher
 
 from .peers import river_pipeline
 from .rows import Row, compared, in_turns
-from .workload import START, interleaved, prices, samples
+from .workload import HORIZONS, START, interleaved, prices, samples
 
 
 def _engine_and_river(count: int = 400_000) -> tuple[float, float]:
@@ -103,3 +105,26 @@ def _batches(streams: int, per_batch: int = 20) -> float:
 def many_streams(repeats: int) -> Iterator[Row]:
     many, few = in_turns(repeats, partial(_batches, 10_000), partial(_batches, 1000))
     yield compared("a tick among 10,000 streams, beside 1,000", many, few, "µs", at_most=1.3)
+
+
+def _with_and_without_a_book(count: int = 150_000) -> tuple[float, float]:
+    """The same mids on both sides, in turns of 1,000."""
+    book = TickColumns.of(list(islice(simulate(START), count)))
+    sides = [
+        (Engine(make_config({"defaults": {"horizons": HORIZONS}})), book),
+        (Engine(Config()), TickColumns.bare(book.symbols, book.times, book.values)),
+    ]
+    now, seconds = time.time_ns(), np.zeros((count // 1000, 2))
+    for turn, spent in enumerate(seconds):
+        for side, (engine, ticks) in enumerate(sides):
+            began = time.perf_counter()
+            engine.take(ticks[1000 * turn : 1000 * (turn + 1)], now)
+            engine.flush()
+            spent[side] = time.perf_counter() - began
+    return tuple(1000 * seconds[1:].mean(axis=0))  # the first turn may compile
+
+
+def book(repeats: int) -> Iterator[Row]:
+    ours, bare = zip(*(_with_and_without_a_book() for _ in range(repeats)), strict=True)
+    what = "the engine with a book and three horizons, beside its prices alone"
+    yield compared(what, ours, bare, "µs", at_most=3)

@@ -14,7 +14,7 @@ import uvloop
 from tests.support.kafka import ApacheKafka
 from tests.support.processes import Process, eventually
 from tests.support.servers import Redis
-from tests.support.service import worker
+from tests.support.service import config_file, worker
 
 from tickwise.core.environment import Environment
 from tickwise.core.series import batched
@@ -23,7 +23,7 @@ from tickwise.ticklog.kafka import KafkaLog
 from ..tables import verdict
 from .peers import river_pipeline
 from .rows import Row, compared, shown
-from .workload import interleaved, samples, servers
+from .workload import HORIZONS, book_records, interleaved, samples, servers
 
 STREAMS = 500
 WARM_STEPS = 1000  # long enough for several rules to be alive
@@ -36,6 +36,7 @@ class _Side(NamedTuple):
     process: Process
     topic: str
     has_reached: Callable[[int], bool]  # an offset
+    records: Callable[[int, int], list[tuple[str, bytes]]] = interleaved
 
 
 class _Cost(NamedTuple):
@@ -50,13 +51,20 @@ def cpu_seconds(process: Process) -> float:
 
 
 @contextmanager
-def _ours(redis: Redis, broker: ApacheKafka, **settings: object) -> Iterator[_Side]:
+def _ours(redis: Redis, broker: ApacheKafka, *flags: object, **settings: object) -> Iterator[_Side]:
     topic, client = next(_topics), redis.client()
     head = f"tickwise:{{{topic}:0}}:head"
     settings |= {"redis_url": redis.url, "kafka_servers": broker.address, "kafka_topic": topic}
-    with client, worker(redis.folder, name=topic, **settings) as running:
+    with client, worker(redis.folder, *flags, name=topic, **settings) as running:
         eventually(lambda: "assigned" in running.output(), 300)
         yield _Side(running, topic, lambda end: int(client.hget(head, "published") or 0) >= end)
+
+
+@contextmanager
+def _with_books(redis: Redis, broker: ApacheKafka) -> Iterator[_Side]:
+    config = config_file(redis.folder, f"defaults.horizons = {HORIZONS}")
+    with _ours(redis, broker, "--config", config) as side:
+        yield side._replace(records=book_records)
 
 
 @contextmanager
@@ -77,7 +85,7 @@ async def _measure(
     A batch is sent once the one before it is published, so the side is never behind.
     """
     log = KafkaLog(Environment(kafka_servers=broker.address, kafka_topic=side.topic))
-    records = iter(interleaved(STREAMS, warm + sum(each * batches for each, batches in loads)))
+    records = iter(side.records(STREAMS, warm + sum(each * batches for each, batches in loads)))
 
     async def send(count: int, size: int) -> None:
         for batch in batched(itertools.islice(records, count), size):
@@ -140,3 +148,20 @@ def many_streams(repeats: int) -> Iterator[Row]:
     yield compared("the same with 20 ticks each", ours_20, plain_20, "µs", faster_by=4)
     what = "written to Redis for a live tick, checkpoints aside"
     yield Row(what, shown(written, "bytes"), "", "", "≤ 1,000", verdict(written <= 1000))
+
+
+def books(repeats: int) -> Iterator[Row]:
+    with servers() as (_, redis, broker):
+        load = WARM_STEPS, (1, 200), (20, 20)
+        rounds = [
+            [
+                cost.cpu
+                for side in (_with_books, _ours)
+                for cost in _costs(side, redis, broker, *load)
+            ]
+            for _ in range(repeats)
+        ]
+    ours, ours_20, bare, bare_20 = zip(*rounds, strict=True)
+    what = "a worker's CPU with books and three horizons, a tick each a batch, beside prices alone"
+    yield compared(what, ours, bare, "µs", at_most=3)
+    yield compared("the same with 20 ticks each", ours_20, bare_20, "µs", at_most=3)

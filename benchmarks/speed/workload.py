@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from msgspec.json import encode
+from tests.support.books import quotes
 from tests.support.kafka import ApacheKafka
 from tests.support.servers import Redis
 
@@ -15,6 +16,7 @@ from tickwise.core.times import SECOND, format_time
 from .peers import FEATURES
 
 START = 1_600_000_000 * SECOND
+HORIZONS = [10, "1s", "1m"]
 
 
 def changes(count: int, seed: int = 0) -> np.ndarray:
@@ -31,6 +33,16 @@ def prices(count: int, seed: int = 0) -> list[float]:
 def samples(count: int) -> list[tuple[dict[str, float], float]]:
     lagged = np.lib.stride_tricks.sliding_window_view(1000 * changes(count + 12), 13).tolist()
     return [(dict(zip(FEATURES, row, strict=False)), row[-1]) for row in lagged]
+
+
+def book_records(streams: int, steps: int) -> list[tuple[str, bytes]]:
+    """As `interleaved`, of simulated quotes with sizes, at about 25 a second."""
+    books = [quotes(steps, seed) for seed in range(min(streams, 20))]
+    return [
+        (f"S{s}", encode(books[s % 20][i] | {"symbol": f"S{s}"}))
+        for i in range(steps)
+        for s in range(streams)
+    ]
 
 
 def interleaved(streams: int, steps: int, first_step: int = 0) -> list[tuple[str, bytes]]:

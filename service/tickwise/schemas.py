@@ -99,6 +99,7 @@ class Forecasts(BaseModel):
 
 class Contribution(BaseModel):
     feature: str
+    label: str = Field("", description="As it reads now: `thin bid` for a negative `thin ask`.")
     driver: bool
     value: float = Field(description="A lag's or driver's change; otherwise, as models see it.")
     contribution: float = Field(description="In the unit of the series.")

@@ -133,7 +133,7 @@ def test_a_bad_flag_is_named(tmp_path, flag, value, words):
 
 
 def test_tune_searches_for_a_horizon(tmp_path):
-    as_frame(quotes(1500)).to_csv(path := tmp_path / "book.csv", index=False)
+    as_frame(quotes(10_000)).to_csv(path := tmp_path / "book.csv", index=False)
     (config := tmp_path / "a.toml").write_text('defaults.models = ["ridge"]')
     texts = [
         tickwise("tune", path, "--config", config, "--evaluations", "4", *flags).stdout

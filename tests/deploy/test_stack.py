@@ -108,7 +108,10 @@ def panel_queries():
     for path in DASHBOARDS:
         for panel in json.loads(path.read_text())["panels"]:
             for target in panel["targets"]:
-                yield re.sub(r"\$\w+", lambda found: variables[found[0]], target["expr"])
+                query = target["expr"]
+                if re.search("horizon|edge", query):  # only the book has those
+                    query = query.replace("$symbol", "SIMULATED-BOOK")
+                yield re.sub(r"\$\w+", lambda found: variables[found[0]], query)
 
 
 def test_the_stack_serves_forecasts_and_every_panel_and_alert_has_data(tmp_path):
@@ -140,4 +143,4 @@ def test_the_stack_serves_forecasts_and_every_panel_and_alert_has_data(tmp_path)
                         q.startswith("sum(max by (partition) (tickwise_streams") for q in queries
                     ].index(True)
                 ]
-            ) == [7]
+            ) == [8]

@@ -13,7 +13,7 @@ from tickwise.formats.records import Adjust, Heartbeat, Settings, decode, encode
 from tickwise.views.explanation import describe_explanation
 from tickwise.views.rules import describe_rules
 
-TICKS = quotes(4000, symbol="A")
+TICKS = quotes(12_000, symbol="A")
 HORIZONS = {"horizons": [10, "1s"]}
 
 
@@ -55,10 +55,11 @@ def test_a_book_joins_at_no_weight_and_one_that_stops_adds_nothing():
     ]
     plain = Bench(defaults=HORIZONS).send(*ticks[:1001])
     joined = Bench(defaults=HORIZONS).send(*ticks[:1000], sized[1000])
-    for ours, theirs in ((joined.forecast("A"), plain.forecast("A")),):
-        assert ours["forecast"] == pytest.approx(theirs["forecast"], rel=1e-12)
-        assert ours["horizons"]["10"] == pytest.approx(theirs["horizons"]["10"], rel=1e-9)
-        assert ours["forecast"] != ours["last"]
+    ours, theirs = joined.forecast("A"), plain.forecast("A")
+    assert ours["forecast"] == pytest.approx(theirs["forecast"], rel=1e-12)
+    assert ours["forecast"] != ours["last"]
+    ours, theirs = (b.snapshot("A").at("10").detail.members["esn"] for b in (joined, plain))
+    assert ours.forecast == pytest.approx(theirs.forecast, rel=1e-9)
     joined.send(*sized[1001:1400])
     assert parts(joined)["more size on the bid"] != 0
     assert joined.forecast("A")["has_skill"]

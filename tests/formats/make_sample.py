@@ -24,6 +24,8 @@ multiscale = true
 history = 20
 [streams.BARS]
 interval = "7s"
+horizons = [2, "30s"]
+fee = 0.0001
 history = 20
 [streams.EPU]
 transform = "difference"
@@ -44,6 +46,10 @@ def ticks(start, end):
     values = prices([*changes(300, 0, -0.5), *changes(200, 1, -0.5, size=0.05)])
     series = {"EPU": predictable(500, 2) - 100, "A": values, "BARS": values}
     columns = [as_ticks(symbol, each, ids=True)[start:end] for symbol, each in series.items()]
+    for tick in columns[-1]:
+        value, size = tick["value"], tick["time"] % 11
+        tick |= {"bid": value - 0.1, "ask": value + 0.1, "bid_size": size, "ask_size": 5}
+        tick |= {"side": "buy" if size % 3 else "sell", "inputs": {"funding": size % 4}}
     return [tick for row in zip(*columns, strict=True) for tick in row]
 
 

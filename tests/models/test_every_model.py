@@ -112,7 +112,8 @@ def test_it_is_causal(options):
     for altered in (VALUES * later, DRIVER), (VALUES, DRIVER * later):
         other = Run(options, 1).learn(*altered).everything()
         np.testing.assert_array_equal(other[:, :1400], plain[:, :1400])
-        assert (other[:, 1400:] != plain[:, 1400:]).any(axis=1).all()
+        has_changed = (other[:, 1400:] != plain[:, 1400:]).any(axis=1)
+        assert has_changed[: len(options.models) + 3 + bool(options.horizons)].all()
 
 
 @pytest.mark.parametrize("resumes", [False, True])

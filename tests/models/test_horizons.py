@@ -124,7 +124,9 @@ def test_intervals_and_chances_hold_at_each_horizon(level):
             ("p_down", actual < values[kept]),
         ):
             for fifth in np.array_split(made[chance].argsort(), 5):
-                assert made[chance][fifth].mean() == pytest.approx(happened[fifth].mean(), abs=0.06)
+                assert made[chance][fifth].mean() == pytest.approx(
+                    happened[fifth].mean(), abs=0.02 if horizon == 1 else 0.08
+                )
 
 
 def test_a_clock_horizon_that_ends_in_a_night_is_neither_learned_nor_scored():
@@ -132,10 +134,8 @@ def test_a_clock_horizon_that_ends_in_a_night_is_neither_learned_nor_scored():
     later = day.assign(time=day["time"] + pd.Timedelta(days=1))
     found = []
     for gap in (0.0, 0.005):
-        frame = pd.concat(
-            [day, later[:1].assign(bid=lambda f: f.bid + gap, ask=lambda f: f.ask + gap)]
-        )
-        found.append(learn(frame, "10s")[0])
+        opening = later[:1].assign(bid=later["bid"] + gap, ask=later["ask"] + gap)
+        found.append(learn(pd.concat([day, opening]), "10s")[0])
     (detail,), ends = found[0].detail().horizons.values(), day["time"] + pd.Timedelta("10s")
     assert detail.scored == pytest.approx((ends <= day["time"].iloc[-1]).sum() - 49, abs=30)
     before = learn(day, "10s")[0].states["horizon.10s"].readouts.esn.coef

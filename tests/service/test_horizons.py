@@ -21,12 +21,13 @@ FLAGS = "--horizon", "10", "--horizon", "1s", "--fee", "0.0001"
 
 @pytest.mark.parametrize("log", ["embedded", "kafka"])
 def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
-    frame = as_frame(quotes(4000)).assign(funding=changes(4000), side="buy")
+    frame = as_frame(quotes(12_000)).assign(funding=changes(12_000), side="buy")
     frame.to_csv(path := tmp_path / "A.csv", index=False)
     flags = *FLAGS, "--config", config_file(tmp_path, 'streams.A.inputs = ["funding"]')
     result = tickwise("backtest", path, *flags, "--json", "--forecasts", tmp_path / "out.csv")
     summary = json.loads(result.stdout)
-    last = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip").iloc[-1]
+    last = pd.read_csv(tmp_path / "out.csv", dtype=str).iloc[-1]
+    last = {name: json.loads(cell.lower()) for name, cell in last.items() if name != "time"}
     with serve(tmp_path, *flags, **(kafka if log == "kafka" else {})) as service:
         assert tickwise("feed", path, "--symbol", "A", "--url", service.url).returncode == 0
         forecast = service.get("forecasts", "A")
@@ -42,7 +43,7 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
                 service.client.explanation("A", horizon=name).text
                 == expected["explanation"]["text"]
             )
-        assert service.client.scores("A", horizon=10).independent == round(3941 / 10)
+        assert service.client.scores("A", horizon=10).independent == round(11_941 / 10)
         assert "over 1s" in service.client.rules("A", horizon="1s")[0].text
         with pytest.raises(ServiceError, match="A has no horizon '5s': it has 10, 1s"):
             service.client.scores("A", horizon="5s")

@@ -53,6 +53,18 @@ def test_nested_quotes_in_local_time_take_their_symbol_from_the_key():
     )
 
 
+def test_sizes_sides_and_inputs_go_by_their_own_names_or_by_paths():
+    extras = {"bid_size": 1, "ask_size": 2, "side": "sell", "inputs": {"funding": 3}}
+    expected = Tick("A", 5 * SECOND, 6, id="t/2/7", bid=5, ask=6, **extras)
+    assert mapped({"symbol": "A", "value": 6, "bid": 5, "ask": 6, **extras}) == [expected]
+    fields = {"value": "p", "bid": "b.0", "ask": "a.0", "bid_size": "b.1", "ask_size": "a.1"}
+    fields |= {"side": "m", "inputs": {"funding": "r.now", "absent": "x"}}
+    record = {"p": "6", "b": ["5", "1"], "a": ["6", "2"], "m": True, "r": {"now": "3"}}
+    route = {"symbol": "A", "fields": fields, "sides": {"true": "sell", "false": "buy"}}
+    assert mapped(record, **route) == [expected]
+    assert mapped(record | {"m": "?"}, **route)[0].ignored == ("side",)
+
+
 def test_a_bad_element_of_an_array_spares_the_others():
     record = {"symbol": "A", "data": [{"p": 1}, {"p": "x"}, {"p": 3}]}
     first, bad, last = mapped(record, array="data", fields={"value": "p"})

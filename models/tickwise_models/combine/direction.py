@@ -50,7 +50,8 @@ def predict(direction: Direction, forecast: float, by_strength: bool) -> None:
     if by_strength:
         forecast = clip(forecast / moves, 2.0)  # the expected move, if there is one
     status.forecast, status.case = forecast, case
-    odds = (status.ups + 10.0) / (status.downs + 10.0)
+    even = 40.0 if by_strength else 10.0  # moves each way, before any has been seen
+    odds = (status.ups + even) / (status.downs + even)
     if forecast != 0.0:
         odds *= math.exp(clip(status.slope * forecast, 8.0))
     status.up = moves * odds / (1.0 + odds)

@@ -47,7 +47,7 @@ def learn(book: Record, moves: Record, step: Record, market: Floats, inputs: Flo
     book.depth = max(average(book.depth, bid_size + ask_size, 0.005, book.steps), 1e-200)
     book.flow = smooth(book.flow, clip(flow / book.depth, 3.0), 0.3)
     book.flow_sign = smooth(book.flow_sign, np.sign(flow), 0.2)
-    book.burst = smooth(book.burst, moves.burst, 0.2)
+    book.burst = max(smooth(book.burst, moves.burst, 0.2), 1e-9)
     spread = max(ask - bid, 0.0)
     book.spread = average(book.spread, spread, 0.005, book.steps)
     width = min(spread / book.spread, 100.0) ** 2 if book.spread > 0.0 else 1.0

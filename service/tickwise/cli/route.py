@@ -47,7 +47,13 @@ def route(
 
 
 def _fields(pairs: list[str]) -> dict[str, Any]:
+    fields, inputs = {}, {}
     for pair in pairs:
-        if "=" not in pair:
+        name, is_split, path = pair.partition("=")
+        if not is_split:
             raise ConfigError(f"--field takes NAME=PATH, not {pair!r}")
-    return dict(pair.split("=", 1) for pair in pairs)
+        if name.startswith("inputs."):
+            inputs[name.removeprefix("inputs.")] = path
+        else:
+            fields[name] = path
+    return {"inputs": inputs, **fields}

@@ -38,7 +38,9 @@ class Choice:
 class _Column:
     def __init__(self, index: int, table: Table, chunk: Chunk) -> None:
         self.index, self.labels, self.name = index, table.labels[index], table.name(index)
-        self.roles = {role_of(label) for label in self.labels}
+        outer, _, inner = ".".join(self.labels).partition(".")
+        self.input = inner if outer == "inputs" else ""  # a member of a tick's `inputs`
+        self.roles = {"aside"} if self.input else {role_of(label) for label in self.labels}
         self.cells = cells = chunk.columns[index]
         present = cells.drop_null()
         if pa.types.is_string(cells.type):
@@ -123,15 +125,14 @@ def choose_columns(
 def _choose_inputs(choice: Choice, columns: list[_Column], names: Sequence[str]) -> None:
     """Those that are named, and the members of a JSON tick's `inputs`."""
     for name in names:
-        found = [c for c in columns if c.is_called(name) or c.name == f"inputs.{name}"]
+        found = [c for c in columns if c.input == name or c.is_called(name)]
         if found:
             choice.inputs[name] = found[0].index
         else:
             choice.lacking.append(name)
     for column in columns:
-        outer, _, name = column.name.partition(".")
-        if outer == "inputs" and are_symbols([name]) and len(choice.inputs) < MAX_USER_INPUTS:
-            choice.inputs.setdefault(name, column.index)
+        if are_symbols([column.input]) and len(choice.inputs) < MAX_USER_INPUTS:
+            choice.inputs.setdefault(column.input, column.index)
 
 
 def _choose_market(

@@ -1,5 +1,7 @@
 """Reads the aggressor's side of each trade."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,7 +23,7 @@ def read_sides(column: Column, role: str) -> tuple[NDArray[np.float64], int]:
     buys, sells = _WORDS[role]
     signs = dict.fromkeys(buys.split(), 1.0) | dict.fromkeys(sells.split(), -1.0)
     coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
-    words = [word.strip().lower() for word in coded.dictionary.to_pylist()]
+    words = [normalize("NFKC", word).strip().lower() for word in coded.dictionary.to_pylist()]
     indices = coded.indices.to_numpy()
     is_unknown = np.array([bool(word) and word not in signs for word in words], bool)
     sides = np.array([signs.get(word, np.nan) for word in words], float)

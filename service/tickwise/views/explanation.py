@@ -78,6 +78,7 @@ def _breakdown(
     contributions = [
         {
             "feature": given.name,
+            "label": _label(given, values.get(given, 0.0)),
             "driver": given.is_driver,
             "value": values.get(given, terms[given]),
             "contribution": share,
@@ -85,6 +86,10 @@ def _breakdown(
         for given, share in zip(ranked, shares, strict=True)
     ]
     return {"change": change, "contributions": contributions}
+
+
+def _label(given: Input, value: float) -> str:
+    return _OPPOSITES[given.name] if given.kind == "market" and value < 0 else given.name
 
 
 def _movement(snapshot: Snapshot, forecast: float) -> str:
@@ -99,10 +104,9 @@ def _movement(snapshot: Snapshot, forecast: float) -> str:
 
 
 def _cause(part: dict[str, Any]) -> str:
-    name: str = part["feature"]
     if part["driver"]:
-        return f"the move in {name}"
-    return f'"{_OPPOSITES[name] if part["value"] < 0 else name}"' if name in _OPPOSITES else name
+        return f"the move in {part['label']}"
+    return f'"{part["label"]}"' if part["feature"] in _OPPOSITES else str(part["label"])
 
 
 def _causes(breakdown: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ const SHOWN = 6;
 const ROW = 26;
 
 function bars({ contributions, change }) {
-  const parts = contributions.slice(0, SHOWN).map((part) => [part.feature, part.contribution]);
+  const parts = contributions.slice(0, SHOWN).map((part) => [part.label, part.contribution]);
   const rest = contributions.slice(SHOWN).reduce((sum, part) => sum + part.contribution, 0);
   let reached = 0;
   const steps = [...parts, ["all the rest", rest]]

@@ -72,8 +72,8 @@ def _scores(summary: dict[str, Any]) -> Html:
         table(["Model", "Skill", "Recent skill", "MAE", "RMSE", "MAPE %", "sMAPE %"], rows),
         note(
             'Skill is the share by which the RMSE of changes is below that of "no change".',
-            f"Recent skill favours about the last {summary['window']:,} steps, and caps large",
-            "errors. MAE and RMSE are in the series' own unit. Trading costs are not counted.",
+            f"Recent skill favours about the last {summary['window']:,} steps (moves, on a",
+            "book or trades), and caps large errors. MAE and RMSE are in the series' own unit.",
         ),
     )
 
