@@ -22,8 +22,8 @@ from tickwise.formats.pages import Pages
 from tickwise.store.keys import PartitionKeys
 from tickwise.store.writer import Write
 from tickwise.worker.publication import Publisher
-from tickwise_models.combine import ensemble
 from tickwise_models.forecaster import Forecaster
+from tickwise_models.horizons import next_step
 from tickwise_models.inputs import features
 from tickwise_models.members import esn
 from tickwise_models.numeric import ridge
@@ -87,15 +87,13 @@ def _kernel_times() -> dict[str, float]:
     batch = Forecaster(Options()).run(SECOND * np.arange(_COUNT), prices(_COUNT))
     states, runs = Forecaster(Options()).states, new_runs(0, np.array([_COUNT]))
     times = {
-        "inputs and volatility": _seconds(
-            features.prepare, states["features"], runs, batch, np.zeros((_COUNT, 0))
-        )
+        "inputs": _seconds(features.prepare, states["features"], runs, batch, np.zeros((_COUNT, 0)))
     }
     for name, out in zip(Options().models, batch.scaled, strict=True):
         terms = states[f"scratch.{name}"]
         times[f"`{name}`"] = _seconds(COMPILED[name].run, states[name], terms, runs, batch, out)
-    times["blend, interval and scores"] = _seconds(
-        ensemble.combine, states["ensemble"], runs, batch
+    times["volatility, blend, interval and scores"] = _seconds(
+        next_step.run, states["ensemble"], states["risk"], runs, batch
     )
     return {name: seconds / _COUNT for name, seconds in times.items()}
 

@@ -89,21 +89,23 @@ class Forecaster:
         return batch
 
     def reshaped(self, options: Options, sources: Sequence[str] = ()) -> "Forecaster":
-        """A copy that has these sources too, at no weight, and the horizons of these options.
+        """A copy with these sources too, at no weight, and the options' horizons and quantiles.
 
         The options must be the same in all else that shapes the state.
         """
         new = Forecaster(options, self.drivers, list(dict.fromkeys((*self.inputs.added, *sources))))
+        renamed = {each[1:]: each.name for each in self.options.horizons}
         for name, state in self.states.items():
-            if not name.startswith("horizon."):
-                widen = COMPILED[name].widen if name in COMPILED else copy_widened
-                widen(state, new.states[name], len(self.inputs))
-        kept = {each[1:]: state for each, state in self._horizons()}  # whatever they are named
+            if name in COMPILED:
+                COMPILED[name].widen(state, new.states[name], len(self.inputs))
+            elif not name.startswith(("horizon.", "variance.")):
+                copy_widened(state, new.states[name], None if name == "risk" else len(self.inputs))
         for each, state in new._horizons():
-            if each[1:] in kept:
-                copy_widened(kept[each[1:]], state, len(self.inputs))
-            else:
+            if (old := renamed.get(each[1:])) is None:
                 horizon.begin_at(state, self.latest["value"])
+            else:
+                copy_widened(self.states[f"horizon.{old}"], state, len(self.inputs))
+                copy_widened(self.states[f"variance.{old}"], new.states[f"variance.{each.name}"])
         if self.refitters and new.refitters:
             copy_arrays(self.refitters.arrays(), new.refitters.arrays())
         new.pool.explain(new.offset)
@@ -120,12 +122,15 @@ class Forecaster:
             rescale_series(scaled.arrays(), scaled.states, factor)
         else:
             rescale_driver(scaled.arrays(), scaled.states, driver, factor)
+        scaled.pool.explain(scaled.offset)
         return scaled
 
     def restart_driver(self, driver: int, transform: Transform) -> None:
         """Forget a driver's last value and the size of its moves. Its weights are kept."""
         drivers = self.states["features"].drivers
         drivers[driver] = np.zeros((), drivers.dtype)
+        levels = self.states["features"].variability.levels
+        levels[driver] = np.zeros((), levels.dtype)
         drivers[driver]["log"] = transform == "log"
 
     def change_zone(self, offset: int) -> None:

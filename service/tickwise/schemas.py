@@ -19,6 +19,19 @@ _Edge = Annotated[
         "spread and fees, as a share of the price. Null where the spread is not known."
     ),
 ]
+_Volatility = Annotated[
+    float | None, Field(description="The forecast standard deviation of the transformed change.")
+]
+_Quantiles = Annotated[
+    dict[str, float | None], Field(description="Of the value, by level, in order.")
+]
+_VolatilitySkill = Annotated[
+    float | None, Field(description="The recent QLIKE of an EWMA with decay 0.94, less ours.")
+]
+_RegimeName = Annotated[str | None, Field(examples=["high volatility, falling"])]
+_Transform = Annotated[
+    Literal["log", "difference"] | None, Field(description="How a change is measured.")
+]
 _Horizon = Annotated[str | None, Field(description="Null for the next step.")]
 
 
@@ -62,6 +75,8 @@ class HorizonForecast(BaseModel):
     p_down: float | None
     skill: float | None
     has_skill: bool
+    volatility: _Volatility
+    quantiles: _Quantiles
     edge: _Edge
 
 
@@ -88,6 +103,11 @@ class Forecast(_OfStream):
     regime: int | None = Field(description="The rule that the series has settled in.")
     models: dict[str, ModelForecast]
     drivers: dict[str, Driver]
+    volatility: _Volatility = None
+    quantiles: _Quantiles = {}
+    volatility_skill: _VolatilitySkill = None
+    regime_name: _RegimeName = None
+    transform: _Transform = None
     edge: _Edge = None
     horizons: dict[str, HorizonForecast] = Field({}, description="By name, such as `10` or `1s`.")
 
@@ -115,8 +135,23 @@ class ModelExplanation(_Breakdown):
     weight: float
 
 
+class VolatilityContribution(BaseModel):
+    feature: str
+    contribution: float
+
+
+class VolatilityExplanation(BaseModel):
+    value: float
+    baseline: float = Field(description="A fixed moving average, which the models adjust.")
+    contributions: list[VolatilityContribution] = Field(
+        description="Largest first; they sum to `value - baseline`."
+    )
+    text: str
+
+
 class Explanation(_Breakdown, _OfStream):
     horizon: _Horizon = None
+    volatility: VolatilityExplanation | None = None
     models: dict[str, ModelExplanation]
 
 
@@ -132,6 +167,7 @@ class Rule(BaseModel):
     since: datetime = Field(description="The first step that it describes.")
     importance: dict[str, float] = Field(description="Each input's share, largest first.")
     coefficients: dict[str, float]
+    move: float | None = Field(None, description="The root mean square change while it was active.")
     mae: float | None = Field(description="Of the transformed change, while it was active.")
     rmse: float | None
     skill: float | None
@@ -197,6 +233,7 @@ class Scores(_OfStream):
     has_skill: bool
     evidence: float | None = Field(description="The recent Diebold-Mariano statistic.")
     price_evidence: float | None = Field(None, description="The same on errors in price units.")
+    volatility_skill: _VolatilitySkill = None
     level: float
     coverage: float | None
     recent_coverage: float | None
@@ -215,7 +252,10 @@ class StreamSummary(_OfStream):
     skill: float | None
     has_skill: bool
     rule: int | None
-    horizons: dict[str, HorizonForecast] = {}
+    volatility: _Volatility = None
+    regime: int | None = None
+    regime_name: _RegimeName = None
+    transform: _Transform = None
 
 
 class Streams(BaseModel):

@@ -95,7 +95,7 @@ def test_a_browser_draws_it_offline_with_odd_names_as_text(tmp_path, browser):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
         charts = page.locator(".chart").all()
-        assert len(charts) == 7
+        assert len(charts) == 8
         for chart in charts:
             chart.locator(".trace path").first.wait_for(state="attached")
         assert charts[0].evaluate("chart => chart.calcdata[3][0].x") == 1_262_304_000_000  # UTC

@@ -182,7 +182,8 @@ def test_an_adjustment_carries_the_waiting_forecasts_and_the_book():
     )
     whole = Bench(defaults=HORIZONS).send(*map(quartered, TICKS[:2500])).forecast("A")
     for name in ("10", "1s"):
-        assert split["horizons"][name] == pytest.approx(whole["horizons"][name], rel=1e-6)
+        for field, value in whole["horizons"][name].items():
+            assert split["horizons"][name][field] == pytest.approx(value, rel=1e-6)
 
 
 def test_explanations_and_rules_of_a_horizon_add_up_and_speak_plainly():

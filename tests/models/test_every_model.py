@@ -9,7 +9,7 @@ import pytest
 from support.series import changes, predictable, prices
 from tickwise.formats.arrays import describe, unpack
 from tickwise_models.forecaster import MODELS, Forecaster
-from tickwise_models.inputs.registry import BOOK, FLOW, QUOTES
+from tickwise_models.inputs.registry import BOOK, FLOW, QUOTES, RANGE, VOLUMES
 from tickwise_models.numeric.batch import OUTLIER
 from tickwise_models.options import FuzzyOptions, Options
 from tickwise_models.options.horizons import Horizon
@@ -31,7 +31,7 @@ NOISE = np.random.default_rng(3).lognormal(size=(90_000, 5))
 
 
 def sources_for(options):
-    return [QUOTES, BOOK, FLOW, "funding"] if options.horizons else []
+    return [QUOTES, BOOK, FLOW, RANGE, VOLUMES, "funding"] if options.horizons else []
 
 
 def market_at(rows, values, lot=1.0):
@@ -56,7 +56,8 @@ class Run:
             self.options.horizons
         )
         market = market_at(rows, np.array(values), self.lot)
-        batch = self.forecaster.run(MINUTE * rows, values, np.transpose(given), market=market)
+        spans = 0.01 * NOISE[rows, 2] * values
+        batch = self.forecaster.run(MINUTE * rows, values, np.transpose(given), spans, market)
         self.horizons = np.hstack([self.horizons, batch.horizons]) if done else batch.horizons
         self.steps = np.concatenate([self.steps, batch.steps]) if done else batch.steps
         self.forecasts = np.hstack([self.forecasts, batch.forecasts]) if done else batch.forecasts
@@ -78,9 +79,11 @@ class Run:
         return np.vstack([self.forecasts, *served]) / self.steps["value"] - 1
 
     def everything(self):
-        """Those, and each horizon's interval and chance of a rise."""
+        """Those, each horizon's interval and chance of a rise, and the volatilities."""
         bounds = [self.horizons[name] / self.steps["value"] - 1 for name in ("lower", "upper")]
-        return np.vstack([self.relative(), *bounds, self.horizons["p_up"]])
+        sizes = np.vstack([self.steps["deviation"], self.horizons["deviation"]])
+        sizes /= self.steps["value"] if self.options.transform == "difference" else 1
+        return np.vstack([self.relative(), *bounds, self.horizons["p_up"], sizes])
 
     def assert_finite(self):
         assert np.isfinite(self.everything()[:, self.options.warmup :]).all()
@@ -158,7 +161,9 @@ def test_it_is_the_same_beside_other_series_in_one_call(options):
     (pool,) = {forecaster.pool for forecaster in together}
     steps = np.concatenate([run.steps for run in alone])
     rows = steps["time"] // MINUTE
-    batch = pool.new_batch(steps["time"], steps["value"], 0.0, market_at(rows, steps["value"]))
+    batch = pool.new_batch(
+        steps["time"], steps["value"], steps["span"], market_at(rows, steps["value"])
+    )
     runs = new_runs([f.offset for f in together], np.array([len(run.steps) for run in alone]))
     drivers = np.concatenate([DRIVER[n:, None] for n in (0, 700, 1300)])
     given = np.hstack([drivers, NOISE[rows, 4:]]) if options.horizons else drivers
@@ -177,7 +182,10 @@ def test_an_input_can_join_and_nothing_learned_is_lost(options):
         assert member.explanation.terms[len(wider.forecaster.inputs) - 1] == 0
         assert sum(member.explanation.terms) == pytest.approx(member.scaled, abs=1e-6)
     wider.learn(VALUES[800:], DRIVER[800:], np.full(800, np.nan))  # it never comes
-    np.testing.assert_allclose(wider.everything(), plain.everything(), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(wider.relative()[:-2], plain.relative()[:-2], rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        wider.everything(), plain.everything(), atol=5e-4
+    )  # volatility forgets
 
 
 @pytest.mark.parametrize("name", COMPILED)

@@ -5,7 +5,7 @@ import pytest
 
 from support.series import predictable
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.inputs.registry import BOOK, FLOW, QUOTES
+from tickwise_models.inputs.registry import MARKET_INPUTS
 from tickwise_models.options import Options
 from tickwise_models.options.horizons import Horizon
 
@@ -18,7 +18,7 @@ VALUES[598:] *= 1.2
 
 def trained(options, transform, factor=1.0, driver_factor=1.0):
     forecaster, values = (
-        Forecaster(options, [transform], [QUOTES, BOOK, FLOW]),
+        Forecaster(options, [transform], list(MARKET_INPUTS)),
         factor * VALUES[:600],
     )
     sizes = np.random.default_rng(0).lognormal(size=(600, 3))

@@ -59,7 +59,13 @@ def test_from_empty_to_live_to_stale_to_disconnected_and_back(tmp_path, page):
             "IF volatility is"
         )
         expect(page.get_by_role("region", name="Events")).to_contain_text("The regime changed")
-        expect(page.get_by_text(service.client.explanation(ODD).text)).to_be_visible()
+        explanation = service.client.explanation(ODD)
+        for part in (
+            *explanation.text.split(explanation.volatility.text),
+            explanation.volatility.text,
+        ):
+            expect(page.get_by_text(part.strip())).to_be_visible()
+        expect(page.get_by_role("region", name="Volatility and tails")).to_contain_text("99%: ")
         assert page.locator("b").count() == 0
         assert "NaN" not in page.content()
         expect(page.get_by_text("stale", exact=True)).to_be_visible()
@@ -88,6 +94,7 @@ def test_a_thousand_streams_by_keyboard_behind_a_key_and_on_a_phone(tmp_path, pa
         page.keyboard.type("/wti")
         expect(page.locator("tbody tr")).to_have_count(1)
         assert page.url.endswith("q=wti")
+        expect(page.locator("tbody tr")).to_contain_text("normal volatility")
         assert page.evaluate("document.querySelector('.scroll').scrollWidth") <= 375
         page.keyboard.press("Enter")
         page.get_by_role("group", name="Chart").focus()
@@ -112,7 +119,7 @@ def test_horizons_are_a_fan_and_a_table_and_each_can_be_explained(tmp_path, page
         page.get_by_role("group", name="Horizon").get_by_role("button", name="5s").click()
         page.reload()
         expect(
-            page.get_by_text(service.client.explanation("BOOK", horizon="5s").text)
+            page.get_by_text(service.client.explanation("BOOK", horizon="5s").volatility.text)
         ).to_be_visible()
         expect(page.get_by_role("region", name="Rules", exact=True)).to_contain_text(
             "change over 5s"

@@ -32,8 +32,11 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
         assert tickwise("feed", path, "--symbol", "A", "--url", service.url).returncode == 0
         forecast = service.get("forecasts", "A")
         assert (forecast["forecast"], forecast["edge"]) == (last["forecast"], last["edge"])
+        assert forecast["volatility"] == last["volatility"]
         for name, expected in summary["horizons"].items():
             served = forecast["horizons"][name]
+            levels = {level: last[f"q{level}@{name}"] for level in forecast["quantiles"]}
+            assert served.pop("quantiles") == pytest.approx(levels, rel=1e-14)
             assert served == {field: last[f"{field}@{name}"] for field in served}
             assert served["forecast"] != forecast["last"]
             assert service.get("scores", "A", horizon=name)["scores"] == expected["scores"]
@@ -52,6 +55,7 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
         samples = {(s.name, s.labels.get("horizon")): s.value for f in families for s in f.samples}
         assert samples["tickwise_horizon_edge_ratio", "1s"] == forecast["horizons"]["1s"]["edge"]
         assert samples["tickwise_stream_edge_ratio", None] == forecast["edge"]
+        assert samples["tickwise_stream_volatility", None] == forecast["volatility"]
 
 
 def test_flags_change_the_stored_configuration_and_are_published_with_no_tick(tmp_path):

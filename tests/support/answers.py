@@ -4,16 +4,22 @@ import pytest
 
 _MAY_DIFFER = {"published_at", "stale", "stale_reason", "text", "condition"}
 _EXACT = {"last", "forecast", "lower", "upper", "p_up", "p_down", "weight"}
+_OF_THE_INTERVAL = {"lower", "upper", "coverage", "recent_coverage"}
 
 
-def assert_holds(found, recorded, name=""):
-    """All that was recorded is there. A later release may say more, or word it otherwise."""
+def assert_holds(found, recorded, name="", *, has_learned=False):
+    """All that was recorded is there. A later release may say more, or word it otherwise.
+
+    Once it `has_learned` more steps, its own forecast of volatility has moved the interval.
+    """
     if isinstance(recorded, dict):
         for key in recorded.keys() - _MAY_DIFFER:
-            assert_holds(found[key], recorded[key], key)
+            assert_holds(found[key], recorded[key], key, has_learned=has_learned)
     elif isinstance(recorded, list):
         for pair in zip(found, recorded, strict=True):
-            assert_holds(*pair, name)
+            assert_holds(*pair, name, has_learned=has_learned)
+    elif has_learned and name in _OF_THE_INTERVAL and recorded is not None:
+        assert found == pytest.approx(recorded, 0.05), name
     elif isinstance(recorded, float):  # what describes a forecast is rounded when it is published
         assert found == pytest.approx(recorded, 1e-9 if name in _EXACT else 1e-6, 1e-9), name
     else:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tickwise
 
-COLUMNS = ["time", "forecast", "lower", "upper", "p_up", "fuzzy", "esn"]
+COLUMNS = ["time", "forecast", "p_up", "fuzzy", "esn"]
 
 
 def backtests(folder):

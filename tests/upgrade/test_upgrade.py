@@ -79,7 +79,8 @@ def test_killed_mid_stream_and_upgraded_it_ends_as_the_release_would(tmp_path, r
             with worker(tmp_path, *config, **servers):  # 2. then the workers
                 api.learn(ticks(690, 899))
                 eventually(lambda: api.client.forecast("BARS").step == 102)
-                assert_holds(old_client(release, tmp_path, api, ticks(899, 900)), expected)
+                found = old_client(release, tmp_path, api, ticks(899, 900))
+                assert_holds(found, expected, has_learned=True)
                 assert api.get("rejects")["counts"] == {"duplicate": 20}
                 assert api.client.scores("IDLE").step == 100
 

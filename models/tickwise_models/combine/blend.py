@@ -31,11 +31,11 @@ class Blend(NamedTuple):
     weights: Floats  # (experts,): as served
 
 
-def new_blend(models: int) -> Blend:
+def new_blend(models: int, distrust: float = 1.5) -> Blend:
     experts = models + 1
     weights = np.zeros(experts)
     weights[0] = 1.0
-    settings = record(_SETTINGS, memory=0.9995, distrust=1.5, trust=2.5)
+    settings = record(_SETTINGS, memory=0.9995, distrust=distrust, trust=distrust + 1.0)
     zeros = [np.zeros(experts) for _ in range(3)]
     return Blend(settings, new_evidence(), *zeros, weights.copy(), weights)  # type: ignore[call-arg]
 
@@ -54,10 +54,15 @@ def mix(blend: Blend) -> float:
 @kernel
 def learn(blend: Blend, outcome: Outcome, forecasts: Floats, mixed: float) -> None:
     """Reweigh the experts, given their forecasts of an outcome, and the mix of the time."""
-    settings, mixture = blend.settings, blend.mixture
     evidence.learn(blend.evidence, outcome, mixed)
+    reweigh(blend, outcome, forecasts, mixed, 2.0 * (mixed - outcome.target))
 
-    slope, kept = 2.0 * (mixed - outcome.target), 1.0 - outcome.aging * (1.0 - settings.memory)
+
+@kernel
+def reweigh(blend: Blend, outcome: Outcome, forecasts: Floats, mixed: float, slope: float) -> None:
+    """The same for any loss, of that slope at `mixed`, once the evidence has been told of it."""
+    settings, mixture = blend.settings, blend.mixture
+    kept = 1.0 - outcome.aging * (1.0 - settings.memory)
     total = 0.0
     for k in range(len(mixture)):
         regret = slope * (mixed - forecasts[k])

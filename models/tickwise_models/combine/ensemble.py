@@ -7,13 +7,12 @@ import numpy as np
 
 from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.changes import value_after
-from ..numeric.batch import DRIFT, MAX_SCALED, Batch
-from ..numeric.blocks import prefetch_next, shifted
-from ..numeric.jit import direct_entry, kernel, layout, record
+from ..numeric.batch import MAX_SCALED
+from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
 from ..options import SIGNIFICANT, WINDOW, Options
-from . import blend, direction, drift, evidence, intervals, price_evidence, scores
+from . import blend, direction, evidence, intervals, price_evidence, quantiles, scores
 from .blend import Blend, new_blend
 from .direction import Direction, new_direction
 from .drift import new_drift
@@ -21,6 +20,7 @@ from .evidence import new_evidence
 from .intervals import new_interval
 from .outcome import Outcome
 from .price_evidence import FULL_UP_TO, new_price_evidence
+from .quantiles import Quantiles, new_quantiles
 from .scores import SCORE
 
 _LATEST = layout(
@@ -39,6 +39,7 @@ class Ensemble(NamedTuple):
     forecasts: Floats  # (models + 2,): "no change", each model and the blend, as values
     scores: Records  # (models + 2,): in the same order
     price_evidence: Record
+    quantiles: Quantiles
 
 
 class Made(NamedTuple):
@@ -62,37 +63,8 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
         np.zeros(models + 2),
         np.zeros(models + 2, SCORE),
         new_price_evidence(),
+        new_quantiles(options.quantiles),
     )
-
-
-@direct_entry
-def combine(first: Ensemble, runs: Records, batch: Batch) -> None:
-    for index, run in enumerate(runs):
-        prefetch_next(first, runs, index)
-        state = shifted(first, run.offset)
-        for i in range(run.start, run.stop):
-            _step(state, batch, i)
-
-
-@kernel
-def _step(state: Ensemble, batch: Batch, i: int) -> None:
-    """Judge the forecast that aimed at a step, then make the next."""
-    latest, step = state.latest, batch.steps[i]
-    counts_moves = step.weight != 1.0 or step.aging != 1.0
-    is_live = step.change != 0.0 or counts_moves
-    outcome = Outcome(step.value, step.change, step.target, 1, 1.0, step.aging, 0.0, is_live)
-    experts, mixed = state.blend.forecasts, blend.mix(state.blend)
-    judge(state, Made(latest, state.direction.status, experts, state.forecasts, mixed), outcome)
-    error = math.nan if math.isnan(step.target) else _error(latest, outcome)
-    if error >= 0.0 and drift.learn(state.drift, min(error, 3.0), step.time):
-        step.flags |= DRIFT
-        step.drift_time = state.drift.since
-    forecast(state, step, batch.scaled[:, i], counts_moves)
-    for k in range(len(batch.forecasts)):
-        batch.forecasts[k, i] = state.forecasts[k + 1]
-    is_served = latest.steps >= latest.warmup and step.caution != IN_FILLER
-    for k in range(len(batch.weights)):
-        batch.weights[k, i] = state.blend.weights[k] if is_served else (1.0 if k == 0 else 0.0)
 
 
 @kernel
@@ -122,9 +94,9 @@ def _score(state: Ensemble, made: Made, outcome: Outcome) -> None:
 
 
 @kernel
-def _error(then: Record, outcome: Outcome) -> float:
-    """In expected sizes of the change."""
-    return float(abs(outcome.change - then.scaled * then.scale) / then.deviation)
+def error_of(then: Record, outcome: Outcome) -> float:
+    """Of the forecast that was served, as a transformed change."""
+    return float(outcome.change - then.scaled * then.scale)
 
 
 @kernel
@@ -136,12 +108,15 @@ def _learn(state: Ensemble, made: Made, outcome: Outcome) -> None:
         last = made.forecasts[0]
         move = clip(outcome.value - last, FULL_UP_TO * then.scale * (last if then.log else 1.0))
         price_evidence.learn(state.price_evidence, outcome, move, made.forecasts[-1] - last)
-    intervals.learn(state.interval, outcome, _error(then, outcome) > then.width)
+    error = error_of(then, outcome) / then.deviation
+    intervals.learn(state.interval, outcome, abs(error) > then.width)
+    if not intervals.is_halted(state.interval):
+        quantiles.learn(state.quantiles, error, outcome.weight)
 
 
 @kernel
 def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -> None:
-    """Fill in a step from the models' scaled forecasts. `by_strength` is for its `direction`."""
+    """Fill in a step from its deviation and the models' scaled forecasts."""
     latest, experts = state.latest, state.blend.forecasts
     if step.shift != 0.0 and latest.log:
         price_evidence.rescale(state.price_evidence, value_after(1.0, step.shift, True))
@@ -150,7 +125,8 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     for k in range(len(scaled)):
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
-    latest.deviation, latest.width = step.deviation, state.interval.width
+    latest.deviation, latest.width = step.deviation, state.interval.width * state.interval.size
+    quantiles.predict(state.quantiles)
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
     direction.predict(state.direction, latest.scaled, by_strength)
 

@@ -27,7 +27,13 @@ def new_evidence() -> Record:
 
 @kernel
 def learn(evidence: Record, outcome: Outcome, forecast: float) -> None:
-    gain = outcome.weight * (outcome.target**2 - (outcome.target - forecast) ** 2)
+    learn_gain(evidence, outcome, outcome.target**2 - (outcome.target - forecast) ** 2)
+
+
+@kernel
+def learn_gain(evidence: Record, outcome: Outcome, gain: float) -> None:
+    """The same for any loss: `gain` is how much lower the forecast's was."""
+    gain *= outcome.weight
     shared = outcome.overlap * evidence.shared if abs(evidence.shared) > 1e-100 else 0.0
     square, evidence.shared = gain * (gain + 2.0 * shared), shared + gain
     kept = 1.0 - outcome.aging / WINDOW

@@ -14,8 +14,9 @@ from .outcome import Outcome
 
 _HALTED = 200  # steps with no change
 
-# `steps` counts whole independent outcomes, and `part` the rest.
-_INTERVAL = layout(floats="level width rate part", ints="steps still")
+# `steps` counts whole independent outcomes, and `part` the rest. `size` is the mean size of the
+# errors over that of normal ones, which only a horizon learns.
+_INTERVAL = layout(floats="level width rate part size", ints="steps still")
 
 
 def _normal_width(level: float) -> float:
@@ -23,7 +24,7 @@ def _normal_width(level: float) -> float:
 
 
 def new_interval(level: float) -> Record:
-    return record(_INTERVAL, level=level, width=_normal_width(level), rate=0.015)
+    return record(_INTERVAL, level=level, width=_normal_width(level), rate=0.015, size=1.0)
 
 
 def set_level(interval: Record, level: float) -> None:
@@ -36,7 +37,7 @@ def set_level(interval: Record, level: float) -> None:
 @kernel
 def learn(interval: Record, outcome: Outcome, missed: bool) -> None:
     interval.still = 0 if outcome.is_live else interval.still + 1
-    if interval.still > _HALTED:  # or a halt would shrink the interval to nothing
+    if is_halted(interval):  # or a halt would shrink the interval to nothing
         return
     interval.part += outcome.weight
     if interval.part >= 1.0:
@@ -45,3 +46,17 @@ def learn(interval: Record, outcome: Outcome, missed: bool) -> None:
     rate = max(interval.rate, 0.5 / math.sqrt(interval.steps + 50.0)) * math.sqrt(rarity)
     interval.width *= math.exp(min(rate, 0.5) * outcome.weight * (missed - (1.0 - interval.level)))
     interval.width = min(max(interval.width, 0.01), 100.0)
+
+
+@kernel
+def is_halted(interval: Record) -> bool:
+    return bool(interval.still > _HALTED)
+
+
+@kernel
+def learn_size(interval: Record, error: float, weight: float) -> None:
+    """With few outcomes the width can move but little, and a mean finds its level much sooner."""
+    if not is_halted(interval):
+        size = min(abs(error) * math.sqrt(math.pi / 2), 5.0 * interval.size)
+        rate = weight * max(1.0 / (interval.steps + 3.0), 0.002)
+        interval.size = min(max(interval.size + rate * (size - interval.size), 0.01), 100.0)

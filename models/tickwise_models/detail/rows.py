@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from msgspec import Struct
 
+from .quantiles import quantile_name, quantile_values
 from .structs import (
     IN_FILLER,
     Cluster,
@@ -54,6 +55,7 @@ class RowLayout(Struct, frozen=True):
     rule_parts: list[list[Field]]
     horizons: tuple[str, ...] = ()  # a field of one has a name like `forecast@1s`
     horizon_models: tuple[str, ...] = ()
+    quantiles: tuple[float, ...] = ()
 
 
 class _Unpacker:
@@ -87,6 +89,7 @@ class RowReader:
         self.layout = layout
         self._forecast, self._detail = _Unpacker(layout.forecast), _Unpacker(layout.detail)
         self._rule_parts = [_Unpacker(part) for part in layout.rule_parts]
+        self._quantile_names = list(map(quantile_name, layout.quantiles))
         self.size = self._forecast.size + self._detail.size
 
     def forecast(self, row: bytes) -> dict[str, Any]:
@@ -96,9 +99,31 @@ class RowReader:
         """
         values = self._forecast.unpack(row)
         values["break_even"] = tuple(values.get("break_even", (math.nan, math.nan)))
+        units = values["coordinate_units"] = (
+            values.pop("volatility_noise"),
+            values.pop("trend_noise"),
+        )
+        centre = values.pop("regime_level", 0.0), values.pop("regime_trend", 0.0)
+        is_placed = values["regime"] and self.layout.antecedent != "levels"
+        values["regime_centre"] = (
+            (centre[0] * units[0], centre[1] * units[1]) if is_placed else None
+        )
         own = {name: _take_horizon(values, name) for name in self.layout.horizons}
-        horizons = {name: _served(values | fields) for name, fields in own.items()}
-        return _served(values) | {"horizons": horizons}
+        horizons = {name: self._served(values | fields) for name, fields in own.items()}
+        return self._served(values) | {"horizons": horizons}
+
+    def _served(self, values: dict[str, Any]) -> dict[str, Any]:
+        values["ready"] = not math.isnan(values["lower"])
+        values["has_skill"] = bool(values["has_skill"])
+        values["forecasts"] = [values["last"], *values["forecasts"]]
+        if not values["ready"] or values["caution"] == IN_FILLER:
+            values["weights"] = [1.0] + [0.0] * (len(values["weights"]) - 1)
+        if not values["ready"]:
+            values["volatility"] = math.nan
+        given = values["forecast"], values["volatility"], values["quantiles"]
+        found = quantile_values(*given, self.layout.transform == "log").tolist()
+        values["quantiles"] = dict(zip(self._quantile_names, found, strict=True))
+        return values
 
     def detail(
         self, row: bytes, rule_rows: Sequence[bytes], refitted: Mapping[str, Refitted]
@@ -140,15 +165,6 @@ def _take_horizon(values: dict[str, Any], horizon: str) -> dict[str, Any]:
     return {name.partition("@")[0]: values.pop(name) for name in names}
 
 
-def _served(values: dict[str, Any]) -> dict[str, Any]:
-    values["ready"] = not math.isnan(values["lower"])
-    values["has_skill"] = bool(values["has_skill"])
-    values["forecasts"] = [values["last"], *values["forecasts"]]
-    if not values["ready"] or values["caution"] == IN_FILLER:
-        values["weights"] = [1.0] + [0.0] * (len(values["weights"]) - 1)
-    return values
-
-
 def _detail(served: dict[str, Any], more: Mapping[str, Any], models: _Described) -> ForecastDetail:
     forecasts, weights = served.pop("forecasts"), served.pop("weights")
     members = {
@@ -161,7 +177,8 @@ def _detail(served: dict[str, Any], more: Mapping[str, Any], models: _Described)
         **served,
         **{name: more[name] for name in same},
         rule_coordinates=more["rule_coordinates"],
-        coordinate_units=(more["volatility_noise"], more["trend_noise"]),
+        baseline=more["baseline"],
+        variance_terms=more["variance_terms"],
         price_evidence=more["price_evidence"],
         jump=Jump(*(more[f"jump.{name}"] for name in Jump._fields)),
         naive_weight=weights[0],

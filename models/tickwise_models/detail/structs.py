@@ -32,6 +32,7 @@ class RuleErrors(NamedTuple):
     absolute: float
     square: float
     naive_square: float
+    scaled_square: float = 0.0  # of the changes, over the scale of their time
 
 
 class EllipsoidRules(Struct, tag="ellipsoids", gc=False):
@@ -151,5 +152,11 @@ class ForecastDetail(Struct, gc=False):
     price_evidence: float = math.nan
     jump: Jump = Jump()
     break_even: tuple[float, float] = (math.nan, math.nan)  # to sell below, and to buy above
+    volatility: float = math.nan
+    quantiles: dict[str, float] = {}
+    volatility_skill: float = math.nan
+    baseline: float = math.nan  # of the volatility
+    variance_terms: list[float] = []  # as `variance.explain` gives them
+    regime_centre: tuple[float, float] | None = None  # log volatility above the usual, and trend
     overlap: float = 1.0  # the mean number of forecasts that share an outcome
     horizons: dict[str, "ForecastDetail"] = {}

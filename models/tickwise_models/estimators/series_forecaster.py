@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from river.time_series import base
 
+from ..detail.quantiles import quantile_values
 from ..forecaster import MODELS, Forecaster
 from ..inputs.market import BID_SIZE, MARKET_FIELDS, SIDE, SIDES, carried
-from ..inputs.registry import QUOTES
+from ..inputs.registry import QUOTES, RANGE
 from ..numeric.state import VERSION, migrated
 from ..numeric.types import Floats, Record
 from ..options import ModelName, Options, Transform
@@ -42,9 +43,12 @@ class SeriesForecaster(base.Forecaster):
         As `transform`, for the drivers.
     inputs
         The keys of `x` whose levels are inputs. So are "bid_size" and "ask_size", with "bid" and
-        "ask", and "side" ("buy" or "sell") with "volume". Other keys are ignored.
+        "ask", and "side" ("buy" or "sell") with "volume"; and for `volatility`, "high" and "low".
+        Other keys are ignored.
     horizons
         Numbers of steps for which models are trained directly: see `forecast_at`.
+    quantile_levels
+        Those of `quantiles`.
 
     Examples
     --------
@@ -72,6 +76,7 @@ class SeriesForecaster(base.Forecaster):
         driver_transform: Transform = "difference",
         inputs: Sequence[str] | None = None,
         horizons: Sequence[int] | None = None,
+        quantile_levels: Sequence[float] = Options.quantiles,
     ) -> None:
         self.models = models
         self.transform = transform
@@ -81,6 +86,7 @@ class SeriesForecaster(base.Forecaster):
         self.driver_transform = driver_transform
         self.inputs = inputs
         self.horizons = horizons
+        self.quantile_levels = quantile_levels
         if isinstance(inputs, str) or not all(
             isinstance(n, str) and n.isprintable() for n in inputs or ()
         ):
@@ -99,16 +105,18 @@ class SeriesForecaster(base.Forecaster):
     def learn_one(self, y: float, x: dict[Any, Any] | None = None) -> None:
         """Learn the next value, and the drivers and inputs as of that step."""
         _check("the value", y, self.transform)
-        given, market, model = self._given(x), _market(x), self._forecaster
+        given, market, span, model = self._given(x), _market(x), _span(x), self._forecaster
+        sources = [RANGE] if span else []
         if market is not None:
-            sources = [name for name, rows in carried(market).items() if rows[0] and name != QUOTES]
-            if not set(sources) <= set(model.inputs.added):
-                self._forecaster = (
-                    model.reshaped(model.options, sources)
-                    if self._steps
-                    else self._new_forecaster((*model.inputs.added, *sources))
-                )
-        self._forecaster.run([self._steps], [y], given, market=market)
+            sources += [
+                name for name, rows in carried(market).items() if rows[0] and name != QUOTES
+            ]
+        if not set(sources) <= set(model.inputs.added):
+            if self._steps:
+                self._forecaster = model.reshaped(model.options, sources)
+            else:
+                self._forecaster = self._new_forecaster((*model.inputs.added, *sources))
+        self._forecaster.run([self._steps], [y], given, span, market)
         self._steps += 1
 
     def forecast(self, horizon: int, xs: list[dict[Any, Any]] | None = None) -> list[float]:
@@ -141,6 +149,25 @@ class SeriesForecaster(base.Forecaster):
             return -math.inf, math.inf
         return float(step["lower"]), float(step["upper"])
 
+    def volatility(self, horizon: int | None = None) -> float:
+        """The standard deviation of the next transformed change, or a horizon's. NaN at first."""
+        step = self._forecaster.latest if horizon is None else self._step_of(horizon)
+        return (
+            math.nan if self._steps == 0 or math.isnan(step["lower"]) else float(step["deviation"])
+        )
+
+    def quantiles(self, horizon: int | None = None) -> dict[float, float]:
+        """Of the next value, or a horizon's, by level. NaN at first."""
+        volatility, model = self.volatility(horizon), self._forecaster
+        served = (
+            model.states["ensemble"]
+            if horizon is None
+            else model.states[f"horizon.{horizon}"].ensemble
+        )
+        scaled = served.quantiles.scratch.scaled
+        values = quantile_values(served.forecasts[-1], volatility, scaled, self.transform == "log")
+        return dict(zip(model.options.quantiles, values.tolist(), strict=True))
+
     def _step_of(self, horizon: int) -> Record:
         if horizon not in (self.horizons or ()):
             raise ValueError(f"{horizon!r} is not among the horizons, which are {self.horizons!r}")
@@ -161,6 +188,7 @@ class SeriesForecaster(base.Forecaster):
             transform=self.transform,
             level=self.level,
             lags=self.lags,
+            quantiles=tuple(sorted(set(self.quantile_levels))),
             horizons=tuple(map(Horizon.of_steps, self.horizons or ())),
         )
         return Forecaster(options, [self.driver_transform] * len(self._drivers), added)
@@ -171,17 +199,26 @@ class SeriesForecaster(base.Forecaster):
         return vars(self) | saved
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update({"inputs": None, "horizons": None} | saved)
+        vars(self).update(inputs=None, horizons=None, quantile_levels=Options.quantiles)
+        vars(self).update(saved)
         self._forecaster = self._new_forecaster(vars(self).pop("_added", ()))
         self._forecaster.restore(migrated(saved["_forecaster"], vars(self).pop("_version", 1)))
 
 
+def _number(given: Any) -> float:
+    return float(given) if isinstance(given, Real) and abs(float(given)) <= 1e100 else math.nan
+
+
+def _span(x: dict[Any, Any] | None) -> float:
+    span = _number(x["high"]) - _number(x.get("low")) if x and "high" in x else 0.0
+    return span if span > 0 else 0.0
+
+
 def _market(x: dict[Any, Any] | None) -> Floats | None:
     """As in the service, a field that cannot be read is left out."""
-    if not x or x.keys().isdisjoint(("bid_size", "side")):
+    if not x or x.keys().isdisjoint(("bid_size", "side", "volume")):
         return None
-    numbers = [x.get(name) for name in MARKET_FIELDS[:SIDE]]
-    row = [n if isinstance(n, Real) and abs(float(n)) <= 1e100 else None for n in numbers]
+    row = [_number(x.get(name)) for name in MARKET_FIELDS[:SIDE]]
     market = np.array([[*row, SIDES.get(str(x.get("side")).lower())]], float)
     sizes = market[0, BID_SIZE:SIDE]
     sizes[sizes < 0] = np.nan

@@ -1,1 +1,1 @@
-"""Forecasts further ahead than the next step, from the same inputs, rules and reservoir."""
+"""What is served for the next step and for each horizon, and the variance that goes with it."""

@@ -61,7 +61,7 @@ def independent(clock: Record, count: int) -> float:
 
 
 @kernel
-def overlap_with_last(clock: Record, time: int) -> float:
-    """How far a forecast made then shares its outcome with the last that was judged."""
-    apart, clock.judged = (float(time) - float(clock.judged)) / clock.length, time
+def overlap_with_last(clock: Record, judge: Record, time: int) -> float:
+    """How far a forecast made then shares its outcome with the last that one `judged`."""
+    apart, judge.judged = (float(time) - float(judge.judged)) / clock.length, time
     return 1.0 - apart / 2.0 if 0.0 <= apart < 1.0 else 0.0

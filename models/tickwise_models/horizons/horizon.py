@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..combine import blend, ensemble
+from ..combine import blend, ensemble, intervals, quantiles
 from ..combine.ensemble import Ensemble, Made, new_ensemble
 from ..combine.outcome import Outcome
 from ..detail.structs import IN_FILLER
 from ..inputs.changes import change_between
+from ..inputs.registry import SEASON
+from ..inputs.variability import SEASON_GAIN
 from ..members.fuzzy.consequents import Sample
 from ..numeric.batch import MAX_SCALED, STEP, Batch
 from ..numeric.blocks import shifted
@@ -18,15 +20,17 @@ from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, copy
 from ..options import Options
 from ..options.horizons import Horizon
-from . import clock, deviation, pending, readouts
+from . import clock, deviation, pending, readouts, variance
 from .clock import new_clock
 from .deviation import new_deviation
 from .pending import Pending, new_pending
 from .readouts import Readouts, new_readouts
+from .variance import LATEST, Variance, new_variance
 
 _UNSHARED = 64  # forecasts that can wait and each be scored
 _INTERVAL_RATE = 0.05  # faster than a step's, since independent outcomes are few
-_FIRST_WIDTH = 1.25  # over that for normal errors: the first deviations rest on few outcomes
+_MOST_PRECISION = 4.0  # changes: volatility wanders within a horizon, however many it holds
+_FIRST_WIDTH = 1.1  # over that for normal errors: the first deviations rest on few outcomes
 
 
 class Waiting(NamedTuple):
@@ -80,52 +84,75 @@ def new_horizon(options: Options, horizon: Horizon, inputs: int) -> HorizonState
     )
 
 
+def new_horizon_variance(options: Options, state: HorizonState, inputs: int) -> Variance:
+    """It is a state of its own, since its inputs grow at their end."""
+    return new_variance(options, inputs, len(state.readouts.pending.slots))
+
+
 def begin_at(state: HorizonState, value: float) -> None:
     """Give a horizon that joins a series its "no change" forecast, until the next step."""
     state.steps["value"] = state.steps["forecast"] = state.ensemble.forecasts[:] = value
 
 
 @direct_entry
-def run(first: HorizonState, runs: Records, batch: Batch, index: int) -> None:
+def run(first: HorizonState, first_risk: Variance, runs: Records, batch: Batch, index: int) -> None:
     """After a run, even an empty one, the terms are those of its latest forecast."""
     for each in runs:
-        state = shifted(first, each.offset)
+        state, risk = shifted(first, each.offset), shifted(first_risk, each.offset)
         for i in range(each.start, each.stop):
             own, ahead = state.steps[0], batch.horizons[index, i]
-            ahead.after_break = _step(state, batch, i)
+            ahead.after_break = _step(state, risk, batch, i)
             ahead.forecast, ahead.lower, ahead.upper = own.forecast, own.lower, own.upper
-            ahead.p_up, ahead.p_down = own.p_up, own.p_down
+            ahead.p_up, ahead.p_down, ahead.deviation = own.p_up, own.p_down, own.deviation
             ahead.skill, ahead.has_skill = own.skill, own.has_skill
             for k in range(len(state.scratch.scaled)):
                 batch.horizon_forecasts[index, k, i] = state.ensemble.forecasts[k + 1]
+            for k in range(batch.quantiles.shape[1]):
+                batch.quantiles[1 + index, k, i] = state.ensemble.quantiles.scratch.scaled[k]
+        if each.start == each.stop:
+            quantiles.predict(state.ensemble.quantiles)
+        variance.explain(risk)
         readouts.explain(state.readouts, state.scratch.terms)
 
 
 @kernel
-def _step(state: HorizonState, batch: Batch, i: int) -> bool:
+def _step(state: HorizonState, risk: Variance, batch: Batch, i: int) -> bool:
     """Return whether the step ends a break."""
     step, time = batch.steps[i], state.clock
     readouts.follow(state.readouts, batch, i)
+    variance.follow(risk, batch, i)
     if step.caution == IN_FILLER:  # not a step of the market's, so the clock stands still
-        _forecast(state, step)
+        _forecast(state, risk, step)
         return False
     now = step.time if time.is_clock else time.steps
     gap = float(now) - float(time.now) if time.steps else 0.0
     after_break = clock.is_break(time, gap)
-    _close(state, step, now, after_break)
+    if not time.is_clock:
+        _realise(risk, step)
+    _close(state, risk, step, now, after_break)
+    if time.is_clock:  # it came after the horizons that it closed
+        _realise(risk, step)
     if time.steps and not after_break:
-        change = clip(step.change, MAX_SCALED * step.volatility)
-        deviation.learn_step(state.deviation, change, gap / time.length)
+        deviation.learn_step(state.deviation, step.square, gap / time.length)
     clock.advance(time, now, gap, step.value)
-    _forecast(state, step)
-    _keep(state, step)
+    _forecast(state, risk, step)
+    _keep(state, risk, step)
     return after_break
 
 
 @kernel
-def _close(state: HorizonState, step: Record, now: int, after_break: bool) -> None:
+def _realise(risk: Variance, step: Record) -> None:
+    """A horizon's variance is learned from its summed squared changes, which say most about it."""
+    if step.lasting != 0.0:
+        for row in range(len(risk.kept.made) - 1):
+            made = risk.kept.made[row]
+            made.realised = min(made.realised + step.lasting**2, 1e280)
+
+
+@kernel
+def _close(state: HorizonState, risk: Variance, step: Record, now: int, after_break: bool) -> None:
     """A clock horizon is over only when a later step shows that no other can come within it."""
-    time, log = state.clock, state.ensemble.latest.log
+    time = state.clock
     value = time.value if time.is_clock else step.value
     until = now - time.length + (not time.is_clock)
     index = pending.take_due(state.waiting.pending, until)
@@ -138,12 +165,25 @@ def _close(state: HorizonState, step: Record, now: int, after_break: bool) -> No
     while index >= 0:
         slot = state.readouts.pending.slots[index]
         if slot.scale > 0.0 and clock.ends_in_session(time, slot, after_break):
-            change = clip(change_between(slot.value, value, log), MAX_SCALED * slot.unit)
-            share = clock.independent(time, slot.count)
-            aging = share if change != 0.0 else 0.0
-            sample = Sample(change / slot.scale, slot.scale, share * slot.weight, aging)
-            readouts.learn(state.readouts, index, sample)
+            _learn(state, risk, index, value)
         index = pending.take_due(state.readouts.pending, until)
+
+
+@kernel
+def _learn(state: HorizonState, risk: Variance, index: int, value: float) -> None:
+    time, slot = state.clock, state.readouts.pending.slots[index]
+    change = change_between(slot.value, value, state.ensemble.latest.log)
+    share = clock.independent(time, slot.count)
+    aging = share if change != 0.0 else 0.0
+    target = clip(change, MAX_SCALED * slot.unit) / slot.scale
+    sample = Sample(target, slot.scale, share * slot.weight, aging)
+    readouts.learn(state.readouts, index, sample)
+    size = math.sqrt(risk.kept.made[index].realised)
+    if abs(change) <= 2.0 * math.sqrt(time.steps - slot.step + 1.0) * size:  # else a jump
+        deviation.learn_outcome(state.deviation, change - slot.expected, size, slot.unit, share)
+    overlap = clock.overlap_with_last(time, risk.status, slot.time)
+    outcome = Outcome(0.0, size, 0.0, 1, share, share, overlap, size > 0.0)
+    variance.learn(risk, index, outcome, min(max(time.overlap / 2, 1.0), _MOST_PRECISION))
 
 
 @kernel
@@ -151,13 +191,17 @@ def _judge(state: HorizonState, index: int, value: float) -> None:
     time, waiting = state.clock, state.waiting
     slot, then = waiting.pending.slots[index], waiting.latest[index]
     clock.note_overlap(time, time.steps - slot.step + (not time.is_clock), slot.count)
-    weight, overlap = clock.independent(time, slot.count), clock.overlap_with_last(time, slot.time)
+    weight, overlap = (
+        clock.independent(time, slot.count),
+        clock.overlap_with_last(time, time, slot.time),
+    )
     change, target = change_between(slot.value, value, then.log), math.nan
     is_live = change != 0.0 or slot.weight != 1.0
     if then.scale > 0.0:
         target = clip(change / then.scale, MAX_SCALED)
+    if then.scale > 0.0 and then.steps >= then.warmup:
         error = change - then.scaled * then.scale
-        deviation.learn_outcome(state.deviation, error, slot.walk, weight)
+        intervals.learn_size(state.ensemble.interval, error / then.deviation, weight)
     aging = weight if change != 0.0 else 0.0
     outcome = Outcome(value, change, target, slot.count, weight, aging, overlap, is_live)
     scaled, forecasts = waiting.scaled[index], waiting.forecasts[index]
@@ -166,21 +210,26 @@ def _judge(state: HorizonState, index: int, value: float) -> None:
 
 
 @kernel
-def _forecast(state: HorizonState, step: Record) -> None:
+def _forecast(state: HorizonState, risk: Variance, step: Record) -> None:
     own = state.steps[0]
     own.value, own.caution, own.jump, own.shift = step.value, step.caution, step.jump, step.shift
     own.has_skill = False
-    own.scale = own.volatility = own.deviation = per_unit = 0.0
+    own.scale = own.volatility = per_unit = walk = 0.0
     if step.scale > 0.0:
-        own.deviation, usual = deviation.current(state.deviation, step.deviation)
-        own.scale = own.volatility = max(usual, step.scale)
+        walk, usual = deviation.of_walk(state.deviation, step.baseline)
+        own.scale = own.volatility = max(math.sqrt(state.deviation.ratio) * usual, step.scale)
         per_unit = step.scale / own.scale
+        inputs, steps = risk.kept.inputs[LATEST], max(state.clock.overlap, 1.0)
+        next_step = math.log(steps * (step.baseline / walk) ** 2) - inputs[SEASON] / SEASON_GAIN
+        inputs[SEASON] = clip(next_step, 3.0)
+    own.baseline = state.deviation.applied * walk
+    own.deviation = state.deviation.applied * variance.predict(risk, walk, step.move)
     readouts.predict(state.readouts, per_unit, state.scratch.scaled)
     ensemble.forecast(state.ensemble, own, state.scratch.scaled, True)
 
 
 @kernel
-def _keep(state: HorizonState, step: Record) -> None:
+def _keep(state: HorizonState, risk: Variance, step: Record) -> None:
     """Offer the latest forecast to be scored, and its inputs to be learned."""
     time, waiting, served = state.clock, state.waiting, state.ensemble
     index = pending.offer(waiting.pending, time.now, time.length, 1)
@@ -190,13 +239,14 @@ def _keep(state: HorizonState, step: Record) -> None:
         waiting.latest[index], waiting.direction[index] = served.latest, served.direction.status
         copy(served.blend.forecasts, waiting.scaled[index])
         copy(served.forecasts, waiting.forecasts[index])
-    index = readouts.offer(state.readouts, time)
+    index = readouts.offer(state.readouts, time, step.time)
     if index >= 0:
         _note(state, step, state.readouts.pending.slots[index])
+        variance.keep(risk, index)
 
 
 @kernel
 def _note(state: HorizonState, step: Record, slot: Record) -> None:
     slot.value, slot.scale, slot.unit = step.value, step.scale, state.steps[0].scale
-    slot.walk = state.deviation.walk
+    slot.expected = state.ensemble.latest.scaled * slot.unit
     slot.weight, slot.step, slot.zone_offset = step.weight, state.clock.steps, step.zone_offset

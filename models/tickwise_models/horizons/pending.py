@@ -17,7 +17,7 @@ _STRETCHES = 16  # in a horizon
 # `began` is when the newest slot was opened, and `random` the state of a generator.
 _STATUS = layout(ints="oldest used unshared began random")
 # `time` is by the horizon's clock, and `step` counts its steps.
-_SLOT = layout(floats="value scale unit walk weight mixed", ints="time step count zone_offset")
+_SLOT = layout(floats="value scale unit expected weight mixed", ints="time step count zone_offset")
 
 
 class Pending(NamedTuple):

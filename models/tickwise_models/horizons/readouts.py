@@ -1,7 +1,7 @@
 """A horizon's own consequents for the series' fuzzy rules, and its own readout of the reservoir.
 
 Neighbouring steps have nearly the same inputs and outcome, so once a series is past its first few
-thousand steps, only a sample of them is learned.
+thousand steps, only a sample of them is learned, unless they come slowly.
 """
 
 from typing import NamedTuple
@@ -23,9 +23,10 @@ from .pending import Pending, new_pending
 
 _UNSHARED = 12
 _STEPS_A_STRIDE, _LONGEST_STRIDE = 2500, 5
+_SLOW = 50e9  # nanoseconds between steps
 
 # Each model's place among the forecasts, or -1. `skipped` steps have passed, of the `stride` due.
-_STATUS = layout(floats="per_unit", ints="fuzzy esn ridge skipped stride")
+_STATUS = layout(floats="per_unit", ints="fuzzy esn ridge skipped stride time")
 
 
 class Readouts(NamedTuple):
@@ -89,11 +90,12 @@ def predict(state: Readouts, per_unit: float, out: Floats) -> None:
 
 
 @kernel
-def offer(state: Readouts, clock: Record) -> int:
+def offer(state: Readouts, clock: Record, time: int) -> int:
     """Keep the latest step to be learned, if its turn has come. Return its slot, or -1."""
     status = state.status
     status.skipped += 1
-    if status.skipped < status.stride:
+    is_slow, status.time = float(time) - float(status.time) > _SLOW, time
+    if status.skipped < status.stride and not is_slow:
         return -1
     index = pending.offer(state.pending, clock.now, clock.length, status.skipped)
     stride = min(1 + clock.steps // _STEPS_A_STRIDE, _LONGEST_STRIDE)

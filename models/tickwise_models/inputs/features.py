@@ -24,7 +24,7 @@ from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, fill, median, push, smooth
 from ..options import Options, Transform
-from . import added, drivers, filler, jumps, moves, pace, seasons, volatility
+from . import added, drivers, filler, jumps, moves, pace, seasons, variability, volatility
 from .added import Added, new_added
 from .changes import change_between, value_after
 from .drivers import DRIVER
@@ -33,6 +33,7 @@ from .jumps import JUMP, new_jumps
 from .pace import Pace, new_pace
 from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE, Inputs
 from .seasons import Seasons, new_seasons
+from .variability import Variability, new_variability
 from .volatility import Volatility, new_volatility
 
 _MEDIAN_OF = 9  # a spike is measured from the median of this many values
@@ -64,6 +65,7 @@ class Features(NamedTuple):
     filler: Filler
     pace: Pace
     added: Added
+    variability: Variability
 
 
 def new_features(options: Options, inputs: Inputs, transforms: Sequence[Transform]) -> Features:
@@ -91,6 +93,7 @@ def new_features(options: Options, inputs: Inputs, transforms: Sequence[Transfor
         new_filler(),
         new_pace(),
         new_added(inputs, options.fee),
+        new_variability(inputs),
     )
 
 
@@ -115,6 +118,7 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
             _own_inputs(features, step, added.unit(features.added, step, batch, i), inputs)
             _driver_inputs(features, step, given[i], inputs[len(features.changes) + OWN_COUNT :])
             added.learn(features.added, batch, i, given[i, len(features.drivers) :])
+            _variance_inputs(features, batch, i)
             _locate(features, step, batch.rule_coordinates[i])
         pace.settle(features.pace)
 
@@ -139,6 +143,9 @@ def _measure(features: Features, step: Record) -> None:
         clipped = clip(step.change, MAX_SCALED * series.volatility)
         seasons.learn(features.seasons, clipped / series.volatility)
     change, lasting = _screen(features, step)
+    step.lasting = lasting
+    step.square = clip(lasting, (MAX_SCALED if step.caution else JUMP) * series.usual) ** 2
+    variability.learn(features.variability, step, series.log)
     _follow_regime(features, lasting / season)
     volatility.learn(features.volatility, lasting / season)
     seasons.advance(features.seasons, step)
@@ -174,11 +181,13 @@ def _screen(features: Features, step: Record) -> tuple[float, float]:
             return change, change if jump.age == 1 else step.change
         if jump.age == 1:
             volatility.take_back(features.volatility)
+            variability.take_back(features.variability)
     if averages.moves > 5 and abs(change) > JUMP * usual:
         step.flags |= OUTLIER
         if jump.outcome != UNSETTLED:
             jumps.begin(jump, change, usual)
             volatility.keep(features.volatility)
+            variability.keep(features.variability)
     if jump.outcome == UNSETTLED:
         step.caution, step.jump = AFTER_JUMP, jump.size
         if jump.age == 0 and abs(change) > _WILD * usual:
@@ -207,9 +216,9 @@ def _own_inputs(features: Features, step: Record, unit: float, inputs: Floats) -
     spike = math.copysign(max(excess, 0.0), distance)
     # After a spike the series may return or stay, so the next change may be as large again.
     step.scale = math.sqrt(unit**2 + 0.1 * spike**2)
-    step.deviation = math.sqrt(step.volatility**2 + 0.1 * spike**2)
+    step.baseline = math.sqrt(step.volatility**2 + 0.1 * spike**2)
     series.scale, series.volatility, series.unit = step.scale, step.volatility, unit
-    step.volatility = unit
+    step.volatility, step.move = unit, math.sqrt(features.volatility.averages.move)
     if step.scale == 0.0:
         return
 
@@ -233,6 +242,15 @@ def _driver_inputs(features: Features, step: Record, given: Floats, inputs: Floa
         inputs[j] = drivers.learn(features.drivers[j], given[j], features.series.regime_rate)
         if features.drivers[j].jumped and not step.caution:
             step.caution = AFTER_DRIVER_JUMP + j
+
+
+@kernel
+def _variance_inputs(features: Features, batch: Batch, i: int) -> None:
+    state, slow = features.variability, features.volatility.averages.slow
+    state.status.season = features.seasons.variance[features.seasons.clock.slot]
+    variability.write(state, batch, i, volatility.current(features.volatility) ** 2, slow)
+    scaled = batch.inputs[i, len(features.changes) + OWN_COUNT :]
+    variability.write_drivers(state, features.drivers, scaled, batch.variance_inputs[i])
 
 
 @kernel

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..numeric.types import Flags, Floats
-from .registry import BOOK, FLOW, QUOTES
+from .registry import BOOK, FLOW, QUOTES, VOLUMES
 
 # A row of these goes with a step, with NaN for what it lacks. A side is +1 for a buy and -1 for a
 # sell; a bar's lies between, by volume.
 MARKET_FIELDS = ("bid", "ask", "bid_size", "ask_size", "volume", "side")
 BID, ASK, BID_SIZE, ASK_SIZE, VOLUME, SIDE = range(len(MARKET_FIELDS))
 SIDES = {"buy": 1.0, "sell": -1.0}
+SOURCES = (QUOTES, BOOK, FLOW, VOLUMES)  # that need those rows
 
 
 def carried(market: Floats) -> dict[str, Flags]:
@@ -20,6 +21,7 @@ def carried(market: Floats) -> dict[str, Flags]:
         QUOTES: ~np.isnan(market[:, BID] + market[:, ASK]),
         BOOK: market[:, BID_SIZE] + market[:, ASK_SIZE] > 0,
         FLOW: ~np.isnan(market[:, SIDE]),
+        VOLUMES: market[:, VOLUME] > 0,
     }
 
 

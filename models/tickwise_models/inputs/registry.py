@@ -21,10 +21,11 @@ RECENT, EARLIER, DIRECTION, SPIKE, CALENDAR, DRIFT = range(OWN_COUNT)  # counted
 
 # What ticks can carry. Any other source is one input of the user's own, whose name is printable.
 QUOTES, BOOK, FLOW = "\nquotes", "\nbook", "\nflow"
+RANGE, INTRABAR, VOLUMES = "\nrange", "\nintrabar", "\nvolume"
 MAX_USER_INPUTS = 16
 
 # Each input's name, which says what a positive value means, and what a negative one does.
-# Quotes alone give no input, only the cost of trading.
+# Quotes give only the cost of trading, and the last three only inputs of volatility.
 MARKET_INPUTS: dict[str, dict[str, str]] = {
     QUOTES: {},
     BOOK: {
@@ -52,6 +53,43 @@ MARKET_INPUTS: dict[str, dict[str, str]] = {
         "price below the last buy and sell": "price above the last buy and sell",
         "trades last rose": "trades last fell",
     },
+    RANGE: {},
+    INTRABAR: {},
+    VOLUMES: {},
+}
+
+# The inputs of volatility. Sizes are against its baseline, which is a fixed moving average.
+_OF_VOLATILITY = (
+    "constant",
+    "time of day or week",
+    "size of the last few moves",
+    "size of the last 30 moves",
+    "long-run volatility",
+    "size of a typical move",
+    "direction of recent moves",
+    "direction of earlier moves",
+)
+VOLATILITY_COUNT = len(_OF_VOLATILITY)
+SEASON = 1  # its position. For a horizon it is `NEXT_STEP` instead.
+NEXT_STEP = "volatility of the next step"
+_OF_A_DRIVER = ("level of {}", "trend of {}", "size of the move in {}")
+_MEASURED = {
+    RANGE: ("last range", "recent ranges", "earlier ranges"),
+    INTRABAR: (
+        "movement within the last bar",
+        "movement within recent bars",
+        "movement within earlier bars",
+    ),
+    VOLUMES: ("volume",),
+}
+# These are the sizes of other inputs.
+_SIZES = {
+    "far more size on the bid": "lopsided book",
+    "thin ask": "thin queue",
+    "nearly empty ask": "nearly empty queue",
+    "burst of buy orders": "burst of orders",
+    "size of the last buy": "size of the last trade",
+    "burst of buys": "burst of trades",
 }
 
 
@@ -91,6 +129,27 @@ class Inputs:
         """The position of an added source's first input."""
         return len(replace(self, added=self.added[: self.added.index(source)]))
 
+    @cached_property
+    def of_volatility(self) -> list[Input]:
+        """In the same order: its own, the drivers', then those of each added source."""
+        found = list(map(Input, _OF_VOLATILITY))
+        found += [Input(form.format(name)) for name in self.drivers for form in _OF_A_DRIVER]
+        for source in self.added:
+            found += map(Input, _MEASURED.get(source, ()))
+            found += filter(None, map(_for_volatility, _inputs_of(source)))
+        return found
+
+    def volatility_start(self, source: str) -> int:
+        return len(replace(self, added=self.added[: self.added.index(source)]).of_volatility)
+
+    def shared_with_volatility(self) -> list[tuple[int, int, bool]]:
+        """For each input that volatility has too: both positions, and whether it takes the size."""
+        return [
+            (position, self.of_volatility.index(twin), given.kind == "market")
+            for position, given in enumerate(self.all)
+            if (twin := _for_volatility(given))
+        ]
+
     def __len__(self) -> int:
         return len(self.all)
 
@@ -109,3 +168,9 @@ def _inputs_of(source: str) -> list[Input]:
     if source in MARKET_INPUTS:
         return [Input(name, "market") for name in MARKET_INPUTS[source]]
     return [Input(source, "user")]
+
+
+def _for_volatility(given: Input) -> Input | None:
+    if given.kind == "market" and given.name in _SIZES:
+        return Input(_SIZES[given.name], "market")
+    return given if given.kind == "user" else None

@@ -14,14 +14,17 @@ REGIME = 2
 DRIFT = 4
 
 STEP = layout(
-    floats="value span change target jump shift scale volatility deviation weight aging "
+    floats="value span realised change lasting square target jump shift weight aging "
+    "scale volatility move baseline deviation volatility_skill "
     "forecast lower upper p_up p_down skill evidence price_evidence",
     ints="time zone_offset flags caution has_skill "
     "rule regime regime_time drift_time previous_regime",
 )
 
 # A horizon's forecast at a step, and whether the step ended a break between sessions.
-AHEAD = layout(floats="forecast lower upper p_up p_down skill", ints="has_skill after_break")
+AHEAD = layout(
+    floats="forecast lower upper p_up p_down skill deviation", ints="has_skill after_break"
+)
 
 # One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
 RUN = layout(ints="offset start stop")
@@ -37,9 +40,14 @@ class Batch(NamedTuple):
     why a forecast is not offered as skill, if it is not 0. After a jump, `jump` is the change from
     the level before it, and `shift` is the same at the step that accepts the new level.
 
-    With a book or sides, `scale` and `volatility` are instead the usual size of a move, and only
-    `deviation` is the expected size of the next change. `weight` is then that of the target in a
-    regression, and `aging` the share of a step by which memories fade; else both are 1.
+    With a book or sides, `scale` and `volatility` are instead the usual size of a move. `weight` is
+    then that of the target in a regression, and `aging` the share of a step by which memories
+    fade; else both are 1.
+
+    `baseline` is the fixed estimate of the next change's standard deviation, and `deviation` the
+    learned one that is served. `realised` is the root of the summed squared moves within a bar.
+    `lasting` is the change with a wild print screened out, and `square` a clipped measure of the
+    step's variance. `move` is the usual size of a change that is not zero.
 
     The arrays from `market` on are empty in a pool that has no use for them.
     """
@@ -50,6 +58,8 @@ class Batch(NamedTuple):
     scaled: Floats  # (models, steps): each model's forecast of the next target
     forecasts: Floats  # (models, steps): the same as values
     weights: Floats  # (models + 1, steps): the blend as served, "no change" first
+    variance_inputs: Floats  # (steps, inputs of volatility)
+    quantiles: Floats  # (1 + horizons, levels, steps): in deviations, the next step's first
     market: Floats  # (steps, MARKET_FIELDS)
     break_even: Floats  # (steps, 2): the forecasts to sell below, and to buy above
     activations: Floats  # (steps, rules)
@@ -65,7 +75,7 @@ class Batch(NamedTuple):
         return Batch(*(a[..., rows] if name in _STEPS_LAST else a[rows] for name, a in arrays))
 
 
-_STEPS_LAST = ("scaled", "forecasts", "weights", "horizons", "horizon_forecasts")
+_STEPS_LAST = ("scaled", "forecasts", "weights", "quantiles", "horizons", "horizon_forecasts")
 
 
 class Finding(NamedTuple):

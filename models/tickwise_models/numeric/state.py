@@ -22,6 +22,8 @@ def _from_version_1(saved: Arrays) -> Arrays:
     arrays = {renamed.get(name, name): array for name, array in saved.items()}
     if "ensemble.evidence" in arrays:
         arrays |= _new_in_version_2(arrays)
+    if (errors := arrays.get("fuzzy.errors")) is not None:  # as if each move had been as expected
+        arrays["fuzzy.errors"] = _with_fields(errors, scaled_square=errors["weight"])
     return arrays
 
 
@@ -47,9 +49,11 @@ def _new_in_version_2(arrays: Arrays) -> Arrays:
     }
 
 
-def _with_fields(record: NDArray[Any], **more: NDArray[Any]) -> NDArray[Any]:
-    fields = record.dtype.descr + [(name, value.dtype.str) for name, value in more.items()]
-    return np.array((*record.item(), *more.values()), fields)
+def _with_fields(old: NDArray[Any], **more: NDArray[Any]) -> NDArray[Any]:
+    new = np.zeros(old.shape, old.dtype.descr + [(name, v.dtype.str) for name, v in more.items()])
+    for name in new.dtype.names or ():
+        new[name] = more[name] if name in more else old[name]
+    return new
 
 
 _MIGRATIONS = {1: _from_version_1}

@@ -15,6 +15,7 @@ ModelName: TypeAlias = Literal["fuzzy", "esn", "tree", "tsk", "ridge"]
 
 WINDOW = 2000  # steps in "recent": an error's weight falls by 1/WINDOW at each one
 SIGNIFICANT = 2.33  # evidence above this is significant at 1%, one-sided
+MAX_QUANTILES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +37,15 @@ class Options:
     msed: MultiscaleOptions = MultiscaleOptions()
     horizons: tuple[Horizon, ...] = ()
     fee: float = 0.0
+    quantiles: tuple[float, ...] = (0.01, 0.05, 0.95, 0.99)  # in order
 
     def __post_init__(self) -> None:
         check_range(self, level=(0.5, 0.999), warmup=(2, 1e6), lags=(1, 64), fee=(0, MAX_FEE))
         check_horizons(self.horizons)
+        if len(self.quantiles) > MAX_QUANTILES:
+            raise ValueError(f"a stream can have {MAX_QUANTILES} quantiles at most")
+        if outside := [level for level in self.quantiles if not 0.001 <= level <= 0.999]:
+            raise ValueError(f"quantiles must be between 0.001 and 0.999, not {outside[0]!r}")
         if len(set(self.models)) != len(self.models):
             raise ValueError("models names a model twice")
 
@@ -50,5 +56,5 @@ class Options:
 
     @property
     def horizon_models(self) -> tuple[ModelName, ...]:
-        """The members that forecast the horizons: those that learn at every step."""
+        """The members that forecast horizons and volatility: those that learn at every step."""
         return tuple(name for name in self.models if name not in ("tree", "tsk")) or ("ridge",)

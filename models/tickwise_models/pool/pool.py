@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..combine import ensemble
 from ..detail.rows import RowLayout
-from ..horizons import horizon
+from ..horizons import horizon, next_step
 from ..inputs import features
-from ..inputs.market import MARKET_FIELDS
-from ..inputs.registry import MARKET_INPUTS, QUOTES, Inputs
+from ..inputs.market import MARKET_FIELDS, SOURCES
+from ..inputs.registry import QUOTES, Inputs
 from ..members import esn, linear
 from ..members.fuzzy import rules
 from ..members.protocols import CompiledMember
@@ -90,13 +90,13 @@ class Pool:
             detail=self.packer.detail,
             rule_parts=self.packer.rule_parts,
             horizons=tuple(self._horizons),
-            horizon_models=options.horizon_models if self._horizons else (),
+            horizon_models=options.horizon_models,
+            quantiles=options.quantiles,
         )
         self.given = len(inputs.drivers) + len(inputs.users)  # the width of `given`
-        self._has_market = not MARKET_INPUTS.keys().isdisjoint(inputs.added)
-        shared = self._compiled if self._horizons else ()
-        self._rules = options.fuzzy.max_rules * ("fuzzy" in shared)
-        self._units = options.esn.units * ("esn" in shared)
+        self._has_market = not set(SOURCES).isdisjoint(inputs.added)
+        self._rules = options.fuzzy.max_rules * ("fuzzy" in self._compiled)
+        self._units = options.esn.units * ("esn" in self._compiled)
 
     def new_batch(
         self, times: ArrayLike, values: ArrayLike, spans: ArrayLike, market: Floats | None = None
@@ -115,6 +115,8 @@ class Pool:
             np.zeros((models, count)),
             np.empty((models, count)),
             np.empty((models + 1, count)),
+            np.empty((count, len(self.inputs.of_volatility))),
+            np.empty((1 + len(self._horizons), len(self.row_layout.quantiles), count)),
             np.ascontiguousarray(market, np.float64),
             np.empty((count if len(latest.break_even) else 0, 2)),
             np.empty((count if self._rules else 0, self._rules)),
@@ -141,12 +143,11 @@ class Pool:
                 own.run(batch.between(start, stop), given[start:stop])
             except Exception as error:
                 failures[index] = error
-        ensemble.combine(self._first["ensemble"], runs, batch)
-        self._run_horizons(runs, batch)
+        self._serve(runs, batch)
         _remember(self._first["latest"], runs, batch)
-        finite = np.isfinite(batch.steps["forecast"])
+        finite = np.isfinite(batch.steps["forecast"] + batch.steps["deviation"])
         for ahead in batch.horizons:
-            finite &= np.isfinite(ahead["forecast"])
+            finite &= np.isfinite(ahead["forecast"] + ahead["deviation"])
         if not finite.all():
             for index in runs["stop"].searchsorted(np.flatnonzero(~finite), "right").tolist():
                 failures.setdefault(index, FloatingPointError("its forecast is not finite"))
@@ -160,21 +161,24 @@ class Pool:
             calls.append(partial(member.run, state, terms, runs, batch, out))
         _call_all(calls, runs, batch)
 
-    def _run_horizons(self, runs: Records, batch: Batch) -> None:
-        if self._horizons:
-            states = enumerate(self._first[f"horizon.{name}"] for name in self._horizons)
-            _call_all([partial(horizon.run, s, runs, batch, k) for k, s in states], runs, batch)
+    def _serve(self, runs: Records, batch: Batch) -> None:
+        states = self._first
+        calls = [partial(next_step.run, states["ensemble"], states["risk"], runs, batch)]
+        for k, name in enumerate(self._horizons):
+            own = states[f"horizon.{name}"], states[f"variance.{name}"]
+            calls.append(partial(horizon.run, *own, runs, batch, k))
+        _call_all(calls, runs, batch)
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
         nothing = new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ())
         self._run_members(*nothing)
-        self._run_horizons(*nothing)
+        self._serve(*nothing)
 
 
 def _call_all(calls: Sequence[Callable[[], None]], runs: Records, batch: Batch) -> None:
     """None may read what another writes: where history is being learned, each gets a thread."""
-    if len(batch.steps) < _LONG_RUN * len(runs):
+    if len(calls) < 2 or len(batch.steps) < _LONG_RUN * len(runs):
         for call in calls:
             call()
     else:
@@ -203,17 +207,22 @@ def _untrained(
         "latest": Latest(np.zeros(1, STEP), np.zeros(width), np.zeros(dimensions), levels),
         "features": features.new_features(options, inputs, transforms),
         "ensemble": ensemble.new_ensemble(options, len(options.models)),
+        "risk": next_step.new_risk(options, len(inputs.of_volatility)),
     }
     for name in options.models:
         if member := COMPILED.get(name):
             states[name] = member.new_state(options, width, dimensions)
             states[f"scratch.{name}"] = np.zeros(width + len(member.extra_terms(options)))
     for each in options.horizons:
-        states[f"horizon.{each.name}"] = horizon.new_horizon(options, each, width)
+        states[f"horizon.{each.name}"] = own = horizon.new_horizon(options, each, width)
+        risk = horizon.new_horizon_variance(options, own, len(inputs.of_volatility))
+        states[f"variance.{each.name}"] = risk
     layout = BlockLayout(states)
     # Rates, penalties and the like are in the state, so series that differ in them share a pool.
     described = options.models, options.transform, options.antecedent, options.refits, inputs.added
-    if (pool := _pools.get(key := (layout.shapes, described, options.horizons))) is None:
+    if (
+        pool := _pools.get(key := (layout.shapes, described, options.horizons, options.quantiles))
+    ) is None:
         pool = _pools[key] = Pool(options, inputs, layout)
     block = pool.packer.new_block()
     layout.fill(block)

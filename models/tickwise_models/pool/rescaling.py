@@ -7,12 +7,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..inputs import variability
 from ..members.fuzzy import ellipsoids
 from ..numeric.state import Arrays
 
 # An array, the power, and its fields if it has any. A horizon's paths start after its name.
 _OF_VALUES = [
-    ("latest.steps", 1, "value span forecast lower upper"),
+    ("latest.steps", 1, "value span realised forecast lower upper"),
     ("latest.break_even", 1, ""),
     ("features.series", 1, "value"),
     ("features.added.quotes", 1, "usual_spread"),
@@ -32,7 +33,15 @@ _OF_VALUES = [
 ]
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
-    ("latest.steps", 1, "change jump shift scale volatility deviation"),
+    ("latest.steps", 1, "change lasting jump shift scale volatility move baseline deviation"),
+    ("latest.steps", 2, "square"),
+    ("features.variability.status", 2, "baseline"),
+    ("features.variability.ranges", 2, "last recent earlier slow changes"),
+    ("features.variability.intrabar", 2, "last recent earlier slow changes"),
+    ("risk.record", 2, "ewma"),
+    ("risk.variance.kept.made", 1, "baseline move"),
+    ("kept.made", 1, "baseline move"),
+    ("kept.made", 2, "realised"),
     ("features.series", 1, "scale volatility fast slow usual regime_trend unit"),
     ("features.added.moves", 1, "last"),
     ("features.added.moves", 2, "variance"),
@@ -50,12 +59,11 @@ _OF_CHANGES = [
     ("fuzzy.errors", 2, "square naive_square"),
     ("tree.progress", 1, "scale"),
     ("tree.averages", 1, "net gross above_fast above_slow"),
-    ("steps", 1, "jump shift scale volatility deviation"),
-    ("deviation", 1, "walk"),
-    ("deviation", 2, "fast_sum slow_sum"),
+    ("steps", 1, "jump shift scale volatility baseline deviation"),
+    ("deviation", 2, "fast_sum mid_sum slow_sum"),
     ("waiting.latest", 1, "scale volatility deviation"),
-    ("waiting.pending.slots", 1, "scale unit walk"),
-    ("readouts.pending.slots", 1, "scale unit walk"),
+    ("waiting.pending.slots", 1, "scale unit expected"),
+    ("readouts.pending.slots", 1, "scale unit expected"),
     ("readouts.fuzzy.errors", 1, "absolute"),
     ("readouts.fuzzy.errors", 2, "square naive_square"),
 ]
@@ -64,11 +72,13 @@ _OF_CHANGES = [
 def rescale_series(arrays: Arrays, states: Mapping[str, Any], factor: float) -> None:
     """`states` are the pooled ones among the same arrays."""
     series = states["features"].series
-    roots = ["", *(f"{name}." for name in states if name.startswith("horizon."))]
+    roots = ["", *(f"{name}." for name in states if name.startswith(("horizon.", "variance.")))]
     for path, power, fields in _OF_VALUES + ([] if series["log"] else _OF_CHANGES):
         for array in (arrays[root + path] for root in roots if root + path in arrays):
             for part in [array[field] for field in fields.split()] or [array]:
                 part *= factor**power
+    if not series["log"]:
+        variability.rescale(states["features"].variability, factor)
     if not series["log"] and "msed.ring.rows" in arrays:
         arrays["msed.ring.rows"][:, 0] *= factor
     if series["levels"]:
@@ -84,7 +94,11 @@ def rescale_series(arrays: Arrays, states: Mapping[str, Any], factor: float) -> 
 def rescale_driver(arrays: Arrays, states: Mapping[str, Any], index: int, factor: float) -> None:
     driver = states["features"].drivers[index]
     driver["value"] *= factor
-    if not driver["log"]:
+    level = states["features"].variability.levels[index]
+    if driver["log"]:
+        level["mean"] += math.log(factor) * (level["steps"] > 0)
+    else:
+        level["mean"], level["variance"] = factor * level["mean"], factor**2 * level["variance"]
         driver["change"] *= factor
         driver["variance"] *= factor**2
     if "msed.extremes.earlier" in arrays:

@@ -29,6 +29,8 @@ def _served(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
     return {
         **{name: ("f8", step[name]) for name in exact},
         "has_skill": ("u1", step["has_skill"]),
+        "volatility": ("f8", step["deviation"]),
+        "quantiles": ("f4", words[f"{prefix}ensemble.quantiles.scratch.scaled"]),
         "forecasts": ("f8", words[f"{prefix}ensemble.forecasts"][1:-1]),
         "weights": ("f8", words[f"{prefix}ensemble.blend.weights"]),
     }
@@ -39,6 +41,7 @@ def _record(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
     totals, scores = words[f"{prefix}ensemble.latest"], words[f"{prefix}ensemble.scores"]
     return {
         "evidence": ("f6", step["evidence"]),
+        "baseline": ("f5", step["baseline"]),
         "price_evidence": ("f4", step["price_evidence"]),
         "scaled": ("f6", words[f"{prefix}ensemble.blend.forecasts"][1:]),
         **{f"score.{name}": ("f6", scores[name]) for name in Score._fields},
@@ -65,8 +68,13 @@ def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
         "caution": ("u1", step["caution"]),
         "rule": ("u4", step["rule"]),
         "regime": ("u4", step["regime"]),
+        "volatility_skill": ("f8", step["volatility_skill"]),
+        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
+        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
         **_served(words, step),
     }
+    if (rules := words.get("fuzzy.latest")) is not None:
+        sources |= {name: ("f4", rules[name]) for name in ("regime_level", "regime_trend")}
     if len(levels := words["latest.break_even"]):
         sources["break_even"] = ("f8", levels)
     for name in horizons:
@@ -87,8 +95,7 @@ def _detail(words: _Words, compiled: Sequence[str], horizons: Sequence[str]) -> 
         "inputs": ("f4", words["latest.inputs"]),
         "driver_changes": ("f5", words["features.drivers"]["change"]),
         "rule_coordinates": ("f5", words["latest.rule_coordinates"]),
-        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
-        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
+        "variance_terms": ("f4", words["risk.variance.scratch"]),
         **{f"{name}.terms": ("f4", words[f"scratch.{name}"]) for name in compiled},
         **_record(words, step),
     }
@@ -99,6 +106,7 @@ def _detail(words: _Words, compiled: Sequence[str], horizons: Sequence[str]) -> 
         prefix = f"horizon.{name}."
         own = _record(words, words[f"{prefix}steps"].reshape(()), prefix)
         own["terms"] = ("f4", words[f"{prefix}scratch.terms"])
+        own["variance_terms"] = ("f4", words[f"variance.{name}.scratch"])
         own["overlap"] = ("f4", words[f"{prefix}clock"]["overlap"])
         sources |= _of_horizon(own, name)
     return sources
@@ -110,6 +118,7 @@ def _consequents(words: _Words, coef: str, prefix: str) -> _Sources:
         "coef": ("f4", words[coef]),
         "input_energy": ("f4", words[f"{prefix}input_energy"]),
         **{f"error.{name}": ("f5", errors[name]) for name in RuleErrors._fields},
+        "error.scaled_square": ("f4", errors["scaled_square"]),
     }
 
 

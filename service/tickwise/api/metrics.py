@@ -45,6 +45,8 @@ _OF_A_STREAM: dict[str, tuple[str, Callable[[ForecastDetail], float]]] = {
     "upper": ("The interval's upper bound.", lambda o: o.upper),
     "skill_ratio": ('1 - RMSE / RMSE of "no change", recently.', lambda o: o.skill),
     "has_skill": ("Whether that skill is significant.", lambda o: o.has_skill),
+    "volatility": ("The forecast standard deviation of the change.", lambda o: o.volatility),
+    "volatility_skill": ("An EWMA's recent QLIKE, less ours.", lambda o: o.volatility_skill),
     "edge_ratio": (
         "The expected gain of crossing the spread, over the price.",
         lambda o: float(edge(o.forecast, o.last, *o.break_even)),
@@ -62,6 +64,7 @@ _OF_A_HORIZON = (
     "forecast",
     "lower",
     "upper",
+    "volatility",
     "skill_ratio",
     "has_skill",
     "edge_ratio",
@@ -192,6 +195,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             for name, (text, read) in _OF_A_STREAM.items()
         ),
         *_of_horizons(snapshots),
+        _quantiles(snapshots),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
         _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
@@ -209,3 +213,12 @@ def _of_horizons(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:
                 if not math.isnan(value := read(detail)):
                     family.add_metric([symbol, horizon], value)
         yield family
+
+
+def _quantiles(snapshots: dict[str, Snapshot]) -> Metric:
+    family = Gauge("tickwise_stream_quantile", "Of the next value.", labels=["symbol", "level"])
+    for symbol, snapshot in snapshots.items():
+        for level, value in snapshot.detail.quantiles.items():
+            if not math.isnan(value):
+                family.add_metric([symbol, level], value)
+    return family

@@ -72,7 +72,7 @@ def backtest(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from ..studies.backtest import horizons, paid
+    from ..studies.backtest import horizons, paid, tails
     from ..views.words import plain
 
     print(f"{summary['symbol']}: {summary['steps']:,} steps, {summary['scored']:,} scored\n")
@@ -98,6 +98,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(f"\nThe {summary['level']:.0%} interval held {summary['coverage']:.1%} of next values.")
     if summary["interval_note"]:
         print(textwrap.fill(summary["interval_note"], 80))
+    print(tails.volatility_words(summary))
+    if summary["quantiles"]:
+        print()
+        print_table(list(tails.HEADER), tails.table_rows(summary["quantiles"]))
     if summary["horizons"]:
         print()
         print_table(list(horizons.HEADER), horizons.table_rows(summary["horizons"]))

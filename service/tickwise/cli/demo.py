@@ -14,7 +14,8 @@ from .options import Key, Port, write_key
 _WELCOME = """
 Tickwise has learned {learned:,} real ticks. {days} more days follow, one every {pace:g} s.
 Streams: SP500, NASDAQ and WTI, driven by VIX and the ECB's EUR/USD and USD/JPY; and Moody's
-monthly BAA-YIELD. Daily closes are close to a random walk, so only the yield should show skill.
+monthly BAA-YIELD. Daily closes are close to a random walk, so only the yield's direction should
+show skill. The size of the next move can be forecast for them all.
 SIMULATED-BOOK is not a real market: it is there to show an order book and horizons at work.
 
   Page      {url}/

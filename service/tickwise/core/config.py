@@ -41,7 +41,7 @@ DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 # These can change under a stream that has already learned. The rest shape what it learns.
 IN_PLACE = frozenset(
     {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
-    | {"zone", "session", "lateness", "candles", "horizons", "fee", "inputs"}
+    | {"zone", "session", "lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
 )
 
 
@@ -92,6 +92,10 @@ def _check_horizon(given: Any) -> int | str:
     return horizon.name if horizon.is_clock else horizon.length
 
 
+def _in_order(levels: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(sorted(set(levels)))
+
+
 def _check_input(name: str) -> str:
     if not are_symbols([name]):
         raise ValueError(f"a name is printable text of 1 to {MAX_SYMBOL} characters")
@@ -135,6 +139,7 @@ class StreamSettings(_Table):
     session: Annotated[str, AfterValidator(_check_session)] | None = None
     candles: bool = False
     horizons: tuple[Annotated[int | str, BeforeValidator(_check_horizon)], ...] = ()
+    quantiles: Annotated[tuple[float, ...], AfterValidator(_in_order)] = Options.quantiles
     fee: float = Options.fee
     inputs: tuple[Annotated[str, AfterValidator(_check_input)], ...] = Field(
         (), max_length=MAX_USER_INPUTS

@@ -2,6 +2,7 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ def demo_config() -> Config:
             # The days are years old, and one passes every second or so.
             "defaults": {"max_delay": "any", "stale_after": "15s"},
             "streams": {
-                "SP500": {"drivers": ["VIX", "EUR/USD"], **everything},
+                "SP500": {"drivers": ["VIX", "EUR/USD"], "horizons": [5, 20], **everything},
                 "NASDAQ": {"drivers": ["VIX", "USD/JPY"]},
                 "WTI": {"drivers": ["EUR/USD", "VIX"]},
                 # Monthly averages carry over from month to month, so this one shows skill.
@@ -41,8 +42,8 @@ def demo_series() -> tuple[list[Series], list[Series]]:
         _series("VIX", _from_arch("vix", "vix")),
     ]
     streams = [
-        _series("SP500", _from_arch("sp500", "Close").round(2)),
-        _series("NASDAQ", _from_arch("nasdaq", "Close").round(2)),
+        _index("SP500", "sp500"),
+        _index("NASDAQ", "nasdaq"),
         _series("WTI", _from_arch("wti", "DCOILWTICO")),
         _series("BAA-YIELD", _from_arch("default", "BAA"), "1919-01-01", "monthly"),
     ]
@@ -56,12 +57,19 @@ def _folder_of(package: str) -> Path:
     return Path(str(spec.origin)).parent
 
 
-def _from_arch(name: str, column: str) -> pd.Series:
+def _from_arch(name: str, columns: str | list[str]) -> Any:
     path = _folder_of("arch") / "data" / name / f"{name}.csv.gz"
-    return pd.read_csv(path, index_col=0, parse_dates=True, na_values=".")[column]
+    return pd.read_csv(path, index_col=0, parse_dates=True, na_values=".")[columns]
 
 
 def _series(symbol: str, column: pd.Series, first: str = FIRST, period: str = "daily") -> Series:
     column = column.dropna().sort_index()[first:LAST]
     rows = Rows(column.index.as_unit("ns").astype("int64").to_numpy(), column.to_numpy(float))
     return Series(symbol, len(column), lambda: [rows], period)
+
+
+def _index(symbol: str, name: str) -> Series:
+    """With its highs, lows and volumes."""
+    days = _from_arch(name, ["Close", "High", "Low", "Volume"]).round(2)[FIRST:LAST]
+    rows = Rows(days.index.as_unit("ns").astype("int64").to_numpy(), *days.to_numpy(float).T)
+    return Series(symbol, len(days), lambda: [rows], "daily")

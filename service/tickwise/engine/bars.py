@@ -33,6 +33,7 @@ class Bar(NamedTuple):
     span: float  # its high less its low
     market: list[float] | None
     inputs: dict[str, float] | None
+    realised: float  # the root of its ticks' summed squared moves
 
 
 class Bars(Struct, gc=False):
@@ -48,11 +49,14 @@ class Bars(Struct, gc=False):
     opens: int | None = None  # of a candle
     is_revised: bool = False  # the feed has been seen to revise its candles
     market: list[float] | None = None
+    realised: float = 0.0
     sided: float = 0.0  # the volume of its ticks that had a side
     inputs: dict[str, float] | None = None
 
     def add(self, tick: BarTick, calendar: Calendar) -> None:
         """Put a tick in its bar. An earlier bar must have been taken first."""
+        if self.end is not None:
+            self.realised = math.hypot(self.realised, tick.value - self.close)
         time, self.close, high, low, appended, _, _ = tick
         if self.end is None:
             self.end, self.opens = calendar.bar_end(time, self.interval), None
@@ -86,18 +90,20 @@ class Bars(Struct, gc=False):
             market[SIDE] = mean + weight / self.sided * (side - mean)
 
     def forget_gathered(self) -> None:
-        self.market, self.sided, self.inputs = None, 0.0, None
+        self.market, self.sided, self.inputs, self.realised = None, 0.0, None, 0.0
 
     def take(self) -> Bar:
         """Close the open bar."""
         assert self.end is not None
-        bar = Bar(self.end, self.close, self.high - self.low, self.market, self.inputs)
+        span = self.high - self.low
+        bar = Bar(self.end, self.close, span, self.market, self.inputs, self.realised)
         self.end, self.closed_to = None, bar.end if self.opens is None else self.opens + 1
         self.forget_gathered()
         return bar
 
     def rescale(self, factor: float) -> None:
         self.close, self.high, self.low = factor * self.close, factor * self.high, factor * self.low
+        self.realised *= factor
         if self.market:
             self.market[BID], self.market[ASK] = (
                 factor * self.market[BID],

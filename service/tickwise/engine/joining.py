@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tickwise_models.inputs.market import carried
-from tickwise_models.inputs.registry import MAX_USER_INPUTS
+from tickwise_models.inputs.registry import INTRABAR, MAX_USER_INPUTS, RANGE
 from tickwise_models.numeric.types import Flags, Ints
 
 from .partition_state import PartitionState
@@ -20,6 +20,7 @@ def between_joins(state: PartitionState, steps: Steps) -> Iterator[Ints]:
     if steps.market is not None:
         for source, is_carried in carried(steps.market).items():
             bits |= SOURCE_BITS[source] * is_carried
+    bits |= SOURCE_BITS[RANGE] * (steps.spans > 0) | SOURCE_BITS[INTRABAR] * (steps.realised > 0)
     while len(rows):
         numbers = steps.numbers[rows]
         is_new = (bits[rows] & ~state.table.sources[numbers]) != 0

@@ -26,7 +26,7 @@ def _starts(ordered: Ints) -> Ints:
 
 
 def learn(state: PartitionState, steps: Steps) -> None:
-    if steps.market is not None or steps.inputs:
+    if steps.market is not None or steps.inputs or steps.spans.any():
         for rows in between_joins(state, steps):
             _learn_rows(state, steps, rows)
     elif len(steps.numbers):
@@ -57,6 +57,7 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     runs = new_runs(table.offset[numbers], counts)
     market = None if steps.market is None else steps.market[rows]
     batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows], market)
+    batch.steps["realised"] = steps.realised[rows]
     for calendar, some in table.by_calendar(steps.numbers[rows]):
         batch.steps["zone_offset"][some] = calendar.offsets(batch.steps["time"][some])
     given = _given(pool, steps, rows)

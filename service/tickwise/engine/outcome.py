@@ -43,7 +43,7 @@ class Outcome:
     rejects: deque[Reject] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTS))
     to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
     adjusted: set[str] = field(default_factory=set)  # symbols whose rows changed with no step
-    reshaped: set[str] = field(default_factory=set)  # likewise, by a change of horizons
+    reshaped: set[str] = field(default_factory=set)  # likewise, by new horizons or quantiles
     reconfigured: bool = False
 
     def learned(self) -> Iterator[Learned]:

@@ -125,8 +125,8 @@ class PartitionState:
     def reconfigure(self, stream: StreamState) -> None:
         """Give a stream those of the configuration's settings that can change in place."""
         stream.reconfigure(self.wanted(stream.symbol))
-        models = stream.forecaster
-        if models and models.options.horizons != stream.settings.options.horizons:
+        has, wants = stream.forecaster and stream.forecaster.options, stream.settings.options
+        if has and (has.horizons, has.quantiles) != (wants.horizons, wants.quantiles):
             self.give_models(stream, stream.new_forecaster())
             self.outcome.reshaped.add(stream.symbol)
 

@@ -22,6 +22,7 @@ class Steps(NamedTuple):
     times: Ints
     values: Floats
     spans: Floats  # highs less lows, or 0
+    realised: Floats  # within bars, or 0
     market: Floats | None  # as in the ticks' columns, like `inputs`
     inputs: list[dict[str, float] | None] | None
     drivers: dict[int, list[float]]  # by step, for streams that have any: their values as of it
@@ -33,7 +34,8 @@ def of_ticks(numbers: Ints, times: Ints, ticks: TickColumns, rows: Ints) -> Step
     spans[np.isnan(spans)] = 0.0
     market = None if ticks.market is None else ticks.market[rows]
     inputs = ticks.inputs and [ticks.inputs[row] for row in rows.tolist()]
-    return Steps(numbers[rows], times[rows], ticks.values[rows], spans, market, inputs, {})
+    prices = ticks.values[rows], spans, np.zeros(len(rows))
+    return Steps(numbers[rows], times[rows], *prices, market, inputs, {})
 
 
 def of_bars(numbers: Ints, bars: Sequence[Bar]) -> Steps:
@@ -43,6 +45,7 @@ def of_bars(numbers: Ints, bars: Sequence[Bar]) -> Steps:
         np.array([bar.end for bar in bars], np.int64),
         np.array([bar.close for bar in bars], float),
         np.array([bar.span for bar in bars], float),
+        np.array([bar.realised for bar in bars], float),
         np.array([bar.market or _NO_MARKET for bar in bars]) if has_market else None,
         inputs if any(inputs) else None,
         {},
@@ -51,7 +54,9 @@ def of_bars(numbers: Ints, bars: Sequence[Bar]) -> Steps:
 
 def merged(parts: Sequence[Steps], order: Ints) -> Steps:
     """The parts one after another, then put in that order."""
-    numbers, times, values, spans = (np.concatenate([p[i] for p in parts])[order] for i in range(4))
+    numbers, times, values, spans, realised = (
+        np.concatenate([p[i] for p in parts])[order] for i in range(5)
+    )
     market = inputs = None
     if any(part.market is not None for part in parts):
         filled = [
@@ -62,4 +67,4 @@ def merged(parts: Sequence[Steps], order: Ints) -> Steps:
     if any(part.inputs for part in parts):
         given = [each for part in parts for each in part.inputs or [None] * len(part.times)]
         inputs = [given[row] for row in order.tolist()]
-    return Steps(numbers, times, values, spans, market, inputs, {})
+    return Steps(numbers, times, values, spans, realised, market, inputs, {})

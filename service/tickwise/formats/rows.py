@@ -86,6 +86,7 @@ class ForecastValues(NamedTuple):
     numbers: dict[str, Any]  # as `RowReader.forecast` gives them
     models: Sequence[str]
     drivers: list[DriverReading]
+    transform: str | None = None  # format 1 did not say
 
 
 class StoredForecast(NamedTuple):
@@ -113,7 +114,8 @@ def read_forecast(symbol: str, reader: RowReader, row: bytes) -> StoredForecast:
 
 def _values(reader: RowReader, row: bytes) -> ForecastValues:
     numbers = reader.forecast(row[_HEADER.size :])
-    return ForecastValues(numbers, reader.layout.models, _tail(reader, row).drivers)
+    layout, drivers = reader.layout, _tail(reader, row).drivers
+    return ForecastValues(numbers, layout.models, drivers, layout.transform)
 
 
 def read_snapshot(symbol: str, reader: RowReader, row: bytes, rules: Sequence[bytes]) -> Snapshot:

@@ -12,6 +12,7 @@ from ..formats.published import Snapshot
 from .cautions import describe_caution, describe_jump
 from .forecast import known_edge
 from .rules import describe_rules
+from .volatility import describe_volatility
 from .words import basis_points, extra_input, horizon_words, listed, percent, plain, signed
 
 _CAUSES_NAMED = 3
@@ -43,8 +44,8 @@ def describe_explanation(snapshot: Snapshot) -> dict[str, Any]:
         "generation": snapshot.generation,
         "step": detail.step,
     }
-    head["horizon"] = snapshot.horizon
-    return head | served | {"text": _paragraph(snapshot, served, rules), "models": models}
+    head |= {"horizon": snapshot.horizon, "volatility": describe_volatility(snapshot)}
+    return head | served | {"text": _paragraph(snapshot, head | served, rules), "models": models}
 
 
 def _terms(member: Member, inputs: list[Input]) -> dict[Input, float]:
@@ -142,6 +143,7 @@ def _paragraph(snapshot: Snapshot, served: dict[str, Any], rules: list[dict[str,
         f"{plain(detail.upper, 7)}.{_causes(served)}",
         describe_jump(snapshot),
         describe_caution(snapshot) or _verdict(snapshot),
+        served["volatility"] and served["volatility"]["text"],
         _stillness(snapshot),
         _edge(snapshot),
     ]

@@ -8,11 +8,11 @@ from tickwise_models.inputs.market import edge
 from ..core.times import MILLISECOND, format_time
 from ..formats.published import DriverReading
 from ..formats.rows import StoredForecast
-from .words import known
+from .words import known, regime_name
 
 
 def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
-    numbers, names, drivers = stored.values()
+    numbers, names, drivers, transform = stored.values()
     models = zip(("naive", *names), numbers["forecasts"], numbers["weights"], strict=True)
     stale_reason = stored.stale_reason(now)
     return {
@@ -27,6 +27,9 @@ def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
         **_served(numbers),
         "rule": numbers["rule"] or None,
         "regime": numbers["regime"] or None,
+        "regime_name": regime_name(numbers["regime_centre"]),
+        "transform": transform,
+        "volatility_skill": known(numbers["volatility_skill"]),
         "models": {name: {"forecast": own, "weight": weight} for name, own, weight in models},
         "drivers": {reading.symbol: _describe_driver(reading) for reading in drivers},
         "stale": stale_reason is not None,
@@ -44,6 +47,8 @@ def _served(numbers: dict[str, Any]) -> dict[str, Any]:
         "p_down": known(numbers["p_down"]),
         "skill": known(numbers["skill"]),
         "has_skill": numbers["has_skill"],
+        "volatility": known(numbers["volatility"]),
+        "quantiles": {name: known(value) for name, value in numbers["quantiles"].items()},
         "edge": known_edge(numbers["forecast"], numbers["last"], numbers["break_even"]),
     }
 

@@ -10,10 +10,19 @@ from tickwise_models.detail.structs import EllipsoidRules, Member
 from ..core.times import format_time
 from ..formats.published import Snapshot
 from .sentences import ACTIVE, describe_sentences, formula, unit_of
-from .words import extra_input, horizon_words, percent, plain, unique_names
+from .words import (
+    extra_input,
+    horizon_words,
+    plain,
+    size_words,
+    trend_word,
+    unique_names,
+    volatility_word,
+)
 
 _SPREAD = 1.2816  # ranges are those of the middle 80% of a rule
-_VOLATILITY_WORDS = ((0.5, "very low"), (0.75, "low"), (1.33, "normal"), (2.0, "high"))
+_FEWEST = 20  # steps, for a rule to say how large its moves are
+_STEADY = 0.04  # its moves are within this share of the usual, for the volatility before them
 
 
 def describe_rules(snapshot: Snapshot) -> dict[str, Any]:
@@ -79,13 +88,13 @@ class _Ellipsoids:
         shares = (sizes / sizes.sum() if sizes.any() else sizes).tolist()
         names = unique_names(self._inputs)
         outcome = formula(self._inputs, rules.coef[k], shares, unit_of(self._snapshot))
-        horizon = self._snapshot.horizon
-        change = f"change over {horizon_words(horizon)}" if horizon else "next change"
         seen = errors.weight > 0
+        move = math.sqrt(errors.naive_square / errors.weight) if errors.weight >= _FEWEST else None
         return {
             "id": cluster.id,
             "model": self._model,
-            "text": f"IF {condition} THEN {change} = {outcome}",
+            "text": f"IF {condition} THEN {self._outcome(k, outcome, move)}",
+            "move": move,
             "condition": condition,
             "activation": activation,
             "active": activation >= min(ACTIVE, max(rules.activation)),
@@ -103,6 +112,30 @@ class _Ellipsoids:
             "covariance": covariance.tolist(),
         }
 
+    def _outcome(self, k: int, formula: str, move: float | None) -> str:
+        """The coefficients are left unsaid while the blend takes them for noise."""
+        snapshot = self._snapshot
+        span = snapshot.horizon and f"over {horizon_words(snapshot.horizon)}"
+        change = f"change {span} = {formula}" if span else f"next change = {formula}"
+        if not move:
+            return change
+        size = f"the move {span}" if span else "the next move"
+        size += f" is about {size_words(move, snapshot.transform)}"
+        if not span and unit_of(snapshot) == "volatilities":
+            size += self._direction(k)
+        return f"{change}; {size}" if snapshot.detail.naive_weight < 1 else size
+
+    def _direction(self, k: int) -> str:
+        """Whether volatility has gone on to rise under a rule, more than under them all."""
+        errors = self._rules.errors
+        usual = sum(each.scaled_square for each in errors) / sum(each.weight for each in errors)
+        if not usual:
+            return ""
+        excess = math.sqrt(errors[k].scaled_square / errors[k].weight / usual) - 1
+        return (
+            f", and {'steady' if abs(excess) < _STEADY else 'rising' if excess > 0 else 'falling'}"
+        )
+
     def _condition(self, centre: Any, reach: Any) -> str:
         names = _axes(self._snapshot)
         if self._snapshot.antecedent == "levels":
@@ -110,12 +143,11 @@ class _Ellipsoids:
                 f"{name} is about {plain(at, 4)} ({plain(at - by, 4)} to {plain(at + by, 4)})"
                 for name, at, by in zip(names, centre, reach, strict=True)
             )
-        ratio = math.exp(min(centre[0] - self._usual[0], 10))
-        word = next((word for bound, word in _VOLATILITY_WORDS if ratio < bound), "very high")
-        show = percent if self._snapshot.transform == "log" else lambda size: plain(size, 2)
-        low, high = (show(math.exp(centre[0] + side * reach[0])) for side in (-1, 1))
+        word, transform = volatility_word(centre[0] - self._usual[0]), self._snapshot.transform
+        low, high = (
+            size_words(math.exp(centre[0] + side * reach[0]), transform) for side in (-1, 1)
+        )
         parts = [f"volatility is {word} ({low} to {high} a step)"]
         for name, trend in zip(names[1:], centre[1:], strict=True):
-            word = "flat" if abs(trend) < 0.12 else "rising" if trend > 0 else "falling"
-            parts.append(f"{name} is {word}")
+            parts.append(f"{name} is {trend_word(trend)}")
         return " AND ".join(parts)

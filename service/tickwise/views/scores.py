@@ -30,6 +30,7 @@ def describe_scores(snapshot: Snapshot) -> dict[str, Any]:
         "has_skill": detail.has_skill,
         "evidence": detail.evidence if count else None,
         "price_evidence": known(detail.price_evidence) if count else None,
+        "volatility_skill": None if snapshot.horizon else known(detail.volatility_skill),
         "level": detail.level,
         "coverage": detail.hits / count if count else None,
         "recent_coverage": known(detail.recent_coverage),

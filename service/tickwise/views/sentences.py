@@ -73,7 +73,7 @@ class _Speaker:
             "since": format_time(rule.since),
             "importance": {self._input(given).name: share for given, share in shares},
             "coefficients": {self._input(given).name: c for given, c in rule.coefficients},
-            **dict.fromkeys(("mae", "rmse", "skill", "centre", "covariance")),
+            **dict.fromkeys(("move", "mae", "rmse", "skill", "centre", "covariance")),
         }
 
     def _input(self, given: int | str) -> Input:

@@ -13,7 +13,7 @@ from ...options import FuzzyOptions
 
 _FAINT = 0.02  # a rule this faintly active does not pay for an update of its consequent
 
-_ERRORS = layout(floats="weight absolute square naive_square")
+_ERRORS = layout(floats="weight absolute square naive_square scaled_square")
 
 
 class Consequents(NamedTuple):
@@ -56,6 +56,7 @@ def learn(rules: Consequents, activation: Floats, inputs: Floats, sample: Sample
         errors.absolute += weight * abs(error)
         errors.square += weight * error**2
         errors.naive_square += weight * (unit * target) ** 2
+        errors.scaled_square += weight * target**2
         for j in range(len(inputs)):
             rules.input_energy[k, j] += weight * inputs[j] ** 2
         ridge.learn_aged(rules.ridge, k, inputs, target, weight, activation[k] * sample.aging)
@@ -68,6 +69,7 @@ def restart(rules: Consequents, born: int, elder: int) -> None:
     fill(rules.input_energy[born], 0.0)
     errors = rules.errors[born]
     errors.weight = errors.absolute = errors.square = errors.naive_square = 0.0
+    errors.scaled_square = 0.0
 
 
 @kernel

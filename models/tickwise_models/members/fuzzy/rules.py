@@ -21,7 +21,8 @@ from . import clustering, consequents
 from .clustering import Clustering, new_clustering
 from .consequents import Consequents, Sample, new_consequents
 
-_LATEST = layout(floats="forecast volatility")
+# The regime's centre: its first coordinate less the mean of all the rules', and its second.
+_LATEST = layout(floats="forecast volatility regime_level regime_trend")
 
 
 class Rules(NamedTuple):
@@ -104,6 +105,19 @@ def _run(first: Rules, first_terms: Floats, runs: Records, batch: Batch, out: Fl
         consequents.explain(
             then, rules.clustering.activation, rules.inputs, shifted(first_terms, run.offset)
         )
+        _place_regime(rules)
+
+
+@kernel
+def _place_regime(rules: Rules) -> None:
+    status, centres = rules.clustering.status, rules.clustering.shapes.mean
+    total = support = 0.0
+    for k in range(status.count):
+        total += rules.clustering.clusters[k].support * centres[k, 0]
+        support += rules.clustering.clusters[k].support
+    if support > 0.0 and centres.shape[1] > 1:
+        rules.latest.regime_level = centres[status.regime, 0] - total / support
+        rules.latest.regime_trend = centres[status.regime, 1]
 
 
 def _new_state(options: Options, inputs: int, dimensions: int) -> Rules:

@@ -34,6 +34,9 @@ export function skill(share) {
   return Math.abs(share) < 5e-5 ? "0.00%" : (share > 0 ? "+" : "") + percent(share, 2);
 }
 
+/** The size of a transformed change. */
+export const size = (number, transform) =>
+  number === null ? UNKNOWN : transform === "log" ? `${amount(100 * number, 100 * number, 2)}%` : amount(number, number, 3);
 export const basisPoints = (share) => (share === null ? UNKNOWN : `${share > 0 ? "+" : ""}${fixed(1e4 * share, 2)} bp`);
 export const horizon = (name) => (/^\d+$/.test(name) ? `${name} step${name === "1" ? "" : "s"}` : name);
 

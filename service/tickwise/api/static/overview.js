@@ -10,7 +10,7 @@ const linkTo = (symbol) => `#/?${new URLSearchParams({ symbol })}`;
 const COLUMNS = [
   { title: "Symbol", key: (s) => s.symbol.toLowerCase() },
   { title: "Last", key: (s) => s.last, cell: (s) => say.amount(s.last) },
-  { title: "Forecast", key: (s) => s.forecast, cell: (s) => say.amount(s.forecast, s.last) },
+  { title: "Forecast", optional: true, key: (s) => s.forecast, cell: (s) => say.amount(s.forecast, s.last) },
   {
     title: "Move",
     optional: true,
@@ -24,10 +24,15 @@ const COLUMNS = [
     cell: (s) => [html("span", { class: "optional" }, `${say.skill(s.skill)} `), say.trust(s)],
   },
   {
-    title: "Active rule",
+    title: "Volatility",
+    key: (s) => (s.transform === "log" ? s.volatility : s.volatility / (Math.abs(s.last) || 1)) ?? 0,
+    cell: (s) => say.size(s.volatility, s.transform),
+  },
+  {
+    title: "Regime",
     optional: true,
-    key: (s) => s.rule ?? 0,
-    cell: (s) => (s.rule ? [swatch(say.ruleColour(s.rule)), `rule ${s.rule}`] : say.UNKNOWN),
+    key: (s) => s.regime_name ?? "",
+    cell: (s) => (s.regime ? [swatch(say.ruleColour(s.regime)), s.regime_name ?? `rule ${s.regime}`] : say.UNKNOWN),
   },
   { title: "Tick time (UTC)", optional: true, key: (s) => s.time, cell: (s) => say.moment(s.time) },
   {

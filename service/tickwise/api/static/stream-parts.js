@@ -14,6 +14,7 @@ export function tiles(forecast, scores, horizon) {
     tile("Last", say.amount(last), `${say.moment(forecast.time)} · step ${forecast.step.toLocaleString("en-US")}`),
     tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
     tile(`${say.percent(forecast.level)} interval`, bounds, say.interval(forecast)),
+    tile("Volatility", say.size(forecast.volatility, forecast.transform), forecast.regime_name ?? ""),
     tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values"),
     tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, horizon ? `${say.horizon(horizon)} ahead` : "at the next step"),
     tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : "none shown", forecast.has_skill ? "up" : "muted"),
@@ -25,6 +26,7 @@ export function horizonTable(forecast, horizons) {
   const columns = [
     ["Move", "", (each) => html("span", { class: say.direction(each.forecast - each.last) }, say.move(each))],
     ["Interval", "optional", say.interval],
+    ["Volatility", "optional", (each) => say.size(each.volatility, each.transform)],
     ["Chance up / down", "optional", (each) => `${say.percent(each.p_up)} / ${say.percent(each.p_down)}`],
     ["Edge", "", (each) => say.basisPoints(each.edge)],
     ["Skill", "", (each) => [html("span", { class: "optional" }, `${say.skill(each.skill)} `), say.trust(each)]],
@@ -35,6 +37,12 @@ export function horizonTable(forecast, horizons) {
   const rows = [row("next step", {}), ...horizons.map((each) => row(say.horizon(each.name), each))];
   const table = html("table", {}, html("thead", {}, html("tr", {}, heads)), html("tbody", {}, rows));
   return [html("div", { class: "scroll" }, table), muted("Edge is the expected gain of crossing the spread now and closing then, after spread and fees.")];
+}
+
+export function quantileList({ quantiles, last }) {
+  const item = ([level, value]) => html("span", {}, `${Number((100 * level).toPrecision(6))}%: `, html("strong", {}, say.amount(value, last)));
+  const entries = Object.entries(quantiles);
+  return entries.length > 0 && html("div", { class: "legend" }, "Quantiles of the value:", entries.map(item));
 }
 
 const withKeywords = (text) =>

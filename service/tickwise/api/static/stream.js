@@ -41,6 +41,7 @@ export function stream(query, remember) {
     series: panel("Series and forecast", spans.node, "wide"),
     horizons: panel("Horizons", "", "wide"),
     why: panel("Why this forecast", explained.node),
+    volatility: panel("Volatility and tails"),
     models: panel("Models"),
     events: panel("Events"),
     map: panel("Where the rules lie"),
@@ -50,7 +51,7 @@ export function stream(query, remember) {
   const [state, tiles] = [html("span", { class: "choices" }), html("div", { class: "tiles wide" })];
   const updated = html("span", { class: "muted end" });
   const stack = (...names) => html("div", { class: "stack" }, names.map((name) => panels[name].node));
-  const content = html("div", { class: "grid", hidden: "" }, tiles, panels.series.node, panels.horizons.node, stack("why", "models", "events"), stack("map", "rules"));
+  const content = html("div", { class: "grid", hidden: "" }, tiles, panels.series.node, panels.horizons.node, stack("why", "models", "events"), stack("volatility", "map", "rules"));
   const missing = html(
     "div",
     { class: "panel empty", hidden: "" },
@@ -67,10 +68,23 @@ export function stream(query, remember) {
     const breakdown = explanation.models[name] ?? explanation;
     explained.set(names, name);
     panels.why.show(
-      html("p", {}, explanation.text),
+      html("p", {}, explanation.text.replace(`${explanation.volatility?.text} `, "")),
       name !== "served" && muted(breakdown.text.split(" Its most active rule")[0]),
       breakdown.change !== 0 && html("p", {}, waterfallChart(breakdown, panels.why.body.clientWidth)),
       parts.driverList(forecast.drivers),
+    );
+  }
+
+  function drawVolatility({ volatility }, forecast) {
+    if (!volatility) return panels.volatility.show(muted("It is forecast once the series has warmed up and moved."));
+    const unit = forecast.transform === "log" ? 100 : 1;
+    const contributions = volatility.contributions.map((part) => ({ label: part.feature, contribution: unit * part.contribution }));
+    const change = unit * (volatility.value - volatility.baseline);
+    const total = `over the average${unit > 1 ? ", in %" : ""}`;
+    panels.volatility.show(
+      html("p", {}, volatility.text),
+      change !== 0 && html("p", {}, waterfallChart({ change, contributions }, panels.volatility.body.clientWidth, total)),
+      parts.quantileList(forecast),
     );
   }
 
@@ -87,6 +101,7 @@ export function stream(query, remember) {
     panels.horizons.node.hidden = !horizons.length;
     panels.horizons.show(parts.horizonTable(data.forecast, horizons));
     drawWhy(data);
+    drawVolatility(data.explanation, forecast);
     const models = [...new Set(rules.rules.map((rule) => rule.model))];
     const model = chosen("rules", models, models[0]);
     ruled.set(models.length > 1 ? models : [], model);

@@ -7,19 +7,19 @@ import * as say from "./format.js";
 const SHOWN = 6;
 const ROW = 26;
 
-function bars({ contributions, change }) {
+function bars({ contributions, change }, total) {
   const parts = contributions.slice(0, SHOWN).map((part) => [part.label, part.contribution]);
   const rest = contributions.slice(SHOWN).reduce((sum, part) => sum + part.contribution, 0);
   let reached = 0;
   const steps = [...parts, ["all the rest", rest]]
     .filter(([, size]) => size)
     .map(([name, size]) => ({ name, size, from: reached, to: (reached += size), fill: `var(--${say.direction(size)})` }));
-  return [...steps, { name: "forecast change", size: change, from: 0, to: change, fill: "var(--accent)" }];
+  return [...steps, { name: total, size: change, from: 0, to: change, fill: "var(--accent)" }];
 }
 
-export function waterfallChart(breakdown, width) {
-  const rows = bars(breakdown);
-  const left = Math.min(170, 0.45 * width);
+export function waterfallChart(breakdown, width, total = "forecast change") {
+  const rows = bars(breakdown, total);
+  const left = Math.min(210, 0.45 * width);
   const x = scale(extent(rows.flatMap((row) => [row.from, row.to]), 0.02), [left, width - 76]);
   const fitted = (name) => (name.length * 6.6 > left ? `${name.slice(0, left / 6.6 - 2)}…` : name);
   const parts = rows.map((row, i) => {

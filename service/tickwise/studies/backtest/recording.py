@@ -15,7 +15,10 @@ SERVED = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill")
 _KEPT = np.dtype(
     [
         ("time", "<i8"),
-        *((name, "<f8") for name in ("value", "change", "scale", "volatility", *SERVED[:-1])),
+        *(
+            (name, "<f8")
+            for name in ("value", "change", "scale", "volatility", "deviation", *SERVED[:-1])
+        ),
         *((name, "<i4") for name in ("rule", "regime")),
         *((name, "<i2") for name in ("has_skill", "caution")),
     ]
@@ -31,6 +34,7 @@ class Recording:
         self._forecasts = np.empty((len(like.forecasts), most))
         self._weights = np.empty((len(like.weights), most))
         self._horizons = np.empty((len(like.horizons), most), like.horizons.dtype)
+        self._quantiles = np.empty((*like.quantiles.shape[:2], most), np.float32)
         self._quotes: Floats | None = None
 
     def add(self, batch: Batch) -> None:
@@ -39,6 +43,7 @@ class Recording:
         self._steps[rows] = batch.steps[list(_KEPT.names or ())]
         self._coordinates[rows], self._horizons[:, rows] = batch.rule_coordinates, batch.horizons
         self._forecasts[:, rows], self._weights[:, rows] = batch.forecasts, batch.weights
+        self._quantiles[..., rows] = batch.quantiles
         if len(batch.break_even):
             if self._quotes is None:
                 self._quotes = np.full((len(self._steps), 4), np.nan)
@@ -55,4 +60,5 @@ class Recording:
             settings,
             None if self._quotes is None else self._quotes[rows],
             dict(zip(detail.horizons, self._horizons[:, rows], strict=True)),
+            dict(zip((None, *detail.horizons), self._quantiles[..., rows], strict=True)),
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tickwise_models.detail.quantiles import quantile_name
 from tickwise_models.detail.structs import Score
 
 from ...core.config import Config
@@ -25,6 +26,7 @@ from .horizons import describe_horizon, stillness_note
 from .paid import describe_trading
 from .peers import Peer
 from .recording import SERVED, Recording
+from .tails import describe_quantiles
 from .trace import Source, Trace, format_times
 
 if TYPE_CHECKING:
@@ -71,11 +73,15 @@ class Backtest:
         return table
 
     def _further_columns(self) -> Iterator[tuple[str, Any]]:
-        yield "edge", self._trace.edges(None)
-        for horizon, ahead in self._trace.horizons.items():
-            for name in SERVED:
-                yield f"{name}@{horizon}", ahead[name] != 0 if name == "has_skill" else ahead[name]
-            yield f"edge@{horizon}", self._trace.edges(horizon)
+        trace = self._trace
+        for horizon in (None, *trace.horizons):
+            suffix, served = f"@{horizon}" if horizon else "", trace.served(horizon)
+            for name in SERVED if horizon else ():
+                yield name + suffix, served[name] != 0 if name == "has_skill" else served[name]
+            yield f"volatility{suffix}", trace.volatilities(horizon)
+            for level, values in trace.quantiles(horizon).items():
+                yield f"q{quantile_name(level)}{suffix}", values
+            yield f"edge{suffix}", trace.edges(horizon)
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -100,6 +106,7 @@ class Backtest:
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
             "events": [describe_event(event) for event in self._events],
+            "quantiles": describe_quantiles(self._trace),
             "interval_note": stillness_note(self._trace),
             "horizons": {name: describe_horizon(self._trace, name) for name in detail.horizons},
             "trading": describe_trading(self._trace, self._latency),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tickwise_models.detail.quantiles import quantile_values
 from tickwise_models.inputs.market import edge
 from tickwise_models.numeric.types import Floats, Records
 
@@ -35,6 +36,7 @@ class Trace:
     settings: StreamSettings
     quotes: Floats | None  # (steps, 4): the bid, the ask, and the two break-even levels
     horizons: dict[str, Records]
+    scaled_quantiles: dict[str | None, NDArray[np.float32]]  # by horizon: (levels, steps)
 
     @property
     def warmup(self) -> int:
@@ -61,6 +63,17 @@ class Trace:
             return next_step_aims(len(self.steps), first)
         ahead = self.horizons[horizon]
         return horizon_aims(self.steps, ahead, parse_horizon(horizon), settings.calendar, first)
+
+    def volatilities(self, horizon: str | None) -> Floats:
+        served = self.served(horizon)
+        return np.where(np.isnan(served["lower"]), np.nan, served["deviation"])
+
+    def quantiles(self, horizon: str | None) -> dict[float, Floats]:
+        given = self.served(horizon)["forecast"], self.volatilities(horizon)
+        found = quantile_values(
+            *given, self.scaled_quantiles[horizon], self.snapshot.transform == "log"
+        )
+        return dict(zip(self.settings.quantiles, found, strict=True))
 
     def edges(self, horizon: str | None) -> Floats:
         if self.quotes is None:

@@ -27,7 +27,8 @@ def render(
     changes = "log ratios" if trace.snapshot.transform == "log" else "differences"
     parts = [_verdict(summary), timeline.series(events, colours)]
     if summary["scored"]:
-        parts += [_scores(summary), horizons_section(summary, trace), trading_section(summary)]
+        parts += [_scores(summary), timeline.volatility(summary)]
+        parts += [horizons_section(summary, trace), trading_section(summary)]
         parts += [timeline.coverage(), timeline.weights()]
     return page(
         f"Backtest of {summary['symbol']}",

@@ -9,8 +9,9 @@ from ....views.timeline import describe_event
 from ....views.words import percent
 from ...html.colours import ACCENT, INK, MUTED, WARNING, category, faded
 from ...html.figures import Spec, figure, label, line, title
-from ...html.markup import Html, join, note, section, swatch, tag
+from ...html.markup import Html, join, note, section, swatch, table, tag
 from ...html.thinning import BUCKETS, edges, envelope, extremes, is_thinned, sample
+from .. import tails
 from ..trace import Trace, format_times
 
 _CLOSE_UP = 120  # steps
@@ -63,6 +64,44 @@ class Timeline:
                 *capped,
             ),
             self._close_up(),
+        )
+
+    def volatility(self, summary: dict[str, Any]) -> Html:
+        trace, x = self._trace, self._x[self._trace.warmup :]
+        is_log = trace.snapshot.transform == "log"
+        sizes, forecasts = np.abs(trace.met["change"]), trace.made["deviation"]
+        dots, kept = sample(len(sizes), BUCKETS), extremes(forecasts)
+        shown: Spec = {"mode": "markers", "marker": {"size": 3}}
+        traces = [
+            line("size of the move", x[dots], sizes[dots], faded(MUTED, 0.45), **shown),
+            line("forecast volatility", x[kept], forecasts[kept], ACCENT, 1.1),
+        ]
+        # A split or a bad print would flatten all the rest.
+        most = 1.3 * max(np.quantile(sizes, 0.999), np.quantile(forecasts, 0.999))
+        axis = {"range": [0, most]} | ({"tickformat": "~%"} if is_log else {})
+        header, rows = (
+            [n.capitalize() for n in tails.HEADER],
+            tails.table_rows(summary["quantiles"]),
+        )
+        explained = summary["explanation"]["volatility"]
+        return section(
+            "Volatility and tails",
+            figure(traces, xaxis=self._axis, yaxis=axis),
+            note(
+                f"The dots are {BUCKETS:,} of the moves, evenly sampled."
+                * (len(dots) < len(sizes)),
+                tails.volatility_words(summary),
+                f"At the last step: {explained['text']}" if explained else "",
+            ),
+            table(header, rows) if rows else "",
+            note(
+                "A low quantile is passed when the next value falls below it, and a high one when",
+                "it rises above. The rate is tested as by Kupiec (1995), and whether one such miss",
+                "follows another as by Christoffersen (1998). Where most steps do not move,",
+                "neither test means much.",
+            )
+            if rows
+            else "",
         )
 
     def _close_up(self) -> Html:

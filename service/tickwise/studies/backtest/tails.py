@@ -1,0 +1,90 @@
+"""Whether the quantiles of the next value were passed as often as they should be, and no more so
+in some spells than in others. The tests are those of Kupiec (1995) and Christoffersen (1998).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tickwise_models.detail.quantiles import quantile_name
+from tickwise_models.numeric.types import Flags
+
+from ..verdict import p_text
+from .trace import Trace
+
+HEADER = ("quantile", "passed", "expected", "rate", "clustering")
+
+_SIGNIFICANCE = 0.05
+_FEWEST = 5  # expected hits, for the tests' distributions to hold
+
+
+def describe_quantiles(trace: Trace) -> dict[str, dict[str, Any]]:
+    """A hit is a value beyond the quantile: below one under 0.5, and else above."""
+    actual, described = np.ascontiguousarray(trace.met["value"]), {}
+    for level, values in trace.quantiles(None).items():
+        made = values[trace.warmup - 1 : -1]
+        hits, expected = (actual < made, level) if level < 0.5 else (actual > made, 1 - level)
+        is_testable = expected * len(hits) >= _FEWEST
+        described[quantile_name(level)] = {
+            "hits": int(np.count_nonzero(hits)),
+            "rate": float(hits.mean()) if len(hits) else None,
+            "expected": round(expected, 12),
+            "rate_p_value": rate_test(hits, expected) if is_testable else None,
+            "clustering_p_value": clustering_test(hits) if is_testable else None,
+        }
+    return described
+
+
+def _log_likelihood(hits: int, count: int, rate: float | None = None) -> float:
+    """At that rate, or else at the best."""
+    rate = hits / max(count, 1) if rate is None else rate
+    cases = (hits, rate), (count - hits, 1 - rate)
+    return sum(times * math.log(chance) for times, chance in cases if times)
+
+
+def _p_value(gain: float) -> float:
+    """Twice the gain in log likelihood is chi-squared, with one degree of freedom."""
+    return math.erfc(math.sqrt(max(gain, 0.0)))
+
+
+def rate_test(hits: Flags, rate: float) -> float:
+    counts = int(np.count_nonzero(hits)), len(hits)
+    return _p_value(_log_likelihood(*counts) - _log_likelihood(*counts, rate))
+
+
+def clustering_test(hits: Flags) -> float:
+    """Whether a hit is as likely just after a hit as at other times."""
+    total, after_hit = (int(np.count_nonzero(part)) for part in (hits[1:], hits[:-1]))
+    repeats, count = int(np.count_nonzero(hits[1:] & hits[:-1])), len(hits) - 1
+    apart = _log_likelihood(repeats, after_hit) + _log_likelihood(
+        total - repeats, count - after_hit
+    )
+    return _p_value(apart - _log_likelihood(total, count))
+
+
+def table_rows(quantiles: dict[str, dict[str, Any]]) -> list[list[str]]:
+    def said(p_value: float | None, good: str, bad: str) -> str:
+        if p_value is None:
+            return "too few"
+        return f"{bad if p_value < _SIGNIFICANCE else good} ({p_text(p_value)})"
+
+    return [
+        [
+            name,
+            f"{each['rate']:.2%}",
+            f"{each['expected']:.2%}",
+            said(each["rate_p_value"], "right", "off"),
+            said(each["clustering_p_value"], "none shown", "dependent"),
+        ]
+        for name, each in quantiles.items()
+    ]
+
+
+def volatility_words(summary: dict[str, Any]) -> str:
+    if (skill := summary["volatility_skill"]) is None:
+        return ""
+    side = "better" if skill > 0 else "worse"
+    return (
+        f"Volatility has lately been forecast {side} than by an EWMA, by {abs(skill):.3f} of QLIKE."
+    )
