@@ -110,7 +110,12 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
     `given` (steps, drivers + the user's inputs) has what comes from outside, with NaN for none.
     """
     for index, run in enumerate(runs):
-        prefetch_next(first, runs, index)
+        # All but the tables by time of day, of which a step reads one slot.
+        prefetch_next((first.series, first.volatility, first.changes, first.values), runs, index)
+        prefetch_next((first.jumps, first.filler.status, first.pace), runs, index)
+        prefetch_next(
+            (first.seasons.clock, first.drivers, first.added, first.variability), runs, index
+        )
         features = shifted(first, run.offset)
         for i in range(run.start, run.stop):
             step, inputs = batch.steps[i], batch.inputs[i]

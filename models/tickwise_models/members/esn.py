@@ -27,13 +27,18 @@ from .protocols import CompiledMember
 _STATUS = layout(floats="leak_rate target", ints="logistic washout steps")
 
 
+class Scratch(NamedTuple):
+    drive: Floats  # (units,)
+    digest: Floats  # (1,): of the weights, or 0 until it is worked out
+
+
 class Network(NamedTuple):
     status: Record
     weights: Floats  # (units, inputs + units): W_in beside W
     feedback: Floats  # (units,)
     extended: Floats  # (inputs + units,): u above x
     readout: Ridge
-    scratch: Floats  # (units,)
+    scratch: Scratch
 
 
 def new_network(options: EsnOptions, inputs: int) -> Network:
@@ -51,7 +56,7 @@ def new_network(options: EsnOptions, inputs: int) -> Network:
         feedback.copy(),
         np.zeros(size),
         new_ridge(options, size),
-        np.zeros(options.units),
+        Scratch(np.zeros(options.units), np.zeros(1)),
     )
 
 
@@ -73,7 +78,7 @@ def _draw_weights(options: EsnOptions, inputs: int) -> tuple[Floats, Floats]:
 @kernel
 def advance(network: Network, inputs: Floats, extended: Floats) -> None:
     """Move `extended`, which is the network's own or a copy of it, on by one input."""
-    status, drive = network.status, network.scratch
+    status, drive = network.status, network.scratch.drive
     copy(inputs, extended)
     for i in range(len(drive)):
         drive[i] = dot(network.weights[i], extended) + network.feedback[i] * status.target
@@ -103,11 +108,31 @@ def explain(readout: Ridge, extended: Floats, terms: Floats) -> None:
     terms[inputs] = dot(coef[inputs:], extended[inputs:])
 
 
+@kernel
+def _digest(weights: Floats) -> float:
+    total = 1.0
+    for i in range(weights.shape[0]):
+        for j in range(weights.shape[1]):
+            total += weights[i, j] * math.sqrt(2.0 + i * weights.shape[1] + j)
+    return total
+
+
 @direct_entry
 def _run(first: Network, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
+    weights, digest = first.weights, math.nan
     for index, run in enumerate(runs):
-        prefetch_next(first, runs, index)
-        network = shifted(first, run.offset)
+        prefetch_next(
+            (first.status, first.feedback, first.extended, first.readout, first.scratch),
+            runs,
+            index,
+        )
+        own = shifted(first, run.offset)
+        if own.scratch.digest[0] == 0.0 or run.start == run.stop:  # so after a restore too
+            own.scratch.digest[0] = _digest(own.weights)
+        # Most series have the same weights, and one copy of them stays in the cache.
+        if own.scratch.digest[0] != digest:
+            weights, digest = own.weights, own.scratch.digest[0]
+        network = Network(own.status, weights, own.feedback, own.extended, own.readout, own.scratch)
         for i in range(run.start, run.stop):
             step = batch.steps[i]
             if not math.isnan(step.target):

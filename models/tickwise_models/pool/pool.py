@@ -1,7 +1,6 @@
 """Series whose states have one shape, and so are learned together."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -26,13 +25,13 @@ from ..numeric.vectors import copy
 from ..options import Options, Transform
 from .refitters import Refitters
 from .row_packer import RowPacker
+from .stages import Stage, run_stages
 
 COMPILED: dict[str, CompiledMember] = {
     "fuzzy": rules.MEMBER,
     "esn": esn.MEMBER,
     "ridge": linear.MEMBER,
 }
-_LONG_RUN = 4096  # steps, from which it pays to give each member a thread
 
 
 class Latest(NamedTuple):
@@ -135,15 +134,20 @@ class Pool:
         refits, `refitters` has one entry for each run.
         """
         failures: dict[int, Exception] = {}
-        features.prepare(self._first["features"], runs, batch, given)
-        self._run_members(runs, batch)
-        for index, own in enumerate(refitters):
-            _, start, stop = runs.item(index)
-            try:
-                own.run(batch.between(start, stop), given[start:stop])
-            except Exception as error:
-                failures[index] = error
-        self._serve(runs, batch)
+
+        def prepare(some: Records) -> None:
+            features.prepare(self._first["features"], some, batch, given)
+
+        def refit(whole: Records) -> None:
+            for index, own in enumerate(refitters):
+                _, start, stop = whole.item(index)
+                try:
+                    own.run(batch.between(start, stop), given[start:stop])
+                except Exception as error:
+                    failures[index] = error
+
+        stages = [prepare], self._members(batch), [refit] * bool(refitters), self._servers(batch)
+        run_stages(stages, runs, can_cut=not refitters)
         _remember(self._first["latest"], runs, batch)
         finite = np.isfinite(batch.steps["forecast"] + batch.steps["deviation"])
         for ahead in batch.horizons:
@@ -153,37 +157,30 @@ class Pool:
                 failures.setdefault(index, FloatingPointError("its forecast is not finite"))
         return failures
 
-    def _run_members(self, runs: Records, batch: Batch) -> None:
-        calls = []
-        for name, member in self._compiled.items():
+    def _members(self, batch: Batch) -> Stage:
+        def run(name: str, runs: Records) -> None:
             state, terms = self._first[name], self._first[f"scratch.{name}"]
             out = batch.scaled[self.row_layout.models.index(name)]
-            calls.append(partial(member.run, state, terms, runs, batch, out))
-        _call_all(calls, runs, batch)
+            self._compiled[name].run(state, terms, runs, batch, out)
 
-    def _serve(self, runs: Records, batch: Batch) -> None:
+        return [partial(run, name) for name in self._compiled]
+
+    def _servers(self, batch: Batch) -> Stage:
+        """What turns the members' forecasts into those of the next step and of each horizon."""
         states = self._first
-        calls = [partial(next_step.run, states["ensemble"], states["risk"], runs, batch)]
-        for k, name in enumerate(self._horizons):
-            own = states[f"horizon.{name}"], states[f"variance.{name}"]
-            calls.append(partial(horizon.run, *own, runs, batch, k))
-        _call_all(calls, runs, batch)
+
+        def run_next_step(runs: Records) -> None:
+            next_step.run(states["ensemble"], states["risk"], runs, batch)
+
+        def run_horizon(index: int, name: str, runs: Records) -> None:
+            horizon.run(states[f"horizon.{name}"], states[f"variance.{name}"], runs, batch, index)
+
+        return [run_next_step, *(partial(run_horizon, *each) for each in enumerate(self._horizons))]
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
-        nothing = new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ())
-        self._run_members(*nothing)
-        self._serve(*nothing)
-
-
-def _call_all(calls: Sequence[Callable[[], None]], runs: Records, batch: Batch) -> None:
-    """None may read what another writes: where history is being learned, each gets a thread."""
-    if len(calls) < 2 or len(batch.steps) < _LONG_RUN * len(runs):
-        for call in calls:
-            call()
-    else:
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(lambda call: call(), calls))
+        runs, batch = new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ())
+        run_stages([self._members(batch), self._servers(batch)], runs, can_cut=False)
 
 
 _pools: WeakValueDictionary[Any, Pool] = WeakValueDictionary()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric.batch import REGIME, Batch
-from ...numeric.blocks import shifted
+from ...numeric.blocks import prefetch, prefetch_next, shifted
 from ...numeric.jit import direct_entry, kernel, layout, record
 from ...numeric.ridge import Ridge
 from ...numeric.types import Floats, Record, Records
@@ -97,7 +97,10 @@ def _step(rules: Rules, batch: Batch, i: int) -> float:
 
 @direct_entry
 def _run(first: Rules, first_terms: Floats, runs: Records, batch: Batch, out: Floats) -> None:
-    for run in runs:
+    for index, run in enumerate(runs):
+        prefetch_next((first.latest, first.clustering, first.inputs, first.errors), runs, index + 1)
+        if index + 1 < len(runs):
+            _prefetch_active(shifted(first, runs[index + 1].offset))
         rules = shifted(first, run.offset)
         for i in range(run.start, run.stop):
             out[i] = _step(rules, batch, i)
@@ -106,6 +109,14 @@ def _run(first: Rules, first_terms: Floats, runs: Records, batch: Batch, out: Fl
             then, rules.clustering.activation, rules.inputs, shifted(first_terms, run.offset)
         )
         _place_regime(rules)
+
+
+@kernel
+def _prefetch_active(rules: Rules) -> None:
+    bank = rules.consequents
+    for k in range(len(rules.clustering.activation)):
+        if rules.clustering.activation[k] > 0.0:
+            prefetch((bank.coef[k], bank.inverse[k], bank.penalty[k], rules.input_energy[k]))
 
 
 @kernel

@@ -21,10 +21,12 @@ _FEWEST = 5  # expected hits, for the tests' distributions to hold
 
 def describe_quantiles(trace: Trace) -> dict[str, dict[str, Any]]:
     """A hit is a value beyond the quantile: below one under 0.5, and else above."""
-    actual, described = np.ascontiguousarray(trace.met["value"]), {}
-    for level, values in trace.quantiles(None).items():
-        made = values[trace.warmup - 1 : -1]
-        hits, expected = (actual < made, level) if level < 0.5 else (actual > made, 1 - level)
+    made, described = trace.made, {}
+    errors = trace.changes(np.ascontiguousarray(made["forecast"]), trace.met["value"])
+    deviations = np.ascontiguousarray(made["deviation"])
+    for level, scaled in zip(trace.settings.quantiles, trace.scaled_quantiles[None], strict=True):
+        bounds = deviations * scaled[trace.warmup - 1 : -1]
+        hits, expected = (errors < bounds, level) if level < 0.5 else (errors > bounds, 1 - level)
         is_testable = expected * len(hits) >= _FEWEST
         described[quantile_name(level)] = {
             "hits": int(np.count_nonzero(hits)),
