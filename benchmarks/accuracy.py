@@ -94,6 +94,8 @@ def real_targets(results: pd.DataFrame) -> Iterator[Target]:
         worst = (main[f"{level:.0%} interval"] - level).abs().max()
         yield at_most(f"{level:.0%} interval, worst miss in points", 1, 100 * worst)
     yield at_most("interval score, median", 0.99, main["interval score"].median())
+    daily = results["interval score"].drop([*PREDICTABLE, "WIN 15 min", "EUR/USD 1 min"])
+    yield at_most("interval score, median of all 15 daily closes", 0.975, daily.median())
     yield at_most("interval score, WIN", 0.85, main["interval score"]["WIN 15 min"])
     briers = main[["Brier p_up", "Brier p_down"]].max(axis=1)
     yield at_most("Brier ratio, worst", 1.005, briers.max())

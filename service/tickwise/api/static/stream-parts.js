@@ -14,7 +14,7 @@ export function tiles(forecast, scores, horizon) {
     tile("Last", say.amount(last), `${say.moment(forecast.time)} · step ${forecast.step.toLocaleString("en-US")}`),
     tile("Forecast", say.amount(forecast.forecast, last), say.move(forecast), say.direction(forecast.forecast - last)),
     tile(`${say.percent(forecast.level)} interval`, bounds, say.interval(forecast)),
-    tile("Volatility", say.size(forecast.volatility, forecast.transform), forecast.regime_name ?? ""),
+    tile("Volatility", say.size(forecast.volatility, forecast.transform), forecast.regime_name ? `regime: ${forecast.regime_name}` : ""),
     tile("Coverage", say.percent(scores.recent_coverage, 1), "of recent values"),
     tile("Chance up / down", `${say.percent(forecast.p_up)} / ${say.percent(forecast.p_down)}`, horizon ? `${say.horizon(horizon)} ahead` : "at the next step"),
     tile("Skill", say.skill(forecast.skill), forecast.has_skill ? 'beats "no change"' : "none shown", forecast.has_skill ? "up" : "muted"),
@@ -30,13 +30,13 @@ export function horizonTable(forecast, horizons) {
     ["Chance up / down", "optional", (each) => `${say.percent(each.p_up)} / ${say.percent(each.p_down)}`],
     ["Edge", "", (each) => say.basisPoints(each.edge)],
     ["Skill", "", (each) => [html("span", { class: "optional" }, `${say.skill(each.skill)} `), say.trust(each)]],
-  ];
+  ].filter(([title]) => title !== "Edge" || forecast.edge !== null);
   const row = (title, each) =>
     html("tr", {}, html("th", { scope: "row" }, title), columns.map(([, kind, cell]) => html("td", { class: kind }, cell({ ...forecast, ...each }))));
   const heads = [["Ahead", ""], ...columns].map(([title, kind]) => html("th", { scope: "col", class: kind }, title));
   const rows = [row("next step", {}), ...horizons.map((each) => row(say.horizon(each.name), each))];
   const table = html("table", {}, html("thead", {}, html("tr", {}, heads)), html("tbody", {}, rows));
-  return [html("div", { class: "scroll" }, table), muted("Edge is the expected gain of crossing the spread now and closing then, after spread and fees.")];
+  return [html("div", { class: "scroll" }, table), forecast.edge !== null && muted("Edge is the expected gain of crossing the spread now and closing then, after spread and fees.")];
 }
 
 export function quantileList({ quantiles, last }) {
