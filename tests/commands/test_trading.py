@@ -132,6 +132,25 @@ def test_a_bad_flag_is_named(tmp_path, flag, value, words):
     assert (result.returncode != 0, words in result.stderr) == (True, True), result.stderr
 
 
+@pytest.mark.parametrize("case", ["one row", "sixty rows", "no move", "one instant", "negative"])
+def test_odd_histories_give_a_summary_and_a_report(tmp_path, case):
+    frame = as_frame(quotes(400))
+    frame = {
+        "one row": frame[:1],
+        "sixty rows": frame[:60],
+        "no move": frame.assign(bid=5.0, ask=5.1),
+        "one instant": frame.assign(time=frame["time"][0]),
+        "negative": frame.assign(bid=frame["bid"] - 50.01, ask=frame["ask"] - 50.01),
+    }[case]
+    config = {"defaults": {"transform": "difference" if case == "negative" else "log"}}
+    result = library.backtest(frame, config=config, horizons=[1, 100, "1s", "1w"], latency="1s")
+    summary = json.loads(json.dumps(result.summary(), allow_nan=False))
+    assert summary["horizons"]["1w"]["verdict"]["outcome"] == "too_few"
+    assert summary["trading"]["headline"].startswith("No.")
+    assert not np.isinf(result.forecasts.select_dtypes(float)).any(axis=None)
+    result.write_report(tmp_path / "out.html")
+
+
 def test_tune_searches_for_a_horizon(tmp_path):
     as_frame(quotes(10_000)).to_csv(path := tmp_path / "book.csv", index=False)
     (config := tmp_path / "a.toml").write_text('defaults.models = ["ridge"]')

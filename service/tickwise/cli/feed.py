@@ -28,12 +28,11 @@ def feed(
     from ..sources import feeding
     from ..sources.admin import Admin
 
-    series, drivers = files.series(file, symbol, driver), files.drivers(driver)
-    total = sum(each.count for each in (series, *drivers))
     with Admin(url, write_key(key)) as admin:
-        config = admin.config()
-        if config.inputs_of(symbol):  # known only now, since a bad file is the first thing to say
-            series = files.series(file, symbol, driver, inputs_of=config.inputs_of)
+        # The service is asked only once the file has opened, so that a wrong path is said first.
+        series = files.series(file, symbol, driver, inputs_of=lambda s: admin.config().inputs_of(s))
+        drivers, config = files.drivers(driver), admin.config()
+        total = sum(each.count for each in (series, *drivers))
         for line in driver_notices(drivers, config):
             notice(line)
         if replace:
