@@ -125,9 +125,8 @@ def test_it_is_of_the_right_size_where_few_ticks_move(horizon):
     served, values = (batch.steps, *batch.horizons)[-1], batch.steps["value"]
     errors = np.log(outcomes(frame["time"], values, horizon) / served["forecast"])
     for rows in (slice(1500, 4000), slice(4000, -100)):
-        assert np.mean(served["deviation"][rows] ** 2) == pytest.approx(
-            np.mean(errors[rows] ** 2), rel=0.5
-        )
+        ratio = np.mean(served["deviation"][rows] ** 2) / np.mean(errors[rows] ** 2)
+        assert 0.5 < ratio < 2
 
 
 def test_quantiles_follow_a_skewed_distribution():

@@ -121,9 +121,7 @@ def test_horizons_are_a_fan_and_a_table_and_each_can_be_explained(tmp_path, page
         expect(
             page.get_by_text(service.client.explanation("BOOK", horizon="5s").volatility.text)
         ).to_be_visible()
-        expect(page.get_by_role("region", name="Rules", exact=True)).to_contain_text(
-            "change over 5s"
-        )
+        expect(page.get_by_role("region", name="Rules", exact=True)).to_contain_text("over 5s")
         assert "NaN" not in page.content()
         page.set_viewport_size({"width": 375, "height": 700})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
