@@ -122,7 +122,6 @@ class Forecaster:
             rescale_series(scaled.arrays(), scaled.states, factor)
         else:
             rescale_driver(scaled.arrays(), scaled.states, driver, factor)
-        scaled.pool.explain(scaled.offset)
         return scaled
 
     def restart_driver(self, driver: int, transform: Transform) -> None:

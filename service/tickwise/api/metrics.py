@@ -4,12 +4,12 @@ The workers' totals are read at each scrape, so they survive restarts and rebala
 process reports the same ones.
 """
 
-import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -97,14 +97,14 @@ def _family(
     kind: type[Total | Gauge],
     name: str,
     text: str,
-    label: str,
-    values: Iterable[tuple[object, float]],
+    labels: str,
+    values: Iterable[tuple[Any, ...]],
 ) -> Metric:
-    """What is not yet known is left out."""
-    family = kind(f"tickwise_{name}", text, labels=[label])
-    for key, value in values:
+    """Each row has a key for each of the labels, then a value. What is not known is left out."""
+    family = kind(f"tickwise_{name}", text, labels=labels.split())
+    for *keys, value in values:
         if value == value:
-            family.add_metric([str(key)], value)
+            family.add_metric(list(map(str, keys)), value)
     return family
 
 
@@ -182,6 +182,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             why.add_metric([symbol, reason], 1)
     steps = [(symbol, found.detail.step) for symbol, found in snapshots.items()]
     changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
+    quantiles = [(s, *pair) for s, f in snapshots.items() for pair in f.detail.quantiles.items()]
     omitted = max(await reader.directory.count() - len(symbols), 0)
     return [
         *(
@@ -195,7 +196,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             for name, (text, read) in _OF_A_STREAM.items()
         ),
         *_of_horizons(snapshots),
-        _quantiles(snapshots),
+        _family(Gauge, "stream_quantile", "Of the next value.", "symbol level", quantiles),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
         _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
@@ -205,20 +206,8 @@ async def _of_streams(backend: Backend) -> list[Metric]:
 
 
 def _of_horizons(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:
+    details = [(s, *pair) for s, f in snapshots.items() for pair in f.detail.horizons.items()]
     for name in _OF_A_HORIZON:
         text, read = _OF_A_STREAM[name]
-        family = Gauge(f"tickwise_horizon_{name}", text, labels=["symbol", "horizon"])
-        for symbol, snapshot in snapshots.items():
-            for horizon, detail in snapshot.detail.horizons.items():
-                if not math.isnan(value := read(detail)):
-                    family.add_metric([symbol, horizon], value)
-        yield family
-
-
-def _quantiles(snapshots: dict[str, Snapshot]) -> Metric:
-    family = Gauge("tickwise_stream_quantile", "Of the next value.", labels=["symbol", "level"])
-    for symbol, snapshot in snapshots.items():
-        for level, value in snapshot.detail.quantiles.items():
-            if not math.isnan(value):
-                family.add_metric([symbol, level], value)
-    return family
+        values = ((symbol, horizon, read(detail)) for symbol, horizon, detail in details)
+        yield _family(Gauge, f"horizon_{name}", text, "symbol horizon", values)

@@ -1,5 +1,6 @@
 """`feed`."""
 
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -30,8 +31,9 @@ def feed(
 
     with Admin(url, write_key(key)) as admin:
         # The service is asked only once the file has opened, so that a wrong path is said first.
-        series = files.series(file, symbol, driver, inputs_of=lambda s: admin.config().inputs_of(s))
-        drivers, config = files.drivers(driver), admin.config()
+        get_config = cache(admin.config)
+        series = files.series(file, symbol, driver, inputs_of=lambda s: get_config().inputs_of(s))
+        drivers, config = files.drivers(driver), get_config()
         total = sum(each.count for each in (series, *drivers))
         for line in driver_notices(drivers, config):
             notice(line)

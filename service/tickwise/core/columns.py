@@ -11,7 +11,6 @@ import msgspec
 import numpy as np
 
 from tickwise_models.inputs.market import ASK, BID, MARKET_FIELDS, SIDE, SIDES
-from tickwise_models.inputs.registry import MAX_USER_INPUTS
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ..errors import BadTick
@@ -23,6 +22,7 @@ from .ticks import (
     Message,
     Size,
     Tick,
+    are_inputs,
     are_symbols,
     other_value,
 )
@@ -170,7 +170,7 @@ def _full_columns(messages: Sequence[_Record]) -> tuple[TickColumns, Flags]:
         unread |= [flag is not None and type(flag) is not bool for flag in closed]
         ticks.closed = _optional([flag if type(flag) is bool else None for flag in closed])
     if ticks.inputs is not None:
-        fit = {names: _are_inputs(names) for names in {tuple(i or ()) for i in ticks.inputs}}
+        fit = {names: are_inputs(names) for names in {tuple(i or ()) for i in ticks.inputs}}
         unread |= [not fit[tuple(inputs or ())] for inputs in ticks.inputs]
     ticks.highs = _optional([message.high for message in messages])
     ticks.lows = _optional([message.low for message in messages])
@@ -188,10 +188,6 @@ def _market(ticks: Sequence[Tick | _Record]) -> Floats | None:
 def _inputs(ticks: Sequence[Tick | _Record]) -> list[dict[str, float] | None] | None:
     inputs = [tick.inputs or None for tick in ticks]
     return inputs if any(inputs) else None
-
-
-def _are_inputs(names: tuple[str, ...]) -> bool:
-    return len(names) <= MAX_USER_INPUTS and are_symbols(list(names))
 
 
 def _take_timestamp(message: Message) -> bool:

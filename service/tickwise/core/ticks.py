@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Collection
 from contextlib import suppress
 from operator import attrgetter
 from typing import Annotated, Any
@@ -80,6 +81,10 @@ _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
 def are_symbols(texts: list[str]) -> bool:
     fit = max(map(len, texts), default=0) <= MAX_SYMBOL
     return fit and "".join(texts).isprintable() and all(map(str.strip, texts))
+
+
+def are_inputs(names: Collection[str]) -> bool:
+    return len(names) <= MAX_USER_INPUTS and are_symbols(list(names))
 
 
 def check_symbol(symbol: str) -> str:

@@ -63,6 +63,4 @@ def _with_new_inputs(state: PartitionState, steps: Steps, rows: Ints) -> Flags:
 def _count_left_out(state: PartitionState, steps: Steps, rows: Ints) -> None:
     """Of a stream that has no room for more."""
     for _, stream in _unknown_inputs(state, steps, rows):
-        for counts in (stream.ignored, state.shared.ignored):
-            counts["inputs"] = counts.get("inputs", 0) + 1
-        state.table.status_unsent[stream.number] = True
+        state.count_ignored("inputs", stream)

@@ -130,6 +130,13 @@ class PartitionState:
             self.give_models(stream, stream.new_forecaster())
             self.outcome.reshaped.add(stream.symbol)
 
+    def count_ignored(self, name: str, stream: StreamState | None) -> None:
+        """Count a field that was left out of a tick, for its stream too if it has one."""
+        self.shared.ignored[name] = self.shared.ignored.get(name, 0) + 1
+        if stream:
+            stream.ignored[name] = stream.ignored.get(name, 0) + 1
+            self.table.status_unsent[stream.number] = True
+
     def start(self, symbol: str, generation: int) -> StreamState:
         self.add(StreamParts(Progress(symbol, generation), self.wanted(symbol)))
         return self.touch(symbol)

@@ -46,9 +46,7 @@ def reject_rows(state: PartitionState, logged: LoggedTicks, admitted: Admission)
     for row, names in logged.ignored.items():
         stream = stream_at(row, logged.ticks.symbols[row])
         for name in names:
-            _count(state.shared.ignored, name)
-            if stream:
-                _count(stream.ignored, name)
+            state.count_ignored(name, stream)
 
 
 def reject(state: PartitionState, refusal: Refusal, message: Message) -> None:

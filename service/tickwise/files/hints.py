@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
-from ..core.ticks import are_symbols
+from ..core.ticks import are_inputs
 from ..errors import ConfigError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -29,8 +29,7 @@ class Hints:
             raise ConfigError(f"--date-order takes dmy, mdy or ymd, not {self.date_order!r}")
         if self.decimal not in (None, ".", ","):
             raise ConfigError(f"--decimal takes '.' or ',', not {self.decimal!r}")
-        names = self.inputs.split(",") if self.inputs else []
-        if len(names) > MAX_USER_INPUTS or not are_symbols(names):
+        if self.inputs and not are_inputs(self.inputs.split(",")):
             raise ConfigError(f"--inputs takes up to {MAX_USER_INPUTS} names, with commas between")
         try:
             ZoneInfo(self.zone or "UTC")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..views.words import percent
 from .aims import Aims
 
-_SIGNIFICANCE = 0.05  # two-sided
+SIGNIFICANCE = 0.05  # two-sided
 _FEWEST = 30  # steps; fewer say nothing about the variance of heavy-tailed losses
 
 Outcome = Literal["better", "worse", "indistinguishable", "identical", "too_few"]
@@ -112,7 +112,7 @@ def p_text(p_value: float) -> str:
 
 
 def _outcome(test: DieboldMariano) -> Outcome:
-    if test.p_value >= _SIGNIFICANCE:
+    if test.p_value >= SIGNIFICANCE:
         return "indistinguishable"
     return "better" if test.statistic > 0 else "worse"
 

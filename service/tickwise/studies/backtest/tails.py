@@ -10,12 +10,11 @@ import numpy as np
 from tickwise_models.detail.quantiles import quantile_name
 from tickwise_models.numeric.types import Flags
 
-from ..verdict import p_text
+from ..verdict import SIGNIFICANCE, p_text
 from .trace import Trace
 
 HEADER = ("quantile", "passed", "expected", "rate", "clustering")
 
-_SIGNIFICANCE = 0.05
 _FEWEST = 5  # expected hits, for the tests' distributions to hold
 
 
@@ -69,7 +68,7 @@ def table_rows(quantiles: dict[str, dict[str, Any]]) -> list[list[str]]:
     def said(p_value: float | None, good: str, bad: str) -> str:
         if p_value is None:
             return "too few"
-        return f"{bad if p_value < _SIGNIFICANCE else good} ({p_text(p_value)})"
+        return f"{bad if p_value < SIGNIFICANCE else good} ({p_text(p_value)})"
 
     return [
         [

@@ -11,7 +11,7 @@ from tickwise_models.numeric.types import Floats
 from ...core.config import Config
 from ...core.series import Series
 from ...errors import ConfigError, FileError
-from ..verdict import DieboldMariano, diebold_mariano
+from ..verdict import SIGNIFICANCE, DieboldMariano, diebold_mariano
 from .space import (
     LEAK,
     RADIUS,
@@ -26,7 +26,6 @@ from .trial import Errors, rows_between, run_trial
 
 HELD_BACK = 0.3  # of the rows
 _FEWEST_STEPS = 300  # to search on
-_SIGNIFICANCE = 0.05
 _GRID = np.linspace(0, 1, 7)
 _MAPS = ((RADIUS, SCALE), (LEAK, SPARSITY))
 MAP_TRIALS = len(_MAPS) * len(_GRID) ** 2
@@ -61,7 +60,7 @@ class Tuning(NamedTuple):
 
     @property
     def is_better(self) -> bool:
-        return bool(self.test and self.test.statistic > 0 and self.test.p_value < _SIGNIFICANCE)
+        return bool(self.test and self.test.statistic > 0 and self.test.p_value < SIGNIFICANCE)
 
 
 class Search:
