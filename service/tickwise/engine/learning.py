@@ -26,7 +26,7 @@ def _starts(ordered: Ints) -> Ints:
 
 
 def learn(state: PartitionState, steps: Steps) -> None:
-    if steps.market is not None or steps.inputs or steps.spans.any():
+    if steps.market is not None or steps.inputs or steps.spans.any() or steps.realised.any():
         for rows in between_joins(state, steps):
             _learn_rows(state, steps, rows)
     elif len(steps.numbers):
