@@ -146,7 +146,7 @@ class Pool:
                 except Exception as error:
                     failures[index] = error
 
-        stages = [prepare], self._members(batch), [refit] * bool(refitters), self._servers(batch)
+        stages = [prepare, *self._members(batch), *[refit] * bool(refitters), *self._servers(batch)]
         run_stages(stages, runs, can_cut=not refitters)
         _remember(self._first["latest"], runs, batch)
         finite = np.isfinite(batch.steps["forecast"] + batch.steps["deviation"])
@@ -157,7 +157,7 @@ class Pool:
                 failures.setdefault(index, FloatingPointError("its forecast is not finite"))
         return failures
 
-    def _members(self, batch: Batch) -> Stage:
+    def _members(self, batch: Batch) -> list[Stage]:
         def run(name: str, runs: Records) -> None:
             state, terms = self._first[name], self._first[f"scratch.{name}"]
             out = batch.scaled[self.row_layout.models.index(name)]
@@ -165,7 +165,7 @@ class Pool:
 
         return [partial(run, name) for name in self._compiled]
 
-    def _servers(self, batch: Batch) -> Stage:
+    def _servers(self, batch: Batch) -> list[Stage]:
         """What turns the members' forecasts into those of the next step and of each horizon."""
         states = self._first
 
@@ -180,7 +180,7 @@ class Pool:
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
         runs, batch = new_runs(offset, np.zeros(1, np.int64)), self.new_batch((), (), ())
-        run_stages([self._members(batch), self._servers(batch)], runs, can_cut=False)
+        run_stages(self._members(batch) + self._servers(batch), runs, can_cut=False)
 
 
 _pools: WeakValueDictionary[Any, Pool] = WeakValueDictionary()

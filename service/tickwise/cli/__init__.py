@@ -53,6 +53,7 @@ def _options(
 def main() -> None:
     # The matrices are small: more threads would only spin, and take the cores from other work.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # imports and batches make many objects, and few cycles
     atexit.register(gc.freeze)  # or the libraries' many objects would all be walked at exit
     try:
         app(prog_name="tickwise")

@@ -13,7 +13,7 @@ from ..engine import Engine, Learned, StreamState
 from ..errors import FileError
 from ..formats.records import Feed, Heartbeat
 
-_BATCH = 10_000
+_BATCH = 20_000
 
 
 class Replay:
