@@ -31,8 +31,8 @@ class Unavailable(TickwiseError):
     """Redis or the log cannot be used just now. A write that raised this may still take effect."""
 
     def __init__(self, dependency: str, cause: object) -> None:
-        super().__init__(f"{dependency} is unavailable: {str(cause) or type(cause).__name__}")
-        self.dependency = dependency
+        self.dependency, self.cause = dependency, str(cause) or type(cause).__name__
+        super().__init__(f"{dependency} is unavailable: {self.cause}")
 
 
 class ServiceError(TickwiseError):

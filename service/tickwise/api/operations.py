@@ -1,9 +1,7 @@
 """The routes that operators and probes use."""
 
-import asyncio
 import time
 from collections import Counter
-from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -14,13 +12,13 @@ from .. import schemas
 from ..core.times import SECOND, format_time
 from ..errors import Unavailable
 from ..store.reader import PartitionReport
+from ..ticklog.readiness import check_writes
 from .backend import Backend, backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["operations"])
 
 _WORKER_SILENCE = 10 * SECOND
-_PROBE_SECONDS = 2.5
 
 
 def has_worker(report: PartitionReport) -> bool:
@@ -37,12 +35,9 @@ async def get_health() -> dict[str, str]:
     "/readyz", response_model=schemas.Readiness, responses={503: {"model": schemas.Readiness}}
 )
 async def get_readiness(request: Request) -> Response:
-    """Redis and the log answer. Under `serve`, the worker must have started too."""
+    """Redis and the log can take a write. Under `serve`, the worker must have started too."""
     backend = backend_of(request)
-    probes = {"redis": _probe(backend.store.call("exists", backend.store.keys.homes))}
-    if backend.log.kind != "redis":
-        probes[backend.log.kind] = _probe(backend.log.check())
-    checks = dict(zip(probes, await asyncio.gather(*probes.values()), strict=True))
+    checks = await check_writes(backend.store, backend.log)
     if backend.worker_ready is not None:
         checks["worker"] = "ok" if backend.worker_ready() else "it is starting"
         if checks["worker"] != "ok" and checks["redis"] == "ok":
@@ -51,16 +46,6 @@ async def get_readiness(request: Request) -> Response:
                     checks["worker"] = "it is compiling the models"
     ready = all(check == "ok" for check in checks.values())
     return json_response({"ready": ready, "checks": checks}, 200 if ready else 503)
-
-
-async def _probe(check: Awaitable[object]) -> str:
-    try:
-        await asyncio.wait_for(check, _PROBE_SECONDS)
-    except TimeoutError:
-        return f"no answer in {_PROBE_SECONDS} s"
-    except Unavailable as error:
-        return str(error)
-    return "ok"
 
 
 async def lag(backend: Backend, partition: int, report: PartitionReport) -> int:

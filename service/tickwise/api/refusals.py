@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from .. import schemas
+from ..core.retries import OutageLog
 from ..errors import StateError, Unavailable
 from .backend import json_response
 
@@ -22,6 +23,8 @@ _MEANINGS = {
     429: "The workers are too far behind. Nothing was taken.",
     503: "Redis or Kafka is down. A write may still take effect.",
 }
+
+_outages = OutageLog("answering 503", seconds=5)
 
 
 class Refusal(Exception):
@@ -67,6 +70,7 @@ async def _answer(request: Request, error: Exception) -> Response:
         case Refusal():
             return error.response()
         case Unavailable():
+            _outages.note(error)
             return Refusal(503, str(error), dependency=error.dependency).response()
         case StateError():
             return Refusal(409, str(error)).response()

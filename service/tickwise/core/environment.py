@@ -18,7 +18,9 @@ class Environment(BaseSettings):
     kafka_servers: str | None = None
     kafka_topic: str = Field("ticks", pattern=r"^[A-Za-z0-9._-]{1,200}$")
     kafka_partitions: int = Field(1, ge=1, le=10_000)  # of a topic that has to be created
+    kafka_replicas: int | None = Field(None, ge=1, le=100)  # likewise
     kafka_group: str | None = None
+    kafka_move_group: bool = False
     kafka_session_seconds: float = Field(10, ge=1)
     kafka_security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"

@@ -10,9 +10,29 @@ from ..errors import Unavailable
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_LOG_SECONDS = 30
 
 _logger = logging.getLogger("tickwise")
+
+
+class OutageLog:
+    """Logs each cause when it is first met, and then only once in a while."""
+
+    def __init__(self, action: str = "retrying", seconds: float = 30) -> None:
+        self._action, self._seconds = action, seconds
+        self._logged: dict[str, float] = {}
+        self._dependency: str | None = None
+
+    def note(self, error: Unavailable) -> None:
+        now, self._dependency = time.monotonic(), error.dependency
+        self._logged = {text: at for text, at in self._logged.items() if now - at < self._seconds}
+        if str(error) not in self._logged:
+            self._logged[str(error)] = now
+            _logger.warning(f"{error}; {self._action}", extra={"dependency": error.dependency})
+
+    def end(self) -> None:
+        if self._dependency:
+            _logger.info(f"{self._dependency} is back", extra={"dependency": self._dependency})
+            self._dependency, self._logged = None, {}
 
 
 async def with_retries(
@@ -21,18 +41,14 @@ async def with_retries(
     **kwargs: _Arguments.kwargs,
 ) -> _Result:
     """Call `action` until it gets through. It must be safe to repeat."""
-    pause, logged, waited_for = 0.05, -float("inf"), None
+    pause, outages = 0.05, OutageLog()
     while True:
         try:
             result = await action(*args, **kwargs)
         except Unavailable as error:
-            waited_for = error.dependency
-            if time.monotonic() - logged > _LOG_SECONDS:
-                logged = time.monotonic()
-                _logger.warning(f"{error}; retrying", extra={"dependency": waited_for})
+            outages.note(error)
             await asyncio.sleep(pause)
             pause = min(2 * pause, 1.0)
         else:
-            if waited_for:
-                _logger.info(f"{waited_for} is back", extra={"dependency": waited_for})
+            outages.end()
             return result

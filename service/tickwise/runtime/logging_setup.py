@@ -59,5 +59,5 @@ def start_logging(environment: Environment) -> None:
     handler.setFormatter(_Formatter(chosen == "json", _secrets(environment)))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("tickwise").setLevel(logging.INFO)
-    # In an outage it would log every attempt; Tickwise logs the outage itself.
+    # It would log every attempt in an outage. Tickwise asks the broker, and logs the cause itself.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)

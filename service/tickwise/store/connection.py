@@ -2,7 +2,8 @@
 
 import asyncio
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from importlib.resources import files
 from typing import Any
@@ -13,7 +14,9 @@ from redis.backoff import NoBackoff
 from redis.exceptions import (
     AskError,
     AuthenticationError,
+    MasterDownError,
     NoScriptError,
+    ReadOnlyError,
     RedisClusterException,
     RedisError,
 )
@@ -47,8 +50,10 @@ class Store:
         self._topic, self._timeout = environment.kafka_topic, timeout
         self.is_cluster = environment.redis_cluster
         options: dict[str, Any] = {
-            "socket_timeout": None,  # `call` has one deadline for connecting, sending and reading
-            "socket_connect_timeout": timeout,
+            # `call` has one deadline for it all. But a cluster's client looks for a slot's new
+            # primary only after a timeout of its own.
+            "socket_timeout": timeout / 2 if self.is_cluster else None,
+            "socket_connect_timeout": timeout / 2 if self.is_cluster else timeout,
             "retry": Retry(NoBackoff(), 0),
             "max_connections": 2**16,
             "protocol": 2,
@@ -70,7 +75,20 @@ class Store:
         except NoScriptError:
             raise
         except _FAILURES as error:
+            if not self.is_cluster and _may_have_failed_over(error):
+                # The idle connections lead to the same server, and a new one to its successor.
+                with suppress(*_FAILURES):
+                    await self._client.connection_pool.disconnect(inuse_connections=False)
             raise Unavailable("redis", self._explained(error)) from None
+
+    async def check_writes(self, partitions: Iterable[int] = ()) -> None:
+        """Raise Unavailable unless the shared keys, and those of the partitions, can be written.
+
+        Nothing is written, but a replica or a full server refuses the command all the same.
+        """
+        keys = [self.partition_keys(each).absent for each in partitions if self.is_cluster]
+        for key in (self.keys.absent, *keys):
+            await self.call("set", key, "", xx=True)
 
     def _explained(self, error: Exception) -> object:
         """The cause, with the setting to change where the fault is in one."""
@@ -80,6 +98,8 @@ class Store:
             return "the server is a node of a cluster: set TICKWISE_REDIS_CLUSTER=true"
         if isinstance(error, TimeoutError):
             return f"no answer in {self._timeout:g} s"
+        if isinstance(error, ReadOnlyError):
+            return "READONLY: the server is a replica"
         return error
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
@@ -90,6 +110,13 @@ class Store:
 
     async def close(self) -> None:
         await self._client.aclose()
+
+
+def _may_have_failed_over(error: Exception) -> bool:
+    """Before Redis 7, a script's error has the code in its text."""
+    return isinstance(error, ReadOnlyError | MasterDownError | TimeoutError) or "READONLY" in str(
+        error
+    )
 
 
 _partition_keys = lru_cache(maxsize=None)(PartitionKeys)

@@ -16,6 +16,7 @@ class SharedKeys:
         self.log = prefix + "log"  # stream: the log, where there is no Kafka
         self.log_end = prefix + "log-end"
         self.log_lease = prefix + "log-lease"
+        self.absent = prefix + "absent"  # never set: it is what a probe tries to overwrite
 
 
 class PartitionKeys:
@@ -29,6 +30,7 @@ class PartitionKeys:
         self.layouts = prefix + "layouts"  # hash: how to read those rows
         self.history_prefix = prefix + "history:"
         self.history_starts = prefix + "history-starts"  # hash: symbol -> its first kept step
+        self.absent = prefix + "absent"
         # Hashes by symbol that format 1 published, and that empty as its streams move on:
         self.v1_forecasts = prefix + "forecasts"
         self.v1_snapshots = prefix + "snapshots"

@@ -19,7 +19,7 @@ _WRITE = Script.from_files("history.lua", "write.lua")
 _CLAIM = Script("""
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
 return redis.call('HMGET', KEYS[1], 'format', 'log', 'checkpoint', 'published', 'fingerprint',
-    'staged')
+    'fingerprint_of', 'staged', 'copy_base')
 """)
 
 # Rows of bytes, with the index of each one's prefix, and its number.
@@ -37,8 +37,9 @@ class Head(NamedTuple):
     log: str  # the kind of log that the positions are in
     checkpoint: int
     published: int  # never before the checkpoint
-    fingerprint: int | None  # of the record before `published`
+    last_record: tuple[int, int] | None  # the offset and the CRC of the last before `published`
     staged: int | None  # the position of a checkpoint that is whole, but not yet moved into place
+    copy_base: int
 
 
 class Write:
@@ -124,11 +125,12 @@ class Writer:
     async def claim(self) -> Head | None:
         """Take the partition from its owner. Return None if it has never been checkpointed."""
         found = await self._store.run(_CLAIM, [self.keys.head], [self._owner])
-        stored_format, log, checkpoint, published, fingerprint, staged = found
+        stored_format, log, checkpoint, published, fingerprint, offset, staged, base = found
         if stored_format is None:
             return None
-        optional = (int(number) if number else None for number in (fingerprint, staged))
-        return Head(int(stored_format), log.decode(), int(checkpoint), int(published), *optional)
+        last = (int(offset or int(published) - 1), int(fingerprint)) if fingerprint else None
+        positions = int(checkpoint), int(published), last, int(staged) if staged else None
+        return Head(int(stored_format), log.decode(), *positions, int(base or 0))
 
     async def read_hash(self, key: str) -> dict[str, bytes]:
         """Needs no fence: if another worker writes meanwhile, this one's next write fails."""

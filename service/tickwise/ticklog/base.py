@@ -1,11 +1,16 @@
 """What Tickwise needs of a log. Any method may raise Unavailable."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from ..formats.batches import Message
 
 Entry: TypeAlias = tuple[str, bytes]  # a key and a record
+
+
+class Polled(NamedTuple):
+    messages: list[Message]
+    read_to: int  # it can be further on than they are: a transaction's marker has an offset too
 
 
 class OutOfRange(Exception):
@@ -23,7 +28,7 @@ class Consumer(Protocol):
     def assignment(self) -> tuple[int, frozenset[int]]:
         """A number that changes with every rebalance, and the partitions of this member."""
 
-    async def poll(self, seconds: float) -> dict[int, list[Message]]: ...
+    async def poll(self, seconds: float) -> dict[int, Polled]: ...
 
     def seek(self, partition: int, offset: int) -> None: ...
 
@@ -57,7 +62,7 @@ class Log(Protocol):
         """An offset that the partition is known to have reached, found cheaply."""
 
     async def check(self) -> None:
-        """Raise Unavailable unless the server answers now."""
+        """Raise Unavailable unless a write could succeed now."""
 
     async def join(self, alone: bool) -> Consumer:
         """Join the workers. With `alone`, the caller knows that there is no other."""

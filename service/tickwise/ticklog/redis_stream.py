@@ -15,7 +15,7 @@ from ..core.times import MILLISECOND
 from ..errors import Unavailable
 from ..formats.batches import Message
 from ..store.connection import Script, Store
-from .base import Entry, OutOfRange
+from .base import Entry, OutOfRange, Polled
 
 _ENTRY_RECORDS = 1000
 _POLL_RECORDS = 20_000
@@ -76,7 +76,7 @@ class RedisLog:
         return await _stored_end(self._store)
 
     async def check(self) -> None:
-        await _stored_end(self._store)
+        await self._store.check_writes()
 
     async def join(self, alone: bool) -> "RedisConsumer":
         return RedisConsumer(self._store, self._lease_seconds, alone)
@@ -109,7 +109,7 @@ class RedisConsumer:
             self.assignment, self._position = (rebalances + 1, frozenset([0] * held)), None
         return held
 
-    async def poll(self, seconds: float) -> dict[int, list[Message]]:
+    async def poll(self, seconds: float) -> dict[int, Polled]:
         before = self.assignment
         if time.monotonic() - self._renewed > min(self._lease_seconds / 4, 1):
             await self._renew()
@@ -130,7 +130,7 @@ class RedisConsumer:
         self._entries_a_poll = min(_POLL_RECORDS * len(entries) // len(messages), 500)
         if len(entries) == wanted:
             self._end = await _stored_end(self._store)
-        return {0: messages[position - messages[0][0] :]}
+        return {0: Polled(messages[position - messages[0][0] :], messages[-1][0] + 1)}
 
     def seek(self, partition: int, offset: int) -> None:
         self._position = offset

@@ -32,7 +32,7 @@ from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.reader import Reader
 from ..store.writer import FORMAT, Head, Write, Writer
-from ..ticklog.base import Consumer
+from ..ticklog.base import Consumer, Polled
 from ..ticklog.sender import Sender
 from .checkpoints import Checkpoints
 from .homes import SymbolHomes
@@ -70,7 +70,8 @@ class Partition:
         self._status = PartitionStatus()
         self.halted: Problem | None = None
         self.position = self.published = 0
-        self._fingerprint: int | None = None  # still to be checked against the log
+        self._last_record: tuple[int, int] | None = None  # its offset and CRC, still to be checked
+        self._copy_base = 0  # added to the offsets that name drivers' copies
         self._loaded = self._was_format_1 = False
         self._heartbeat_at = 0  # of the last that was written
         self.checkpoint_seconds = 0.0  # spent on the latest, so far
@@ -113,11 +114,14 @@ class Partition:
 
     async def _resume(self, head: Head) -> None:
         self.position = self._checkpoints.position = head.checkpoint
-        self.published, self._fingerprint = head.published, head.fingerprint
+        self.published, self._copy_base = head.published, head.copy_base
+        self._last_record = head.last_record
         if head.format > FORMAT:
             raise NewerFormat("it", head.format, FORMAT)
         self._engine = await self._load(await self._checkpoints.load(head))
         self.position, self._loaded = self.checkpointed, True
+        if self._last_record and self._last_record[0] < self.position:
+            self.position = self.published  # the offsets between them hold no record
         keys = self._writer.keys
         of_format_1 = await with_retries(self._writer.field_names, keys.v1_statuses)
         self._publisher, self._was_format_1 = (
@@ -126,7 +130,7 @@ class Partition:
         )
         if head.format < FORMAT:  # before anything newer is written: an older worker halts at this
             write = Write(keys)
-            write.set_head(format=FORMAT)
+            write.set_head(format=FORMAT, fingerprint_of=self.published - 1)
             await with_retries(self._writer.commit, write)
         start = await with_retries(self._context.consumer.start_of, self.number)
         if head.log != self._context.log_kind:
@@ -137,8 +141,8 @@ class Partition:
             await self.handle_log_gap(
                 f"its checkpoint is at {self.position}, but the log starts at {start}"
             )
-        elif start == self.published:
-            self._fingerprint = None
+        elif self._last_record and start > self._last_record[0]:
+            self._last_record = None
 
     async def _load(self, fields: dict[str, bytes]) -> Engine:
         try:
@@ -155,7 +159,7 @@ class Partition:
 
     def read_from(self) -> int:
         """Where to read on: first of all, the last published record, to see that it is still it."""
-        return self.position if self._fingerprint is None else self.published - 1
+        return self.position if self._last_record is None else self._last_record[0]
 
     def halt(self, kind: str, detail: str) -> None:
         self.halted = Problem(kind, f"partition {self.number} is halted: {detail}")
@@ -170,6 +174,8 @@ class Partition:
         start = await with_retries(self._context.consumer.start_of, self.number)
         _logger.warning(f"{what}; going on from {start}", extra={"partition": self.number})
         self._engine.disown(await self._published_statuses())
+        # Other partitions ignore a copy whose offset they have passed, and a new log starts at 0.
+        self._copy_base = max(time.time_ns(), self._copy_base + self.published)
         await self._start_from(start)
         await self._list_symbols()
         self._context.consumer.seek(self.number, start)
@@ -185,40 +191,40 @@ class Partition:
     async def _start_from(self, offset: int) -> None:
         await self._checkpoints.finish()
         self.position = self.published = offset
-        self._fingerprint = None
-        write = self._publication(self._engine.flush(), fingerprint="")
+        self._last_record = None
+        write = self._publication(self._engine.flush())
+        write.set_head(fingerprint="", copy_base=self._copy_base)
         write.set_head(format=FORMAT, log=self._context.log_kind, config=self._engine.shared.config)
         await self._checkpoints.save_with(write, self._engine.begin_checkpoint(), offset)
         self._status.checkpointed_at = time.time_ns()
 
-    async def process(self, messages: list[Message]) -> None:
+    async def process(self, polled: Polled) -> None:
+        messages, read_to = polled
         if self.halted:
             return
-        if self._fingerprint is not None:
-            await self._recognise(messages[0])
+        if self._last_record is not None:
+            await self._recognise(messages, *self._last_record)
             return
         try:
             fresh = bisect_left(messages, self.published, key=itemgetter(0))
-            if fresh:
-                await self._replay(messages[:fresh])
-            if fresh < len(messages):
-                await self._advance(messages[fresh:])
+            if self.position < self.published:
+                await self._replay(messages[:fresh], min(read_to, self.published))
+            if read_to > self.published:
+                await self._advance(messages[fresh:], read_to)
         except NewerFormat as error:
             self.halt("record", f"{error}. Upgrade this worker")
 
-    async def _recognise(self, message: Message) -> None:
-        if (message[0], crc32(message[2])) == (self.published - 1, self._fingerprint):
-            self._fingerprint = None
+    async def _recognise(self, messages: list[Message], offset: int, fingerprint: int) -> None:
+        if messages and (messages[0][0], crc32(messages[0][2])) == (offset, fingerprint):
+            self._last_record = None
             self._context.consumer.seek(self.number, self.position)
         else:
-            await self.handle_log_gap(
-                f"record {self.published - 1} of the log is not the one that was learned"
-            )
+            await self.handle_log_gap(f"record {offset} of the log is not the one that was learned")
 
-    async def _replay(self, messages: list[Message]) -> None:
+    async def _replay(self, messages: list[Message], read_to: int) -> None:
         """Learn again what was published before a restart."""
         await self._learn(messages)
-        self.position = messages[-1][0] + 1
+        self.position = read_to
         if self.position < self.published:
             return
         self._publisher.resume()
@@ -227,20 +233,23 @@ class Partition:
             await self._start_from(self.position)
         await self._list_symbols()
 
-    async def _advance(self, messages: list[Message]) -> None:
+    async def _advance(self, messages: list[Message], read_to: int) -> None:
         outcome = await self._learn(messages)
         # 1. Copies go first. If the worker dies now they are sent again, and repeats are ignored.
         if outcome.reconfigured:
             await with_retries(self._directory.add_drivers, list(self._engine.drivers))
         if outcome.to_copy:
-            await with_retries(self._context.sender.copy, self.number, outcome.to_copy)
+            copies = [(self._copy_base + offset, tick) for offset, tick in outcome.to_copy]
+            await with_retries(self._context.sender.copy, self.number, copies)
         # 2. New symbols are listed before they are published, so that none is ever unfindable.
         await self._homes.register(self._engine.state.table.symbols[outcome.touched].tolist())
         # 3. The forecasts and the position that they reflect are one atomic write.
-        offset, _, record = messages[-1]
-        self.position = self.published = offset + 1
+        self.position = self.published = read_to
         count_latencies(self._status, messages, time.time_ns())
-        await with_retries(self._writer.commit, self._publication(outcome, crc32(record)))
+        write = self._publication(outcome)
+        if messages:
+            write.set_head(fingerprint=crc32(messages[-1][2]), fingerprint_of=messages[-1][0])
+        await with_retries(self._writer.commit, write)
         # 4. A symbol that was reset is unlisted only once its forecast is gone.
         await self._homes.release(outcome.restarted.keys() - self._engine.streams.keys())
 
@@ -253,11 +262,10 @@ class Partition:
             self._engine.apply_decoded(batch)
         return self._engine.flush()
 
-    def _publication(self, outcome: Outcome, fingerprint: int | str) -> Write:
+    def _publication(self, outcome: Outcome) -> Write:
         write = Write(self._writer.keys)
         self._publisher.add(write, outcome, time.time_ns())
-        status = self._current_status()
-        write.set_head(published=self.published, fingerprint=fingerprint, status=status)
+        write.set_head(published=self.published, status=self._current_status())
         if outcome.reconfigured:
             write.set_head(config=self._engine.shared.config)
         return write

@@ -13,6 +13,8 @@ def probe_app(worker: Worker) -> Starlette:
         return JSONResponse({"status": "ok"})
 
     async def readiness(request: Request) -> JSONResponse:
-        return JSONResponse({"ready": worker.ready}, 200 if worker.ready else 503)
+        checks = await worker.check_writes()
+        ready = worker.ready and all(check == "ok" for check in checks.values())
+        return JSONResponse({"ready": ready, "checks": checks}, 200 if ready else 503)
 
     return Starlette(routes=[Route("/healthz", health), Route("/readyz", readiness)])

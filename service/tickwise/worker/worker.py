@@ -21,6 +21,7 @@ from ..store.reader import Reader
 from ..store.writer import Fenced
 from ..ticklog import open_log
 from ..ticklog.base import OutOfRange
+from ..ticklog.readiness import check_writes
 from ..ticklog.sender import Sender
 from .compiling import CompilingNotice, warm_up_for
 from .memory import settle_memory
@@ -84,6 +85,9 @@ class Worker:
             await self._log.close()
             await self._store.close()
 
+    async def check_writes(self) -> dict[str, str]:
+        return await check_writes(self._store, self._log)
+
     async def _work(self, stop: asyncio.Event) -> None:
         if self._flags:
             stored = self._config or await with_retries(self._stored_config)
@@ -118,10 +122,10 @@ class Worker:
         if consumer.assignment[0] != self._rebalances:
             await self._follow_assignment()  # which seeks, so these batches will come again
             return
-        for number, messages in batches.items():
+        for number, polled in batches.items():
             if partition := self._partitions.get(number):
                 async with self._unless_fenced(partition):
-                    await partition.process(messages)
+                    await partition.process(polled)
         await self._write_heartbeats(batches.keys())
         if self._saving:
             await self._save_some(is_idle=not batches)

@@ -4,13 +4,12 @@ import heapq
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from ...core.ticks import Tick
 from ...core.times import EARLIEST, MINUTE
 from ...formats.records import Unrouted
-
-Place: TypeAlias = tuple[str, int]  # a topic and a partition
+from ...ticklog.kafka.brokers import Place
 
 
 class Position(NamedTuple):

@@ -1,26 +1,21 @@
 """Reads the source topics into backlogs, and keeps the router's positions in Kafka."""
 
-import asyncio
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any
-
-from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import OffsetOutOfRangeError
 
 from ...core.environment import Environment
-from ...errors import Unavailable
 from ...formats.records import Unrouted
-from ...ticklog.kafka_client import client_options, start_admin, stop, within
+from ...ticklog.kafka.brokers import EARLIEST, LATEST, Brokers, Place
+from ...ticklog.kafka.coordinator import Coordinator
+from ...ticklog.kafka.errors import Refused
+from ...ticklog.kafka.fetcher import Fetcher
+from ...ticklog.kafka.group_name import base_name
 from .mapping import Mapper, SourceRecord
-from .merge import Backlog, Place, Position
+from .merge import Backlog, Position
 from .routes import Route
 
-_SECONDS = 10.0
-_POLL_RECORDS = 2000
+_WAIT_SECONDS = 0.05  # a fetch for quiet partitions delays the next for busy ones
 _ENDS_SECONDS = 1.0
 _SURVEY_SECONDS = 5.0
 
@@ -34,92 +29,86 @@ class Source:
     """
 
     def __init__(self, environment: Environment, routes: Sequence[Route]) -> None:
-        self._options = client_options(environment)
-        self._group = (environment.kafka_group or f"tickwise-{environment.kafka_topic}") + "-route"
+        self._brokers = Brokers(environment)
+        self._fetcher = Fetcher(self._brokers, _WAIT_SECONDS)
+        self._coordinator = Coordinator(self._brokers, base_name(environment) + "-route")
         self._mappers = {route.topic: Mapper(route) for route in routes}
-        self._admin: Any = None
-        self._consumer: Any = None
         self._committed: dict[Place, Position] = {}
         self._missing: set[str] = set()
         self._survey_at = self._ends_at = 0.0
+        self._has_stale_ends = False
         self.backlogs: dict[Place, Backlog] = {}
 
     async def read(self, seconds: float) -> None:
         """Refill the backlogs that are empty, and only those, which bounds memory."""
-        try:
-            async with within(_SECONDS):
-                if time.monotonic() >= self._survey_at:
-                    await self._survey()
-                await self._fetch(seconds)
-        except Unavailable:
-            await self.close()  # records may have been dropped with the error: seek afresh
-            raise
+        if time.monotonic() >= self._survey_at or self._fetcher.out_of_range:
+            await self._survey()
+        empty = [place for place in self._fetcher.positions if not self.backlogs[place].waiting]
+        is_idle = len(empty) == len(self._fetcher.positions)
+        found = await self._fetcher.poll(seconds if empty or is_idle else 0, empty)
+        for place, (records, read_to) in found.items():
+            backlog, mapper = self.backlogs[place], self._mappers[place.topic]
+            for r in records:
+                record = SourceRecord(place.partition, r.offset, r.timestamp, r.key, r.value or b"")
+                backlog.add(r.offset, mapper.map(record))
+            backlog.read_to = Position(read_to)
+            backlog.end = max(backlog.end, self._fetcher.ends[place])
+        # After a lull or an outage, other partitions may have a backlog that no fetch has shown.
+        self._has_stale_ends |= bool(found) and time.monotonic() >= self._ends_at
+        if self._has_stale_ends:
+            await self._brokers.refresh(self._mappers)
+            for place, end in (
+                await self._brokers.offsets(self._fetcher.positions, LATEST)
+            ).items():
+                self.backlogs[place].end = end
+            self._ends_at, self._has_stale_ends = time.monotonic() + _ENDS_SECONDS, False
 
     async def commit(self, positions: Mapping[Place, Position]) -> None:
         self._committed.update(positions)
-        try:
-            async with within(_SECONDS):
-                if self._consumer is None:
-                    await self._survey()
-                await self._store(positions)
-        except Unavailable:
-            await self.close()
-            raise
-
-    async def _store(self, positions: Mapping[Place, Position]) -> None:
         if offsets := {
             place: (position.offset, str(position.sent or ""))
-            for place in self._assigned()
-            if (position := positions.get(place))
+            for place, position in positions.items()
+            if place.topic not in self._missing
         }:
-            await self._consumer.commit(offsets)
-
-    def _assigned(self) -> set[Any]:
-        return set(self._consumer.assignment()) if self._consumer else set()
+            try:
+                await self._coordinator.commit(offsets)
+            except Refused:
+                await self._find_places()  # a topic may have been deleted
+                raise
 
     async def _survey(self) -> None:
-        """Connect, and follow topics and partitions as they appear."""
-        if self._admin is None:
-            self._admin = AIOKafkaAdminClient(**self._options)
-            await start_admin(self._admin, self._options)
-        # Asking about a topic that does not exist would make some brokers create it.
-        topics = sorted(self._mappers.keys() & set(await self._admin.list_topics()))
-        missing = self._mappers.keys() - set(topics)
-        for topic in sorted(missing - self._missing):
-            _logger.warning(f"topic {topic} does not exist or may not be read; waiting for it")
-        self._missing = missing
-        places = {
-            TopicPartition(topic["topic"], partition["partition"])
-            for topic in (await self._admin.describe_topics(topics) if topics else ())
-            for partition in topic["partitions"]
-        }
+        """Follow topics and partitions as they appear and go."""
+        places, reading = await self._find_places(), self._fetcher.positions
         for place in self.backlogs.keys() - places:
             self.backlogs[place].end = 0  # a deleted topic must not be waited for
-        if places != self._assigned():
-            await self._assign(sorted(places))
+            reading.pop(place, None)
+        if new := sorted(places - reading.keys()):
+            await self._start_reading(new)
+        self._fetcher.out_of_range.clear()
         # Brokers forget an offset that is not committed for days, as a monthly topic's would be.
-        await self._store(self._committed)
+        for place, backlog in self.backlogs.items():
+            if not backlog.waiting:
+                self._committed[place] = backlog.read_to
+        await self.commit({place: self._committed[place] for place in places})
         self._survey_at = time.monotonic() + _SURVEY_SECONDS
 
-    async def _assign(self, places: list[Any]) -> None:
-        await self._stop_consumer()
-        if not places:
-            return
-        consumer = self._consumer = AIOKafkaConsumer(
-            **self._options,
-            group_id=self._group,
-            enable_auto_commit=False,
-            auto_offset_reset="none",
-            isolation_level="read_committed",
-            fetch_max_wait_ms=50,  # a fetch for quiet partitions delays the next for busy ones
-        )
-        await consumer.start()
-        consumer.assign(places)
-        consumer.pause(*places)
-        for place in places:
-            consumer.seek(place, 0)  # or aiokafka would look for a committed offset
-        stored = await self._admin.list_consumer_group_offsets(self._group, partitions=places)
-        starts, ends = await consumer.beginning_offsets(places), await consumer.end_offsets(places)
+    async def _find_places(self) -> set[Place]:
+        await self._brokers.refresh(self._mappers)
+        places, missing = set(), set()
+        for topic in self._mappers:
+            try:
+                places |= {Place(topic, number) for number in self._brokers.partitions(topic)}
+            except Refused as error:
+                missing.add(topic)
+                if topic not in self._missing:
+                    _logger.warning(f"{error.cause}; waiting for it")
+        self._missing = missing
+        return places
+
+    async def _start_reading(self, places: list[Place]) -> None:
+        stored = await self._coordinator.committed(places)
+        starts = await self._brokers.offsets(places, EARLIEST)
+        ends = await self._brokers.offsets(places, LATEST)
         for place in places:
             if place not in self.backlogs:
                 position = _first_position(place, stored.get(place), starts[place])
@@ -128,59 +117,19 @@ class Source:
             backlog.end = ends[place]
             if not starts[place] <= backlog.read_to.offset <= backlog.end:
                 _skip_gap(place, backlog, starts[place])
-            consumer.seek(place, backlog.read_to.offset)
-        consumer.resume(*places)
-
-    async def _fetch(self, seconds: float) -> None:
-        consumer = self._consumer
-        empty = [place for place in self._assigned() if not self.backlogs[place].waiting]
-        if not empty:
-            await asyncio.sleep(0 if consumer else seconds)  # no topic exists yet
-            return
-        try:
-            found = await consumer.getmany(
-                *empty, timeout_ms=seconds * 1000, max_records=_POLL_RECORDS
-            )
-        except OffsetOutOfRangeError:
-            raise Unavailable("kafka", "a source no longer holds the offset being read") from None
-        for place, records in found.items():
-            backlog, mapper = self.backlogs[place], self._mappers[place.topic]
-            for r in records:
-                record = SourceRecord(r.partition, r.offset, r.timestamp, r.key, r.value or b"")
-                backlog.add(r.offset, mapper.map(record))
-        for place in empty:
-            backlog = self.backlogs[place]
-            # Transaction markers and compaction use up offsets without yielding a record.
-            if (position := await consumer.position(place)) > backlog.read_to.offset:
-                backlog.read_to = Position(position)
-            backlog.end = max(backlog.end, consumer.last_stable_offset(place) or 0)
-        # After a lull or an outage, other partitions may have a backlog that no fetch has shown.
-        if found and time.monotonic() >= self._ends_at:
-            for place, end in (await consumer.end_offsets(list(self._assigned()))).items():
-                self.backlogs[place].end = end
-            self._ends_at = time.monotonic() + _ENDS_SECONDS
-
-    async def _stop_consumer(self) -> None:
-        consumer, self._consumer = self._consumer, None
-        if consumer is not None:
-            await stop(consumer, seconds=0.5)
+            self._fetcher.positions[place] = backlog.read_to.offset
 
     async def close(self) -> None:
-        admin, self._admin, self._survey_at = self._admin, None, 0.0
-        await self._stop_consumer()
-        if admin is not None:
-            with suppress(Unavailable):
-                async with within(0.5):
-                    await admin.close()
+        await self._brokers.close()
 
 
-def _first_position(place: Place, stored: Any, start: int) -> Position:
-    if stored is None or stored.offset < 0:
-        facts = {"topic": place[0], "partition": place[1], "offset": start}
+def _first_position(place: Place, stored: tuple[int, str] | None, start: int) -> Position:
+    if stored is None:
+        facts = {**place._asdict(), "offset": start}
         _logger.info("no offset is committed: reading from the earliest", extra=facts)
         return Position(start)
-    sent = stored.metadata or ""
-    return Position(stored.offset, int(sent) if sent.isdecimal() else 0)
+    offset, sent = stored
+    return Position(offset, int(sent) if sent.isdecimal() else 0)
 
 
 def _skip_gap(place: Place, backlog: Backlog, start: int) -> None:
@@ -191,7 +140,7 @@ def _skip_gap(place: Place, backlog: Backlog, start: int) -> None:
         if wanted < start
         else f"it ends before offset {wanted}, so it was truncated or made anew"
     )
-    detail = f"topic {place[0]}, partition {place[1]}: {what}; reading on from {start}"
+    detail = f"{place}: {what}; reading on from {start}"
     _logger.error(detail)
     backlog.read_to = Position(start)
     backlog.waiting.append((Unrouted("source_gap", detail), backlog.read_to))
