@@ -19,8 +19,8 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-faults: .venv/dev
-	FAULTS=$(or $(FAULTS),104) $(BIN)/pytest -s tests/faults/test_harness.py
+faults: kernels
+	FAULTS=$(or $(FAULTS),112) OMP_NUM_THREADS=1 $(BIN)/pytest -s tests/faults/test_harness.py
 
 # Runs the last release itself, out of git, beside this tree.
 upgrade: kernels

@@ -4,7 +4,8 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from support.servers import Broker, Redis
+from support.kafka import VERSION, any_broker, why_absent
+from support.servers import Redis
 from support.service import serve
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -13,16 +14,23 @@ settings.load_profile("seeded")
 _topics = itertools.count()
 
 
+def pytest_terminal_summary(terminalreporter):
+    absent = why_absent()
+    broker = f"the stand-in, noida-db. {absent}" if absent else f"Apache Kafka {VERSION}"
+    terminalreporter.write_line(f"The broker was {broker}.")
+
+
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    with Broker(tmp_path_factory.mktemp("broker")) as server:
+    with any_broker(tmp_path_factory.mktemp("broker")) as server:
         yield server
 
 
 @pytest.fixture
 def kafka(broker):
     """Settings for a topic of the test's own."""
-    return {"kafka_servers": broker.address, "kafka_topic": f"ticks-{next(_topics)}"}
+    topic = f"ticks-{next(_topics)}"
+    return {"kafka_servers": broker.address, "kafka_topic": topic, **broker.settings}
 
 
 @pytest.fixture

@@ -150,6 +150,19 @@ def many_streams(repeats: int) -> Iterator[Row]:
     yield Row(what, shown(written, "bytes"), "", "", "≤ 1,000", verdict(written <= 1000))
 
 
+def idle(repeats: int) -> Iterator[Row]:
+    """With six partitions and 500 streams that have gone quiet."""
+    with servers() as (_, redis, broker), _ours(redis, broker, kafka_partitions=6) as side:
+        uvloop.run(_measure(side, redis, broker, PEER_WARM_STEPS))
+        time.sleep(10)  # for the last checkpoint
+        before = cpu_seconds(side.process)
+        time.sleep(seconds := 10 * repeats)
+        share = 100 * (cpu_seconds(side.process) - before) / seconds
+    yield Row(
+        "an idle worker's share of a core", f"{share:.2f}%", "", "", "< 2%", verdict(share < 2)
+    )
+
+
 def books(repeats: int) -> Iterator[Row]:
     with servers() as (_, redis, broker):
         load = WARM_STEPS, (1, 200), (20, 20)

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import httpx
 import yaml
 
+from support.kafka import any_broker
 from support.processes import (
     Process,
     environment,
@@ -19,7 +20,7 @@ from support.processes import (
     tickwise_command,
 )
 from support.programs import ROOT, output_of, program
-from support.servers import Broker, Redis, Server
+from support.servers import Redis, Server
 from tickwise import Client
 
 DASHBOARDS = sorted((ROOT / "deploy" / "grafana" / "dashboards").glob("*.json"))
@@ -34,7 +35,7 @@ class Stack(ExitStack):
             "services"
         ]
         redis = self.enter_context(Redis(folder / "redis", *self.services["redis"]["command"][1:]))
-        broker = self.enter_context(Broker(folder / "broker"))
+        broker = self.enter_context(any_broker(folder / "broker"))
         self.addresses = {
             "redis:6379": redis.address,
             "kafka:19092": broker.address,

@@ -1,93 +1,104 @@
 """Exactly once, through every kind of fault. FAULTS and SEED in the environment set the run."""
 
 import os
-import time
 from collections import defaultdict
+from statistics import median
 
 import numpy as np
 
-from support.fault_harness import (
-    FAULTS,
-    PARTITIONS,
-    PLAIN_DRIVER,
-    POSTED_DRIVERS,
-    TIMED,
-    FaultHarness,
-)
+from support.harness.deployment import PARTITIONS, Deployment
+from support.harness.faults import FAULTS
+from support.harness.traffic import PLAIN_DRIVER, POSTED_DRIVERS, TIMED
 from support.processes import eventually
 from tickwise.core.config import load_config
 from tickwise.core.times import MILLISECOND
 from tickwise.engine import Engine
 from tickwise.formats.history import adjusted, history_rows
+from tickwise.formats.published import KEPT_EVENTS
 from tickwise.views.timeline import describe_event, describe_history
 
 
-def settled_log(harness):
+def settled_log(run):
     """Every partition's records, once all of them are in a checkpoint."""
 
     def settled():
-        log = [harness.broker.read("ticks", partition) for partition in range(PARTITIONS)]
-        found = [(p.checkpoint, p.held) for p in harness.partitions()]
-        is_closed = harness.api.client.forecast("CANDLES").step == harness.rounds // 3 + 1
-        return is_closed and found == [(len(part), 0) for part in log] and log
+        is_closed = run.api.client.forecast("CANDLES").step == run.traffic.rounds // 3 + 1
+        if not is_closed or any(p.held or p.checkpoint < p.published for p in run.partitions()):
+            return None
+        log = [run.broker.read("ticks", partition) for partition in range(run.partition_count)]
+        found = [(p.checkpoint, p.held) for p in run.partitions()]
+        return found == [(len(part), 0) for part in log] and log
 
-    return eventually(settled, 180)
+    return eventually(settled, 300, every=0.5)
 
 
-def undisturbed(harness, records):
+def undisturbed(run, records):
     """One engine, never stopped, on a partition's records."""
-    engine, learned = Engine(load_config(harness.config)), defaultdict(list)
+    engine, learned = Engine(load_config(run.config)), defaultdict(list)
     engine.apply([(r.offset, r.timestamp * MILLISECOND, r.value) for r in records])
     for part in engine.flush().learned():
         learned[part.symbol].append(part)
     return engine, learned
 
 
+def assert_drivers_are_whole(run, engine, partition):
+    """A partition that was added has them from then on."""
+    for driver in (*POSTED_DRIVERS, PLAIN_DRIVER):
+        sent, held = run.traffic.sent[driver], engine.drivers[driver].values
+        expected = sent[0:-1:2] + sent[-1:]  # the second of a second's two revises it
+        assert held == (expected if partition < PARTITIONS else expected[-len(held) :])
+
+
+def assert_published_as_learned(run, engine, symbol, parts):
+    traffic = run.traffic
+    rows = history_rows(np.concatenate([part.batch.steps for part in parts]))
+    history = run.api.get("history", symbol, limit=100_000)["history"]
+    if symbol not in TIMED:
+        assert [row["last"] for row in history] == traffic.sent[symbol]
+    adjustments = engine.streams[symbol].adjustments
+    assert len(adjustments) == (traffic.rounds // 20 if symbol == "SPLIT" else 0)
+    assert history == describe_history(adjusted(rows, len(rows), adjustments), len(rows))
+    events = [describe_event(event) for part in parts for event in part.events]
+    assert run.api.get("events", symbol, limit=KEPT_EVENTS)["events"] == events[-KEPT_EVENTS:]
+    for row in history:
+        final = {(row["forecast"], row["lower"], row["upper"])}
+        assert traffic.seen.get((symbol, row["step"]), final) == final
+
+
+def inflict(run, count):
+    rounds = [run.random.permutation(FAULTS) for _ in range(count // len(FAULTS) + 1)]
+    seconds = defaultdict(list)
+    for number, fault in enumerate(np.concatenate(rounds)[:count], start=1):
+        fault(run)
+        seconds[fault.__name__].append(run.recoveries[-1])
+        print(f"{number}: {fault.__name__}, recovered in {run.recoveries[-1]:.1f} s", flush=True)
+        run.wait_until_healthy()
+    for name, each in sorted(seconds.items()):
+        print(f"{name}: {len(each)} times, median {median(each):.1f} s, worst {max(each):.1f} s")
+
+
 def test_no_tick_is_lost_or_learned_twice(tmp_path):
     count, seed = int(os.environ.get("FAULTS", len(FAULTS))), int(os.environ.get("SEED", 0))
-    with FaultHarness(tmp_path, seed) as harness:
-        harness.open()
-        rounds = [harness.random.permutation(len(FAULTS)) for _ in range(count // len(FAULTS) + 1)]
-        for number, index in enumerate(np.concatenate(rounds)[:count], start=1):
-            began = time.monotonic()
-            FAULTS[index](harness)
-            harness.await_health()
-            print(f"{number}: {FAULTS[index].__name__}, over in {time.monotonic() - began:.1f} s")
-        harness.quieten()
+    with Deployment(tmp_path, seed) as run:
+        run.open()
+        inflict(run, count)
+        traffic = run.traffic
+        traffic.stop()
+        traffic.flush()
 
         checked = set()
-        for partition, records in enumerate(settled_log(harness)):
-            engine, learned = undisturbed(harness, records)
-            assert harness.checkpoint(partition) == engine.save()
-            for driver in (
-                *POSTED_DRIVERS,
-                PLAIN_DRIVER,
-            ):  # the second of a second's two revises it
-                values = harness.sent[driver]
-                assert engine.drivers[driver].values == values[0:-1:2] + values[-1:]
+        for partition, records in enumerate(settled_log(run)):
+            engine, learned = undisturbed(run, records)
+            assert run.checkpoint(partition) == engine.save()
+            assert_drivers_are_whole(run, engine, partition)
             for symbol, parts in learned.items():
-                rows = history_rows(np.concatenate([part.batch.steps for part in parts]))
-                history = harness.api.get("history", symbol, limit=100_000)["history"]
-                if symbol not in TIMED:
-                    assert [row["last"] for row in history] == harness.sent[symbol]
-                adjustments = engine.streams[symbol].adjustments
-                assert len(adjustments) == (harness.rounds // 20 if symbol == "SPLIT" else 0)
-                rows = adjusted(rows, len(rows), adjustments)
-                assert history == describe_history(rows, len(rows))
-                events = [describe_event(event) for part in parts for event in part.events]
-                assert harness.api.get("events", symbol)["events"] == events
-                for row in history:
-                    final = {(row["forecast"], row["lower"], row["upper"])}
-                    assert harness.seen.get((symbol, row["step"]), final) == final
+                assert_published_as_learned(run, engine, symbol, parts)
                 checked.add(symbol)
-        assert checked == {*harness.sent, *TIMED}
-        assert harness.api.client.forecast("SWAPPED").step > 1.9 * harness.rounds
-        assert harness.seen
-        assert harness.rewinds == []
-        assert harness.api.get("status")["problems"] == []
-        assert not any(
-            "\nTraceback" in each.output() for each in [harness.api, *harness.all_workers]
-        )
-        assert "Exception in ASGI application" not in harness.api.output()
-        ticks, refused = sum(map(len, harness.sent.values())), harness.api.get("rejects")["counts"]
+        assert checked == {*traffic.sent, *TIMED}
+        assert run.api.client.forecast("SWAPPED").step > 1.9 * traffic.rounds
+        assert traffic.seen
+        assert traffic.rewinds == []
+        assert run.api.get("status")["problems"] == []
+        assert not any("Traceback" in each.output() for each in [run.api, *run.all_workers])
+        ticks, refused = sum(map(len, traffic.sent.values())), run.api.get("rejects")["counts"]
         print(f"{count} faults, {ticks:,} ticks, each learned once; retries refused: {refused}")

@@ -7,9 +7,10 @@ import struct
 import pytest
 
 from support.deployments import Tansu
+from support.kafka import any_broker
 from support.processes import error_line, eventually, tickwise
 from support.series import as_ticks, predictable
-from support.servers import Broker, Redis
+from support.servers import Redis
 from support.service import Api, config_file, serve, worker
 
 TICKS = as_ticks("A", predictable(300), ids=True)
@@ -18,8 +19,10 @@ CHECKPOINT = "tickwise:{ticks:0}:checkpoint"
 
 def test_an_outage_is_a_503_that_names_the_dependency_and_then_passes(tmp_path, redis_server):
     with (
-        Broker(tmp_path / "broker") as broker,
-        serve(tmp_path, redis_url=redis_server.url, kafka_servers=broker.address) as service,
+        any_broker(tmp_path / "broker") as broker,
+        serve(
+            tmp_path, redis_url=redis_server.url, kafka_servers=broker.address, **broker.settings
+        ) as service,
     ):
         service.learn(TICKS[:100])
         outages = [
@@ -68,28 +71,56 @@ def test_a_gap_halts_the_partition_until_the_loss_is_accepted(tmp_path, redis_se
 
 
 @pytest.mark.parametrize("records", [20, 200], ids=["shorter", "longer"])
-def test_a_topic_that_was_made_anew_is_not_taken_for_the_old(tmp_path, redis_server, records):
-    def fill(broker, ticks):
-        return broker.produce("ticks", [("A", json.dumps(tick).encode()) for tick in ticks])
+def test_a_topic_that_was_made_anew_is_not_taken_for_the_old(
+    tmp_path, redis_server, broker, kafka, records
+):
+    def fill(ticks):
+        broker.create_topic(topic)
+        return broker.produce(topic, [("A", json.dumps(tick).encode()) for tick in ticks])
 
-    def serving(broker, *flags):
-        settings = {"redis_url": redis_server.url, "kafka_servers": broker.address}
+    def serving(*flags):
+        settings = kafka | {"redis_url": redis_server.url, "kafka_session_seconds": 6}
         return serve(tmp_path, *flags, checkpoint_seconds=1000, **settings)
 
-    with Broker(tmp_path / "old") as old, serving(old) as service:
-        service.wait_for(fill(old, TICKS[:100]))  # published, and killed before a checkpoint
-    with Broker(tmp_path / "new") as new:
-        positions = fill(new, TICKS[100 : 100 + records])
-        with serving(new) as service:
-            eventually(lambda: service.problems("gap"))
-            assert service.client.forecast("A").step == 100
-            service.stop()
-        with serving(new, "--accept-loss") as service:
-            eventually(lambda: [f.generation for f in service.client.forecasts(["A"])] == [2])
-            service.wait_for(positions)
-            history = service.client.history("A")
-            assert [row.last for row in history] == [t["value"] for t in TICKS[100:][:records]]
-            assert history[0].step == 1
+    topic = kafka["kafka_topic"]
+    positions = fill(TICKS[:100])
+    with serving() as service:
+        service.wait_for(positions)  # published, and killed before a checkpoint
+    broker.delete_topic(topic)
+    positions = fill(TICKS[100 : 100 + records])
+    with serving() as service:
+        eventually(lambda: service.problems("gap"))
+        assert service.client.forecast("A").step == 100
+        service.stop()
+    with serving("--accept-loss") as service:
+        eventually(lambda: [f.generation for f in service.client.forecasts(["A"])] == [2])
+        service.wait_for(positions)
+        history = service.client.history("A")
+        assert [row.last for row in history] == [t["value"] for t in TICKS[100:][:records]]
+        assert history[0].step == 1
+
+
+def test_drivers_are_still_copied_once_the_loss_of_a_topic_is_accepted(
+    tmp_path, redis_server, broker, kafka
+):
+    def send_rates(rates):
+        messages = [("FX", json.dumps(tick).encode(), 0) for tick in rates]
+        service.wait_for(broker.produce(topic, messages))
+        tick = rates[-1] | {"symbol": "A"}
+        service.wait_for(broker.produce(topic, [("A", json.dumps(tick).encode(), 1)]))
+        return service.client.forecast("A").drivers["FX"].value
+
+    topic, rates = kafka["kafka_topic"], as_ticks("FX", range(1, 52))
+    flags = "--config", config_file(tmp_path, "streams.A.drivers = ['FX']"), "--accept-loss"
+    with serve(
+        tmp_path, *flags, redis_url=redis_server.url, kafka_partitions=2, **kafka
+    ) as service:
+        assert send_rates(rates[:50]) == 50
+        service.stop()
+        broker.delete_topic(topic)
+        service.start()
+        eventually(lambda: all(p.published < 50 for p in service.client.status().partitions))
+        assert send_rates(rates[50:]) == 51
 
 
 def test_a_symbol_on_two_partitions_is_reported_until_it_is_reset(tmp_path, broker, kafka):

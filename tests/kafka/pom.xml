@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Apache Kafka's broker and client, for the benchmarks. -Dkafka.version chooses the release. -->
+<!-- Apache Kafka's broker and client, for the tests. -Dkafka.version chooses the release. -->
 <project xmlns="http://maven.apache.org/POM/4.0.0">
   <modelVersion>4.0.0</modelVersion>
   <groupId>tickwise</groupId>

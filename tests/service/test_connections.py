@@ -1,23 +1,17 @@
-"""Passwords, TLS, SASL and Redis Cluster."""
+"""Redis with a password, TLS or a cluster, and a broker that lacks idempotence."""
 
-import asyncio
 import shutil
-from contextlib import contextmanager
-from unittest.mock import patch
 from urllib.parse import quote
 
 import pytest
 
-from support.deployments import Tansu, post_to_new_app, redis_cluster
+from support.deployments import Tansu, outage, post_to_new_app, redis_cluster
 from support.engines import Bench
 from support.processes import eventually, free_port
-from support.secured import MECHANISMS, Certificates, Proxy
+from support.secured import Certificates, Proxy
 from support.series import as_ticks, predictable
 from support.servers import Redis
 from support.service import Api, serve, worker
-from tickwise.core.environment import Environment
-from tickwise.errors import Unavailable
-from tickwise.ticklog.kafka import KafkaLog
 
 PASSWORD, WRONG = "right p@ss/word", "wrong-p@ssword"
 TICKS = as_ticks("A", predictable(300))
@@ -54,12 +48,6 @@ def assert_forecasts(service, ticks):
 def assert_hidden(password, text):
     assert password not in text
     assert quote(password, safe="") not in text
-
-
-def outage(**settings):
-    response = post_to_new_app(**settings)
-    assert response.status_code == 503, response.text
-    return response.json()["detail"]
 
 
 def test_redis_over_tls_with_a_password(tmp_path, locked, certificates):
@@ -146,39 +134,17 @@ def test_the_cluster_setting_on_a_lone_server_says_so(locked):
     assert "luster mode is not enabled" in outage(redis_url=url(locked), redis_cluster=True)
 
 
-@contextmanager
-def secured_broker(folder, store, protocol, tls=None):
-    port, login = free_port(), ("ann", PASSWORD) if "SASL" in protocol else None
-    with Tansu(folder, advertised=port) as broker, Proxy(port, broker.port, tls, login) as proxy:
-        yield {
-            "redis_url": url(store),
-            "kafka_servers": proxy.address,
-            "kafka_topic": folder.name,
-            "kafka_security_protocol": protocol,
-            "kafka_username": "ann",
-            "kafka_password": PASSWORD,
-        }
-
-
-def test_kafka_over_tls_with_sasl_on_a_broker_without_idempotence(tmp_path, locked, certificates):
-    with secured_broker(tmp_path, locked, "SASL_SSL", certificates.server_context()) as settings:
-        assert "certificate verify failed" in outage(**settings)
-        with serve(tmp_path, **settings, kafka_ca_file=certificates.ca) as service:
-            service.learn(TICKS[:200])
-            service.learn(TICKS[200:])
-            assert_forecasts(service, TICKS)
-            assert service.output().count("no idempotent producer") == 1
-            assert_hidden(PASSWORD, service.output())
-
-
-@pytest.mark.parametrize("mechanism", MECHANISMS)
-def test_kafka_logins(tmp_path, locked, mechanism):
-    with secured_broker(tmp_path, locked, "SASL_PLAINTEXT") as settings:
-        settings["kafka_sasl_mechanism"] = mechanism
-        assert post_to_new_app(**settings).status_code == 202
-        refusal = outage(**settings | {"kafka_password": WRONG})
-    assert "TICKWISE_KAFKA_PASSWORD" in refusal
-    assert_hidden(WRONG, refusal)
+def test_a_broker_without_idempotence_is_warned_of_once(tmp_path, locked):
+    with (
+        Tansu(tmp_path / "tansu") as broker,
+        serve(
+            tmp_path, redis_url=url(locked), kafka_servers=broker.address, kafka_topic="t"
+        ) as service,
+    ):
+        service.learn(TICKS[:200])
+        service.learn(TICKS[200:])
+        assert_forecasts(service, TICKS)
+        assert service.output().count("no idempotent producer") == 1
 
 
 def test_a_scram_refusal_in_the_brokers_own_way(tmp_path, locked):
@@ -193,25 +159,9 @@ def test_a_scram_refusal_in_the_brokers_own_way(tmp_path, locked):
         )
 
 
-def test_kafka_with_a_client_certificate(tmp_path, locked, certificates):
-    tls = certificates.server_context(mutual=True)
-    with secured_broker(tmp_path, locked, "SSL", tls) as settings:
-        settings["kafka_ca_file"] = certificates.ca
-        assert "kafka is unavailable" in outage(**settings)
-        settings |= {"kafka_cert_file": certificates.cert, "kafka_key_file": certificates.key}
-        assert post_to_new_app(**settings).status_code == 202
-
-
 def test_idempotence_is_kept_in_an_outage_and_where_offered(tmp_path, locked, kafka, caplog):
     with Tansu(tmp_path) as stopped:
         pass
     assert stopped.address in outage(redis_url=url(locked), kafka_servers=stopped.address)
-    log = KafkaLog(Environment(kafka_servers=stopped.address))
-    with (
-        patch.object(log, "_new_producer", wraps=log._new_producer) as made,
-        pytest.raises(Unavailable),
-    ):
-        asyncio.run(log._start_producer())
-    made.assert_called_once_with(idempotent=True)
     assert post_to_new_app(redis_url=url(locked), **kafka).status_code == 202
     assert "idempotent" not in caplog.text

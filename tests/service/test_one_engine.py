@@ -2,10 +2,10 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
+from support.comparisons import assert_served_as_backtested
 from support.processes import tickwise
 from support.series import as_ticks, data_file, predictable, write_csv
 from support.service import config_file, serve
@@ -35,19 +35,6 @@ def ibm_trades(folder):
 def log(request, kafka):
     partitions = {"kafka_partitions": 4} if "4" in request.param else {}
     return {} if request.param == "embedded" else kafka | partitions
-
-
-def assert_served_as_backtested(service, symbol, table):
-    history = pd.DataFrame(service.get("history", symbol, limit=100_000)["history"])
-    assert history["step"].tolist() == table["step"].tolist()
-    assert history["time"].tolist() == table["time"].tolist()
-    for column in ("last", "forecast", "lower", "upper"):
-        np.testing.assert_allclose(history[column].astype(float), table[column], rtol=0, atol=1e-9)
-    forecast = service.get("forecasts", symbol)
-    for name in ("fuzzy", "esn"):
-        own = forecast["models"][name]["forecast"]
-        assert own == pytest.approx(table[name].iloc[-1], rel=0, abs=1e-9)
-        assert own != forecast["last"]
 
 
 def test_fed_files_are_forecast_as_in_their_backtest(tmp_path, log, files):
@@ -89,6 +76,7 @@ def test_an_outside_producers_ticks_are_learned_around_its_bad_messages(tmp_path
     messages = [json.dumps(tick).encode() for tick in as_ticks("A", values)]
     messages[300:300] = [b"{bad", b"", None, b"\xff\xfe"]
     # They are in the log before the first worker starts, and must still get its configuration.
+    broker.create_topic(kafka["kafka_topic"])
     positions = broker.produce(kafka["kafka_topic"], [("A", message) for message in messages])
     with serve(tmp_path, "--config", config, **kafka) as service:
         service.wait_for(positions)

@@ -8,19 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
+from support.kafka import any_broker
 from support.processes import (
-    Process,
-    environment,
     error_line,
     eventually,
     tickwise,
-    tickwise_command,
 )
 from support.series import START, predictable, write_csv
-from support.servers import Broker
-from support.service import config_file, serve
+from support.service import config_file, router, serve
 from tickwise.core.config import Config, load_config
 from tickwise.core.ticks import Tick
 from tickwise.core.times import SECOND, parse_time
@@ -136,17 +132,10 @@ def test_a_future_time_does_not_block_its_partition():
     assert merged(a=backlog("A", [999, 1]), d=backlog("D", [2])) == "A999 A1 D2"
 
 
-def router(folder, *arguments, **settings):
-    command = tickwise_command("route", *arguments)
-    return Process(command, folder / "route.log", environment(**settings))
-
-
 def produce(broker, topic, records):
+    if not broker.partitions(topic):
+        broker.create_topic(topic)
     broker.produce(topic, [("key", json.dumps(record).encode()) for record in records])
-
-
-def steps(service, symbol):
-    return sum(s["step"] for s in service.get("streams")["streams"] if s["symbol"] == symbol)
 
 
 def test_the_logs_own_topic_is_refused(kafka):
@@ -182,9 +171,9 @@ def test_routed_history_equals_its_backtest_through_a_redis_outage(
             eventually(lambda: "redis is unavailable" in routing.output())
             redis_server.start()
             eventually(lambda: service.http.get("/readyz").status_code == 200)
-            eventually(lambda: steps(service, "A") == 3000)
+            eventually(lambda: service.steps("A") == 3000)
             produce(broker, "later", [{"value": 1}])
-            eventually(lambda: steps(service, "L") == 1)
+            eventually(lambda: service.steps("L") == 1)
             assert routing.stop() == 0
         history = pd.DataFrame(service.get("history", "A", limit=5000)["history"])
         table = pd.read_csv(out)
@@ -212,8 +201,8 @@ def test_each_trade_is_learned_once_through_kills_with_kafka_alone(tmp_path, bro
         assert log_end(kafka) < len(trades), "it must be killed on the way"
         with router(tmp_path, *flags, **kafka):
             (bad,) = eventually(lambda: service.get("rejects", reason="invalid")["rejects"])
-        eventually(lambda: steps(service, "T") >= len(trades))
-        assert steps(service, "T") == len(trades)
+        eventually(lambda: service.steps("T") >= len(trades))
+        assert service.steps("T") == len(trades)
         history = service.get("history", "T", limit=5000)["history"]
         assert [row["last"] for row in history] == values[-5000:].tolist()
         assert set(service.get("rejects")["counts"]) <= {"invalid", "duplicate"}
@@ -238,20 +227,14 @@ def log_end(kafka):
 
 
 def test_expired_offsets_are_reported_and_outages_of_kafka_are_waited_out(tmp_path):
-    async def expire():
-        admin = AIOKafkaAdminClient(bootstrap_servers=broker.address)
-        await admin.start()
-        await admin.delete_records({TopicPartition("old", 0): RecordsToDelete(6)})
-        await admin.close()
-
     def logged():
         return b"".join(record.value for record in broker.read("log", 0))
 
-    with Broker(tmp_path / "broker") as broker:
+    with any_broker(tmp_path / "broker") as broker:
         kafka = {"kafka_servers": broker.address, "kafka_topic": "log"}
         produce(broker, "old", [{"symbol": "A", "value": 1}] * 10)
         with_consumer(kafka, "old", lambda c, at: c.commit({at: 2}), group_id="tickwise-log-route")
-        asyncio.run(expire())
+        broker.expire("old", 6)
         with router(tmp_path, "--topic", "old", **kafka) as routing:
             eventually(lambda: "created the topic" in routing.output())
             eventually(lambda: log_end(kafka) == 5)

@@ -27,12 +27,12 @@ def free_port():
     raise AssertionError("no free port")
 
 
-def eventually(condition, seconds=30):
+def eventually(condition, seconds=30, every=0.03):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"{condition} was still {value!r} after {seconds} s"
-        time.sleep(0.03)
+        time.sleep(every)
     return value
 
 
@@ -94,12 +94,12 @@ class Process:
     def signal(self, number):
         self.child.send_signal(number)
 
-    def stop(self):
+    def stop(self, seconds=20):
         """Ask it to end, and return its exit status."""
         if self.is_running():
             self.signal(signal.SIGCONT)
             self.child.terminate()
-        return self.child.wait(20)
+        return self.child.wait(seconds)
 
     def kill(self):
         if self.child is not None:

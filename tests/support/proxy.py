@@ -9,7 +9,7 @@ from .processes import free_port
 
 class LossyProxy:
     def __init__(self, target_port):
-        self.port, self._target_port = free_port(), target_port
+        self.port, self.target_port = free_port(), target_port
         self._listener = socket.create_server(("127.0.0.1", self.port))
         self._to_lose, self.lost = 0, 0
 
@@ -43,7 +43,7 @@ class LossyProxy:
         with (
             suppress(OSError),
             client,
-            socket.create_connection(("127.0.0.1", self._target_port)) as server,
+            socket.create_connection(("127.0.0.1", self.target_port)) as server,
         ):
             up = threading.Thread(target=_pump, args=[client, server, inspect], daemon=True)
             up.start()

@@ -49,6 +49,9 @@ class Api(Process):
         assert response.status_code == 200, response.text
         return response.json()
 
+    def steps(self, symbol):
+        return sum(s["step"] for s in self.get("streams")["streams"] if s["symbol"] == symbol)
+
     def problems(self, kind):
         return [problem for problem in self.get("status")["problems"] if problem["kind"] == kind]
 
@@ -60,6 +63,11 @@ def serve(folder, *arguments, **settings):
 def worker(folder, *arguments, name="worker", **settings):
     command = tickwise_command("worker", *arguments)
     return Process(command, folder / f"{name}.log", environment(**settings))
+
+
+def router(folder, *arguments, **settings):
+    command = tickwise_command("route", *arguments)
+    return Process(command, folder / "route.log", environment(**settings))
 
 
 def config_file(folder, text):

@@ -1,0 +1,136 @@
+"""TLS, logins, and exactly the ACLs that docs/security.md lists."""
+
+import json
+import re
+import signal
+import time
+
+import pytest
+
+from support.deployments import outage, post_to_new_app
+from support.kafka import needs_apache_kafka
+from support.processes import eventually
+from support.programs import ROOT
+from support.secured import Certificates
+from support.secured_kafka import MECHANISMS, PASSWORD, LoadingCoordinator, SecuredKafka
+from support.series import as_ticks, predictable
+from support.service import Api, config_file, router, worker
+
+pytestmark = needs_apache_kafka
+
+TICKS = as_ticks("A", predictable(300), ids=True)
+
+
+@pytest.fixture(scope="module")
+def secured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secured")
+    with SecuredKafka(folder, Certificates(folder)) as broker:
+        yield broker
+
+
+def messages(ticks):
+    return [(tick["symbol"], json.dumps(tick).encode()) for tick in ticks]
+
+
+@pytest.mark.parametrize("protocol", ["SASL_SSL", "SASL_PLAINTEXT"])
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_a_login_is_taken_and_a_wrong_one_is_named(secured, redis_server, protocol, mechanism):
+    settings = secured.login("anyone", protocol, mechanism)
+    settings |= {"redis_url": redis_server.url, "kafka_topic": "logins"}
+    assert post_to_new_app(**settings).status_code == 202
+    refusal = outage(**settings | {"kafka_password": "wrong-password"})
+    assert "TICKWISE_KAFKA_PASSWORD" in refusal
+    assert "wrong-password" not in refusal
+
+
+def test_each_side_checks_the_others_certificate(secured, redis_server):
+    settings = secured.login(None, "SSL") | {"redis_url": redis_server.url, "kafka_topic": "tls"}
+    assert "certificate verify failed" in outage(**settings | {"kafka_ca_file": None})
+    assert "by SSL" in outage(**settings)
+    keys = secured.certificates
+    settings |= {"kafka_cert_file": keys.cert, "kafka_key_file": keys.key}
+    assert post_to_new_app(**settings).status_code == 202
+    assert "by PLAINTEXT" in outage(**settings | {"kafka_security_protocol": "PLAINTEXT"})
+
+
+def documented_acls():
+    """(user, operation, kind, name) from the table in the docs."""
+    section = (ROOT / "docs/security.md").read_text().partition("### ACLs")[2].partition("\n#")[0]
+    rows = re.findall(r"^\| (topic|group) `(\S+)`[^|]*\|(.*)\|$", section, re.MULTILINE)
+    return [
+        (user, operation, kind, name)
+        for kind, name, cells in rows
+        for user, cell in zip(("api", "worker", "router"), cells.split("|"), strict=True)
+        for operation in re.findall(r"\w+", cell)
+    ]
+
+
+def test_the_documented_acls_are_enough_through_a_slow_group_and_an_absent_coordinator(
+    tmp_path, secured, redis_server
+):
+    def settings(user):
+        return secured.login(user) | {"redis_url": redis_server.url, "kafka_session_seconds": 6}
+
+    secured.create_topic("ticks", 2, message_timestamp_type="LogAppendTime")
+    secured.create_topic("trades")
+    for acl in documented_acls():
+        secured.allow(*acl)
+    flags = "--config", config_file(tmp_path, "defaults.drivers = ['FX']")
+    with (
+        Api(tmp_path, **settings("api")) as api,
+        worker(tmp_path, *flags, **settings("worker")) as first,
+        router(tmp_path, "--topic", "trades", **settings("router")) as routing,
+    ):
+        api.learn(TICKS[:100])
+        secured.produce("ticks", messages(as_ticks("FX", [5])))  # which the worker must copy
+        with worker(tmp_path, *flags, name="second", **settings("worker")) as second:
+            secured.signal(signal.SIGSTOP)
+            time.sleep(9)
+            secured.signal(signal.SIGCONT)
+            secured.produce("trades", messages(as_ticks("R", range(1, 11))))
+            eventually(lambda: len({p.worker for p in api.client.status().partitions}) == 2, 90)
+            eventually(lambda: api.http.post("/v1/ticks", json=TICKS).status_code == 202)
+            eventually(lambda: (api.steps("A"), api.steps("R")) == (300, 10))
+            assert {f.drivers["FX"].value for f in api.client.forecasts(["A", "R"])} == {5}
+            for each in (api, first, second, routing):
+                assert not re.search("authoriz", each.output(), re.IGNORECASE)
+                assert PASSWORD not in each.output()
+
+        secured.revoke("api", "Write", "topic", "ticks")
+        eventually(lambda: api.http.get("/readyz").status_code == 503)
+        assert "TOPIC_AUTHORIZATION_FAILED" in api.http.post("/v1/ticks", json=TICKS).text
+        assert "TOPIC_AUTHORIZATION_FAILED" in api.output()
+
+
+def test_a_missing_acl_is_named_and_waited_for(tmp_path, secured, redis_server):
+    settings = secured.login("worker") | {"redis_url": redis_server.url, "kafka_topic": "guarded"}
+    with worker(tmp_path, **settings) as working:
+        eventually(lambda: "topic guarded: TOPIC_AUTHORIZATION_FAILED" in working.output())
+        secured.allow("worker", "Read", "topic", "guarded")
+        eventually(lambda: "cannot be created: TOPIC_AUTHORIZATION_FAILED" in working.output())
+        secured.allow("worker", "Create", "topic", "guarded")
+        eventually(lambda: "group tickwise-guarded: " in working.output())
+        assert "GroupAuthorizationFailed" in working.output()
+        assert "set TICKWISE_KAFKA_REPLICAS" in working.output()
+        secured.allow("worker", "Read", "group", "tickwise-guarded")
+        eventually(lambda: "partitions assigned" in working.output(), 60)
+
+
+def test_a_router_that_starts_while_the_coordinator_loads_sends_nothing_again(tmp_path, secured):
+    def logged():
+        return len(secured.read("routed", 0)) if secured.partitions("routed") else 0
+
+    secured.create_topic("source")
+    secured.produce("source", messages(TICKS[:200]))
+    with LoadingCoordinator(secured) as proxy:
+        settings = {"kafka_servers": proxy.address, "kafka_topic": "routed"}
+        with router(tmp_path, "--topic", "source", **settings) as routing:
+            eventually(lambda: logged() == 200)
+            assert routing.stop() == 0
+            secured.produce("source", messages(TICKS[200:]))
+            proxy.refusals = 3
+            routing.start()
+            eventually(lambda: logged() >= 300)
+            assert routing.stop() == 0
+            assert (logged(), proxy.refusals) == (300, 0)
+            assert "COORDINATOR_LOAD_IN_PROGRESS" in routing.output()

@@ -1,0 +1,1 @@
+"""A whole deployment under steady traffic, and the faults that can befall it."""

@@ -1,0 +1,197 @@
+"""Each fault calls `recover` at the moment from which Tickwise should heal, then tidies up."""
+
+import itertools
+import shutil
+import signal
+import time
+
+from aiokafka.protocol.admin import CreatePartitionsRequest
+
+from tickwise.ticklog.sender import default_partition
+
+from ..kafka import why_absent
+from ..processes import eventually
+
+
+def _pause(run, most=1.0):
+    time.sleep(run.random.uniform(0, most))
+
+
+def _wait_for_a_write(run):
+    """Return at some point in a post's way from the API to the workers."""
+    run.traffic.posting.clear()
+    assert run.traffic.posting.wait(60)
+    _pause(run, 0.03)
+
+
+def _take_worker(run):
+    _wait_for_a_write(run)
+    return run.workers.pop(run.random.integers(len(run.workers)))
+
+
+def kill_worker(run):
+    _take_worker(run).kill()
+    run.add_worker()
+    run.recover()
+
+
+def replace_worker(run):
+    leaving = _take_worker(run)
+    leaving.signal(signal.SIGTERM)
+    run.add_worker()
+    assert leaving.child.wait(20) == 0
+    run.recover()
+
+
+def freeze_worker(run):
+    frozen = _take_worker(run)
+    frozen.signal(signal.SIGSTOP)
+    run.recover()
+    fenced = frozen.output().count("fenced")
+    frozen.signal(signal.SIGCONT)
+    eventually(lambda: frozen.output().count("fenced") > fenced, 60, every=0.1)
+    run.workers.append(frozen)
+
+
+def restart_redis(run):
+    _wait_for_a_write(run)
+    run.redis.kill()
+    run.older_redis = run.folder / "older-redis"
+    shutil.rmtree(run.older_redis, ignore_errors=True)
+    shutil.copytree(run.redis.folder / "appendonlydir", run.older_redis)
+    _pause(run)
+    run.redis.start()
+    run.recover()
+
+
+def restore_older_redis(run):
+    if run.older_redis is None:
+        restart_redis(run)
+        run.recoveries.pop()
+    time.sleep(1)
+    run.redis.kill()
+    run.traffic.restores += 1
+    shutil.rmtree(run.redis.folder / "appendonlydir")
+    shutil.copytree(run.older_redis, run.redis.folder / "appendonlydir")
+    run.redis.start()
+    run.recover()
+
+
+def lose_redis_answers(run):
+    lost = run.proxy.lost
+    run.proxy.lose_answers(5)
+    eventually(lambda: run.proxy.lost >= lost + 5)
+    run.recover()
+
+
+def fill_redis(run):
+    run.redis.call("CONFIG", "SET", "maxmemory", 1)
+    eventually(lambda: "errorstat_OOM" in str(run.redis.call("INFO", "errorstats")))
+    _pause(run)
+    run.redis.call("CONFIG", "SET", "maxmemory", 0)
+    run.redis.call("CONFIG", "RESETSTAT")
+    run.recover()
+
+
+def _fail_over(run, disable):
+    """New connections go to the replica. Those to the old primary stay open."""
+    old, new = run.redis, run.new_redis()
+    new.call("REPLICAOF", "127.0.0.1", old.port)
+    new.wait_until_synced()
+    eventually(lambda: not new.call("INFO", "persistence")["aof_rewrite_in_progress"], 60)
+    _wait_for_a_write(run)
+    run.traffic.restores += 1  # the replica may lack the last writes
+    new.call("REPLICAOF", "NO", "ONE")
+    disable(old, new)
+    run.redis, run.proxy.target_port = new, new.port
+    run.recover()
+    old.kill()
+    shutil.rmtree(old.folder / "appendonlydir", ignore_errors=True)
+
+
+def freeze_redis_primary(run):
+    _fail_over(run, lambda old, new: old.signal(signal.SIGSTOP))
+
+
+def demote_redis_primary(run):
+    _fail_over(run, lambda old, new: old.call("REPLICAOF", "127.0.0.1", new.port))
+
+
+def _some_leader(run):
+    return run.broker.partitions("ticks")[run.random.integers(run.partition_count)][0]
+
+
+def _kill_broker(run, number):
+    _wait_for_a_write(run)
+    run.cluster.nodes[number].kill()
+    run.recover()
+    run.cluster.start(number)
+
+
+def kill_leader(run):
+    _kill_broker(run, _some_leader(run))
+
+
+def kill_coordinator(run):
+    _kill_broker(run, run.cluster.coordinator("tickwise-ticks"))
+
+
+def freeze_broker(run):
+    frozen = run.cluster.nodes[_some_leader(run)]
+    _wait_for_a_write(run)
+    frozen.signal(signal.SIGSTOP)
+    run.recover()
+    frozen.signal(signal.SIGCONT)
+
+
+def restart_brokers_in_turn(run):
+    """Its time to recover is the longest of the three."""
+    for number, node in run.cluster.nodes.items():
+        node.signal(signal.SIGTERM)
+        run.recover()
+        node.child.wait(90)
+        run.recover()
+        run.cluster.start(number)
+        run.cluster.wait_until_in_sync("ticks", "__consumer_offsets")
+    run.recoveries[-6:] = [max(run.recoveries[-6:])]
+
+
+def add_partition(run):
+    """A new stream then goes to it."""
+    count = run.partition_count = run.partition_count + 1
+    request = CreatePartitionsRequest([("ticks", (count, None))], 10_000, False)
+    assert run.broker.ask(request).topic_errors[0][1] == 0
+    run.recover()
+    names = (f"N{count}-{number}" for number in itertools.count())
+    run.traffic.add_stream(next(n for n in names if default_partition(n, count) == count - 1))
+    run.older_redis = None  # it would not know where that stream is
+
+
+def restart_stand_in(run):
+    """It drops what it acknowledges while it is stopping, so no one may write just then."""
+    with run.traffic.sending:
+        run.traffic.flush()
+        for each in run.workers:
+            each.signal(signal.SIGSTOP)
+        time.sleep(0.5)
+        run.broker.stop()
+        for each in run.workers:
+            each.signal(signal.SIGCONT)
+    _pause(run, 5)
+    run.broker.start()
+    run.recover()
+
+
+_OF_KAFKA = [kill_leader, kill_coordinator, freeze_broker, restart_brokers_in_turn, add_partition]
+FAULTS = [
+    kill_worker,
+    replace_worker,
+    freeze_worker,
+    restart_redis,
+    restore_older_redis,
+    lose_redis_answers,
+    fill_redis,
+    freeze_redis_primary,
+    demote_redis_primary,
+    *([restart_stand_in] if why_absent() else _OF_KAFKA),
+]

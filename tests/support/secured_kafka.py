@@ -1,0 +1,105 @@
+"""Apache Kafka with TLS, logins and ACLs. Whoever comes to its plain listener is a superuser."""
+
+import struct
+
+from aiokafka.protocol.admin import CreateAclsRequest, DeleteAclsRequest
+
+from .kafka import ApacheKafka
+from .processes import free_port
+from .secured import Proxy
+
+PASSWORD = "right p@ss/word"
+USERS = ("api", "worker", "router", "anyone")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_KINDS = {"topic": 2, "group": 3, "cluster": 4}
+_OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
+_LITERAL = _ALLOW = 3
+_OFFSET_FETCH, _COORDINATOR_LOAD_IN_PROGRESS = 9, 14
+
+
+class SecuredKafka(ApacheKafka):
+    """`anyone` and the client certificate may do anything. A new group takes 10 s to form."""
+
+    def __init__(self, folder, certificates):
+        protocols = ("SSL", "SASL_SSL", "SASL_PLAINTEXT")
+        self.ports = {name: free_port() for name in (*protocols, "PROXIED")}
+        self.proxy_port, self.certificates = free_port(), certificates
+        logins = " ".join(f'user_{user}="{PASSWORD}"' for user in USERS)
+        modules = "org.apache.kafka.common.security"
+        changes = {
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": "User:ANONYMOUS;User:anyone;User:certified",
+            "ssl.principal.mapping.rules": "RULE:^.*$/certified/",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": folder / "server.pem",
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": certificates.ca,
+            "listener.name.ssl.ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": ",".join(MECHANISMS),
+            "group.initial.rebalance.delay.ms": 10_000,
+        }
+        for listener in ("listener.name.sasl_ssl", "listener.name.sasl_plaintext"):
+            changes[f"{listener}.plain.sasl.jaas.config"] = (
+                f"{modules}.plain.PlainLoginModule required {logins};"
+            )
+            for scram in MECHANISMS[1:]:
+                changes[f"{listener}.{scram.lower()}.sasl.jaas.config"] = (
+                    f"{modules}.scram.ScramLoginModule required;"
+                )
+        formatting = [
+            f"--add-scram={scram}=[name={user},password={PASSWORD}]"
+            for scram in MECHANISMS[1:]
+            for user in USERS
+        ]
+        super().__init__(folder, changes, self.ports, formatting)
+        certificates.write_server_keys(folder / "server.pem")
+        given = self.properties
+        given["listener.security.protocol.map"] += ",PROXIED:PLAINTEXT"
+        given["listener.security.protocol.map"] += "".join(f",{name}:{name}" for name in protocols)
+        given["advertised.listeners"] = given["advertised.listeners"].replace(
+            f":{self.ports['PROXIED']}", f":{self.proxy_port}"
+        )
+
+    def login(self, user, protocol="SASL_SSL", mechanism="SCRAM-SHA-512"):
+        """Tickwise's settings."""
+        return {
+            "kafka_servers": f"127.0.0.1:{self.ports[protocol]}",
+            "kafka_security_protocol": protocol,
+            "kafka_sasl_mechanism": mechanism,
+            "kafka_username": user,
+            "kafka_password": PASSWORD,
+            "kafka_ca_file": self.certificates.ca,
+        }
+
+    def allow(self, user, operation, kind, name):
+        answer = self.ask(CreateAclsRequest(*_acl(user, operation, kind, name)))
+        assert answer.creation_responses[0][0] == 0
+
+    def revoke(self, user, operation, kind, name):
+        answer = self.ask(DeleteAclsRequest(*_acl(user, operation, kind, name)))
+        assert len(answer.filter_responses[0][2]) == 1
+
+
+def _acl(user, operation, kind, name):
+    return _KINDS[kind], name, _LITERAL, f"User:{user}", "*", _OPERATIONS[operation], _ALLOW
+
+
+class LoadingCoordinator(Proxy):
+    """Answers the next `refusals` requests for offsets as a coordinator does while it loads."""
+
+    def __init__(self, broker):
+        super().__init__(broker.proxy_port, broker.ports["PROXIED"])
+        self.refusals = 0
+
+    async def pass_on(self, client, server, replies):
+        while size := await client.readexactly(4):
+            frame = await client.readexactly(int.from_bytes(size))
+            key, version, correlation = struct.unpack_from(">hhi", frame)
+            if key == _OFFSET_FETCH and self.refusals:
+                assert version == 3
+                self.refusals -= 1
+                replies.write(
+                    struct.pack(">iiiih", 14, correlation, 0, 0, _COORDINATOR_LOAD_IN_PROGRESS)
+                )
+            else:
+                server.write(size + frame)
