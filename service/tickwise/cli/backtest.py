@@ -1,6 +1,5 @@
 """`backtest`."""
 
-import gc
 import textwrap
 from pathlib import Path
 from typing import Annotated, Any
@@ -45,7 +44,6 @@ def backtest(
     for path in filter(None, (forecasts, report)):
         check_output(path, file)
 
-    gc.set_threshold(100_000, 20, 20)  # the imports below make many objects, and no garbage
     from ..core.config import Config, load_config
     from ..studies.backtest.run import run_backtest
 

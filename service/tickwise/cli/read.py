@@ -36,9 +36,8 @@ def read(
         return
     first = [tick_to_object(tick) for tick in next(batched(ticks, _SHOWN))]
     last = [tick_to_object(tick) for tick in deque(ticks, _SHOWN)]
-    header = [
-        name for name in ("symbol", "time", "known_at", "value", *_MARKET) if name in first[0]
-    ]
+    shown = {name for tick in first + last for name in tick}
+    header = [name for name in ("symbol", "time", "known_at", "value", *_MARKET) if name in shown]
     gap = [dict.fromkeys(header, "...")] * (series.count > 2 * _SHOWN)
     print(f"{series.count:,} {f'{series.period} ' if series.period else ''}ticks\n")
     rows = [[str(tick.get(name, "")) for name in header] for tick in first + gap + last]

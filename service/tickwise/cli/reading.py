@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from ..core.series import Series
 
 _FLAGS = {
-    "column": ("NAME", "The column to forecast, by name or by number."),
+    "column": ("NAME", "The column to forecast, by name or by number; or BID,ASK for their mid."),
+    "where": ("COLUMN:TEXT", "Read only the rows that have this text in this column."),
     "time_column": ("NAME", "The column of times, or its parts with commas between."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/2024."),
     "decimal": (".|,", "The decimal mark."),

@@ -76,6 +76,7 @@ class Series:
     rows: Callable[[], Iterable[Rows]]
     period: str | None = None  # a key of KNOWN_AFTER, if its times are only dates
     notes: list[str] = field(default_factory=list)  # how it was understood
+    doubts: list[str] = field(default_factory=list)  # signs that it is not one series in order
 
     def ticks(self, *, dated: bool = True) -> Iterator[Tick]:
         """Without `dated`, a tick gets no `known_at` from the period of its rows."""

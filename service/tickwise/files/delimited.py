@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ..errors import FileError
-from .header import LOOKED_AT, filled_width, find_layout, is_data
+from .header import LOOKED_AT, filled_width, find_layout, is_data, remarks_on_zones
 from .stamps import is_date
 from .table import Chunk, Column, Table, columns_of
 
@@ -34,6 +34,7 @@ def read_delimited(open_text: Callable[[], TextIO]) -> Table:
     layout = find_layout(rows)
     width, skipped = len(layout.labels), lines[layout.start]
     table = Table(layout.labels, lambda: chunks(), delimiter)
+    table.remarks = remarks_on_zones(rows[: layout.start])
     if layout.titles:
         table.notes.append(f"left out {layout.titles} line{'s' * (layout.titles > 1)} of titles")
     first = rows[layout.start]

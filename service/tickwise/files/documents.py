@@ -9,9 +9,10 @@ from typing import Any, TextIO
 import msgspec
 
 from ..errors import FileError
-from .header import LOOKED_AT, find_layout
+from .header import LOOKED_AT, find_layout, remarks_on_zones
 from .stamps import counted_time, is_date
 from .table import Chunk, Table, cell_text, columns_of
+from .zones import ZONE_LABEL
 
 _CHUNK_LINES = 20_000
 REMARKS = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)  # no line of JSON starts so
@@ -33,7 +34,18 @@ def read_json(open_text: Callable[[], TextIO], key: str | None) -> Table:
             document = json.loads(REMARKS.sub("", file.read()))
         except (ValueError, RecursionError) as error:
             raise FileError(f"it is not valid JSON: {error}") from None
-    return _from_records(_find_records(document, key))
+    table = _from_records(_find_records(document, key))
+    table.remarks += _zone_fields(document, 0)
+    return table
+
+
+def _zone_fields(node: Any, depth: int) -> Iterator[str]:
+    if isinstance(node, list) and len(node) == 1:
+        node = node[0]
+    for name, child in islice(node.items(), 100) if isinstance(node, dict) and depth < 4 else ():
+        if isinstance(child, str) and ZONE_LABEL.search(name):
+            yield child
+        yield from _zone_fields(child, depth + 1)
 
 
 def _parse_line(line: str) -> Any:
@@ -53,6 +65,12 @@ def _flat(record: Any, prefix: str = "") -> dict[str, str]:
     for name, cell in record.items() if isinstance(record, dict) else ():
         if isinstance(cell, dict) and prefix.count("\n") < 4:
             flat.update(_flat(cell, f"{prefix}{name}\n"))
+        elif name in ("bids", "asks") and isinstance(cell, list):
+            best = cell[0] if cell else {}
+            fields = (
+                dict(zip(("price", "size"), best, strict=False)) if isinstance(best, list) else best
+            )
+            flat.update(_flat(fields, f"{name}[0]."))
         else:
             flat[f"{prefix}{name}"] = cell_text(cell)
     return flat
@@ -102,7 +120,8 @@ def from_grid(rows: list[list[str]]) -> Table:
     layout = find_layout(rows[:LOOKED_AT])
     chunk = Chunk(layout.start + 1, columns_of(rows[layout.start :], len(layout.labels)))
     titles = [f"left out {layout.titles} row{'s' * (layout.titles > 1)} of titles"]
-    return Table(layout.labels, lambda: [chunk], None, titles if layout.titles else [])
+    remarks = remarks_on_zones(rows[: layout.start])
+    return Table(layout.labels, lambda: [chunk], None, titles if layout.titles else [], remarks)
 
 
 def _find_records(document: Any, key: str | None) -> list[Any]:

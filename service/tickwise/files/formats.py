@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import FileError
-from .columns import Choice
+from .choice import Choice
 from .numbers import marks_shown
 from .stamps import joined
 from .table import Chunk, Column, Table
@@ -14,6 +14,10 @@ _MARK_NAMES = {".": "dot", ",": "comma"}
 
 def time_column(chunk: Chunk, choice: Choice) -> Column:
     columns = [chunk.columns[index] for index in choice.time]
+    if choice.date_pattern:
+        columns[0] = pc.replace_substring_regex(
+            _text(columns[0]), choice.date_pattern, r"\1/\2/\3\4"
+        )
     if len(columns) == 1:
         return joined(columns)
     texts = [_text(column) for column in columns]

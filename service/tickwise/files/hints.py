@@ -15,7 +15,9 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 class Hints:
     """Each is also a flag of the commands that read files."""
 
-    column: str | None = None  # of the values: its name, or its number from 1
+    column: str | None = (
+        None  # of the values: its name, or its number from 1; or two, for their mid
+    )
     time_column: str | None = None  # several, with commas between, if the time is in parts
     date_order: str | None = None
     decimal: str | None = None
@@ -23,8 +25,16 @@ class Hints:
     sheet: str | None = None  # or the member of a zip, or the key of a JSON list
     encoding: str | None = None
     inputs: str | None = None  # columns of the user's own inputs, with commas between
+    where: str | None = None  # COLUMN:TEXT, with commas between several: the rows to read
+
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        pairs = [pair.partition(":") for pair in self.where.split(",")] if self.where else []
+        return [(column.strip(), text.strip()) for column, _, text in pairs]
 
     def __post_init__(self) -> None:
+        if self.where and not all(":" in pair for pair in self.where.split(",")):
+            raise ConfigError(f"--where takes COLUMN:TEXT, not {self.where!r}")
         if self.date_order not in (None, *DATE_ORDERS):
             raise ConfigError(f"--date-order takes dmy, mdy or ymd, not {self.date_order!r}")
         if self.decimal not in (None, ".", ","):

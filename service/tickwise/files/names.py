@@ -1,14 +1,16 @@
 """What the label of a column says that it holds."""
 
 import re
+from collections.abc import Sequence
 
 from .dates import folded
 
+_SIZES = ("size", "sz", "qty", "quantity", "volume", "vol", "amount")
+
 
 def _sizes(side: str) -> str:
-    words = ("size", "sz", "qty", "quantity", "volume", "vol", "amount")
-    forms = ("{} {}", "{}{}", "best {} {}", "{} {} 1", "{} {}1")
-    return ", ".join(form.format(side, word) for word in words for form in forms)
+    forms = ("{} {}", "{}{}", "best {} {}")
+    return ", ".join(form.format(side, word) for word in _SIZES for form in forms)
 
 
 # In each role, labels are separated by commas. The roles of values come best first.
@@ -31,10 +33,11 @@ _ROLES = {
     "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado",
     "buyer_maker": "is buyer maker, isbuyermaker, buyer maker, buyer is maker",
     "aside": "change, chg, var, variacao, return, dividends, stock splits, spread, tickvol, count, "
-    "id, trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
+    "trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
     "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "
     "data hora, datahora, observation date, time period, period, periodo, open time, trade date, "
-    "epoch, unix, unix time, gmt time, local time, 日期, 时间, 日付",
+    "epoch, unix, unix time, gmt time, local time, "
+    "日期, 时间, 交易日期, 交易时间, 日付, 날짜, 일자",
     "known": "known at, close time",
     "year": "year, yr, yyyy, ano, annee, jahr",
     "quarter": "quarter, trimestre",
@@ -43,10 +46,38 @@ _ROLES = {
     "hour": "hour, hh",
     "minute": "minute, minuto",
     "second": "second, sec, ss",
-    "symbol": "symbol, sym, s, ticker, instrument, pair, asset, series, series id, "
-    "simbolo, ativo, papel",
+    "symbol": "symbol, sym, ticker, instrument, pair, simbolo, ativo, papel",
+    "series": "series, series id, s, asset",  # often a symbol, but also a kind of one
+    "id": "id",
 }
 _BY_LABEL = {label: role for role, labels in _ROLES.items() for label in labels.split(", ")}
+
+
+_OF_THE_DAY_BEFORE = re.compile(r"(?<![a-z])(prev|previous|pre|anterior)(?![a-z])|前收|昨收")
+_BOOK = re.compile(
+    r"(?P<side>bid|ask)s?[\W_]*(?P<what>[a-z]*)[\W_]*(?P<level>\d+)[\W_]*(?P<after>[a-z]*)"
+)
+_OF_A_LEVEL = dict.fromkeys(("", "p", "px", "price"), "") | dict.fromkeys(_SIZES, "_size")
+
+
+def _book_level(labels: Sequence[str]) -> tuple[str, int] | None:
+    """The role and the level of a column such as `asks[0].price` or `bid_sz_02`."""
+    if match := _BOOK.fullmatch(folded(" ".join(labels))):
+        suffix = _OF_A_LEVEL.get(match["what"] + match["after"])
+        return "aside" if suffix is None else match["side"] + suffix, int(match["level"])
+    return None
+
+
+def top_level_of(header: Sequence[Sequence[str]]) -> int:
+    """A book's levels are counted from 0 or from 1."""
+    return min((found[1] for found in map(_book_level, header) if found), default=0)
+
+
+def roles_of(labels: Sequence[str], top_level: int) -> set[str | None]:
+    """Of a book, only the `top_level` is read."""
+    if found := _book_level(labels):
+        return {found[0] if found[1] == top_level else "aside"}
+    return {role_of(label) for label in labels}
 
 
 def role_of(label: str) -> str | None:
@@ -54,6 +85,8 @@ def role_of(label: str) -> str | None:
     if "%" in label and len(label.split()) <= 2 and re.search("(?i)var|cha|chg|ret|\\+", label):
         return "aside"
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
+    if _OF_THE_DAY_BEFORE.search(folded(spaced)) and "." not in label.replace(". ", ""):
+        return "aside"
     for text in (label, spaced, label.rpartition(".")[2]):
         words = re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]|^\d+[a-z]?\. ", " ", folded(text)))
         if len(words) > 1:

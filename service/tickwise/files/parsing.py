@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from ..core.ticks import MAX_VALUE
 from ..errors import FileError
-from .columns import Choice
+from .choice import Choice
 from .formats import time_column
 from .numbers import bare, is_gap, is_number, read_numbers
 from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
 from .table import Chunk, Column, cell_text
+
+_MOST_SERIES = 100_000  # a column with more texts is not what tells series apart
 
 
 @dataclass
@@ -35,9 +37,12 @@ class Parser:
         names = ["time", "value", *choice.optional, *["bid", "ask"] * (len(choice.values) > 1)]
         names += [f"inputs.{name}" for name in choice.inputs]
         kinds = ["<i8" if name in ("time", "known", "symbol") else "<f8" for name in names]
-        self.spool = Spool(np.dtype(list(zip(names, kinds, strict=True))))
+        keys = [(f"key.{index}", "<i4") for index in choice.keys]
+        self.spool = Spool(np.dtype([*zip(names, kinds, strict=True), *keys]))
         self.symbols: dict[str, int] = {}
-        self.midnights, self.zoneless, self.carried = True, False, 0
+        self.keys: dict[int, dict[str, int]] = {index: {} for index in choice.keys}
+        self.timed: set[int] = set()  # the symbols that have times of day, or 0 where there is none
+        self.zoneless, self.carried, self.unwanted = False, 0, 0
         self.ignored: Counter[str] = Counter()  # optional cells that could not be read, by role
         self._sides = [np.nan, np.nan]  # the latest bid and ask
         self._skipped: dict[str, _Skipped] = {}
@@ -45,7 +50,6 @@ class Parser:
     def add(self, chunk: Chunk) -> None:
         choice, times = self._choice, time_column(chunk, self._choice)
         stamps = read_stamps(times, self._order, self._zone)
-        self.midnights &= stamps.midnights
         self.zoneless |= stamps.zoneless
         rows = np.zeros(len(times), self.spool.dtype)
         rows["time"] = stamps.times
@@ -58,10 +62,30 @@ class Parser:
         kept = timed & (np.abs(rows["value"]) <= MAX_VALUE)
         if not kept.all():
             self._account(chunk, times, timed, kept)
-            rows = rows[kept]
+        for index, text in choice.where.items():
+            is_wanted = _codes(chunk.columns[index], {text: 0}) == 0
+            self.unwanted += int((kept & ~is_wanted).sum())
+            kept &= is_wanted
         if "symbol" in choice.optional:
-            rows["symbol"] = self._codes(chunk.columns[choice.optional["symbol"]].filter(kept))
-        self.spool.add(rows)
+            kept &= self._read_symbols(chunk, rows, kept)
+            self.timed.update(np.unique(rows["symbol"][kept & stamps.timed]).tolist())
+        elif stamps.timed[kept].any():
+            self.timed.add(0)
+        for index, codes in self.keys.items():
+            if len(codes) <= _MOST_SERIES:
+                rows[f"key.{index}"] = _codes(chunk.columns[index], codes)
+        self.spool.add(rows if kept.all() else rows[kept])
+
+    def _read_symbols(
+        self, chunk: Chunk, rows: NDArray[Any], kept: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Returns which rows have one."""
+        column = chunk.columns[self._choice.optional["symbol"]]
+        is_named: NDArray[np.bool_] = _codes(column, {"": 0}) != 0
+        for row in np.flatnonzero(kept & ~is_named).tolist():
+            self._skip("with no symbol", chunk.first_row + row, "")
+        rows["symbol"][kept & is_named] = _codes(column.filter(kept & is_named), self.symbols)
+        return is_named
 
     def _read_optional(self, chunk: Chunk, rows: NDArray[Any]) -> None:
         inputs = {f"inputs.{name}": index for name, index in self._choice.inputs.items()}
@@ -91,13 +115,6 @@ class Parser:
                 sides[index], self._sides[index] = known[latest][1:], known[latest][-1]
         rows["bid"], rows["ask"] = bid, ask = sides
         rows["value"] = np.where(quoted & ((bid == 0) == (ask == 0)), (bid + ask) / 2, np.nan)
-
-    def _codes(self, column: Column) -> NDArray[np.int64]:
-        coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
-        names = [normalize("NFC", name.strip()) for name in coded.dictionary.to_pylist()]
-        codes = [self.symbols.setdefault(name, len(self.symbols)) for name in names]
-        rows: NDArray[np.int64] = np.array(codes, np.int64)[coded.indices.to_numpy()]
-        return rows
 
     def _account(
         self, chunk: Chunk, times: Column, timed: NDArray[np.bool_], kept: NDArray[np.bool_]
@@ -139,9 +156,21 @@ class Parser:
             count = self._skipped[why].count if why in self._skipped else 0
             if count > max(3, 0.05 * self.spool.count) or (count and not self.spool.count):
                 raise FileError(f"it has{notes[why].removeprefix('skipped')}; see {flags}")
+        if self.unwanted and not self.spool.count:
+            raise FileError("--where: no row has that")
         if not self.spool.count:
             raise FileError("; ".join(["no row has a time and a value", *notes.values()]))
         unread = (
             f"left out {n:,} unreadable cells of {role}" for role, n in (+self.ignored).items()
         )
-        return [*notes.values(), *unread]
+        unwanted = [f"left out {self.unwanted:,} rows by --where"] if self.unwanted else []
+        return [*notes.values(), *unread, *unwanted]
+
+
+def _codes(column: Column, known: dict[str, int]) -> NDArray[np.int64]:
+    """A number for each cell's text. Those that are new are added to `known`."""
+    coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+    names = [normalize("NFC", name.strip()) for name in coded.dictionary.to_pylist()]
+    codes = [known.setdefault(name, len(known)) for name in names]
+    rows: NDArray[np.int64] = np.array(codes, np.int64)[coded.indices.to_numpy()]
+    return rows

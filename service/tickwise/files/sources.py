@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import shutil
 import tempfile
 import zipfile
@@ -14,11 +15,13 @@ from pathlib import Path
 from typing import IO, Any, TextIO
 
 from ..errors import FileError
+from .cotahist import is_cotahist, read_cotahist
 from .delimited import read_delimited
 from .documents import REMARKS, read_json
 from .hints import Hints
+from .names import role_of
 from .table import Table
-from .typed import read_parquet, read_workbook
+from .typed import read_feather, read_parquet, read_workbook
 
 Opener = Callable[[], IO[bytes]]
 
@@ -30,6 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_CODE_PAGES = {"cp1252": "Windows-1252", "gb18030": "GBK", "cp932": "Shift JIS", "cp949": "EUC-KR"}
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -64,6 +68,8 @@ def _open(
             return read_workbook(io.BytesIO(file.read()), part)
     if start.startswith(b"PAR1"):
         return read_parquet(opener)
+    if start.startswith((b"ARROW1", b"FEA1")):
+        return read_feather(opener)
     return _open_text(opener, start, hints, part)
 
 
@@ -91,10 +97,13 @@ def _open_text(opener: Opener, start: bytes, hints: Hints, key: str | None) -> T
     first = REMARKS.sub("", start.decode(encoding, errors="ignore")).lstrip().lower()
     if first.startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise FileError("it is a web page or XML, not a table: the download may have failed")
+    if is_cotahist(first):
+        return read_cotahist(open_text)
     is_json = first.startswith("{") or (first[:1] == "[" and first[1:].lstrip()[:1] in '[{]"')
     table = read_json(open_text, key) if is_json else read_delimited(open_text)
-    if encoding == "cp1252" and not hints.encoding:
-        table.notes.insert(0, "it is not UTF-8, so it was read as Windows-1252 (see --encoding)")
+    if encoding in _CODE_PAGES and not hints.encoding:
+        name = _CODE_PAGES[encoding]
+        table.notes.insert(0, f"it is not UTF-8, so it was read as {name} (see --encoding)")
     return table
 
 
@@ -111,5 +120,14 @@ def _find_encoding(opener: Opener, start: bytes) -> str:
             while block := file.read(2**20):
                 decoder.decode(block)
         except UnicodeDecodeError:
-            return "cp1252"
+            return _find_code_page(start)
     return "utf-8"
+
+
+def _find_code_page(start: bytes) -> str:
+    """The one in which the file starts with labels that are known."""
+    for encoding in list(_CODE_PAGES)[1:]:
+        words = re.split(r"[,;|\s\"]+", start[:1000].decode(encoding, errors="replace"))
+        if any(role_of(word) for word in words if word.isalpha() and not word.isascii()):
+            return encoding
+    return "cp1252"

@@ -19,6 +19,7 @@ class Spool:
         self._file = tempfile.SpooledTemporaryFile(4 * 2**20)  # noqa: SIM115 - closed with the spool
         weakref.finalize(self, self._file.close)
         self.count = self.rises = self.falls = 0
+        self.moved = 0  # rows that sorting has parted from the one before them
         self._last: NDArray[np.int64] = np.empty(0, np.int64)
 
     def add(self, rows: NDArray[Any]) -> None:
@@ -55,6 +56,7 @@ class Spool:
         # Only sorting needs memory for every row, and then just for its time and place.
         times = np.concatenate([rows["time"].copy() for rows in self.chunks(backwards=backwards)])
         order = np.argsort(times, kind="stable")
+        ordered.moved = int((np.abs(np.diff(order)) != 1).sum())
         self._file.rollover()
         self._file.flush()
         stored = np.memmap(self._file, self.dtype, "r", shape=self.count)[:: -1 if backwards else 1]

@@ -29,7 +29,7 @@ _SPREADSHEET_1970 = 25_569
 
 class Stamps(NamedTuple):
     times: NDArray[np.int64]  # MISSING where there is none
-    midnights: bool  # every one is midnight where it was written
+    timed: NDArray[np.bool_]  # those that are not midnight where they were written
     zoneless: bool  # some have a time of day but no zone
 
 
@@ -152,12 +152,12 @@ def read_stamps(column: Column, order: str | None, zone: str | None) -> Stamps:
     dates, clocks = _split(column)
     days = np.array([_read_date(t, order) for t in dates.dictionary.to_pylist()], np.int64)
     times = np.array([_read_time(t, zone) for t in clocks.dictionary.to_pylist()], np.int64)
-    day, is_epoch = days[dates.indices.to_numpy()].T
+    day, of_epoch = days[dates.indices.to_numpy()].T
     time, offset = times[clocks.indices.to_numpy()].T
     found, naive = (day != MISSING) & (time != MISSING), offset == MISSING
     local = np.where(found, day + time, MISSING)
     utc = np.where(naive | ~found, local, local - offset)
-    return _stamps(utc, local, naive & (is_epoch == 0), zone)
+    return _stamps(utc, local, naive & (of_epoch == 0), zone)
 
 
 def _numbers(timestamps: Column) -> NDArray[np.int64]:
@@ -182,13 +182,13 @@ def _read_date(text: str, order: str) -> tuple[int, bool]:
         if re.fullmatch(r"\d[.,]\d{1,5}[eE]\+?\d+", text) and not text.endswith(TYPED):
             raise FileError(f"a spreadsheet has rounded its times, as in {text!r}; export it again")
         time = counted_time(text)
-        return (MISSING, False) if time is None else (time, _is_epoch(text, time))
+        return (MISSING, False) if time is None else (time, is_epoch(text, time))
     days = readings(text)
     day = days.get("", days.get(order))
     return MISSING if day is None else day * DAY, False
 
 
-def _is_epoch(text: str, time: int) -> bool:
+def is_epoch(text: str, time: int) -> bool:
     number = Decimal(text.replace(",", "."))
     return time == int(number * epoch_unit(abs(number)))
 
@@ -211,7 +211,7 @@ def _stamps(
     if zone is not None and naive.any():
         utc = utc.copy()
         utc[naive] = _in_zone(local[naive], zone)
-    return Stamps(utc, not timed.any(), zone is None and bool((naive & timed).any()))
+    return Stamps(utc, timed, zone is None and bool((naive & timed).any()))
 
 
 def _in_zone(local: NDArray[np.int64], zone: str) -> NDArray[np.int64]:

@@ -27,6 +27,7 @@ class Table:
     chunks: Callable[[], Iterable[Chunk]]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # outside the rows, and about their zone
 
     def name(self, index: int) -> str:
         return " ".join(self.labels[index]) or f"column {index + 1}"

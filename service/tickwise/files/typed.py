@@ -65,7 +65,25 @@ def read_parquet(open_bytes: Callable[[], IO[bytes]]) -> Table:
 
     with open_bytes() as file:
         names = ParquetFile(file).schema_arrow.names
-    return Table([[] if name.startswith("__index") else [name] for name in names], chunks)
+    return Table(_stored_labels(names), chunks)
+
+
+def read_feather(open_bytes: Callable[[], IO[bytes]]) -> Table:
+    from pyarrow.feather import read_table
+
+    with open_bytes() as file:
+        whole = read_table(file)
+
+    def chunks() -> Iterator[Chunk]:
+        for start in range(0, len(whole), _CHUNK_ROWS):
+            columns = whole.slice(start, _CHUNK_ROWS).columns
+            yield Chunk(start + 1, [_plain(column.combine_chunks()) for column in columns])
+
+    return Table(_stored_labels(whole.column_names), chunks)
+
+
+def _stored_labels(names: list[str]) -> list[list[str]]:
+    return [[] if name.startswith("__index") else [name] for name in names]
 
 
 def read_pandas(given: Any) -> Table:

@@ -1,6 +1,7 @@
 """Whether a whole history of forecasts beat "no change", by a Diebold-Mariano test."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from .aims import Aims
 SIGNIFICANCE = 0.05  # two-sided
 _FEWEST = 30  # steps; fewer say nothing about the variance of heavy-tailed losses
 
-Outcome = Literal["better", "worse", "indistinguishable", "identical", "too_few"]
+Outcome = Literal["better", "worse", "indistinguishable", "identical", "too_few", "doubtful"]
 
 _HEADLINES: dict[Outcome, str] = {
     "better": 'The forecasts beat "no change".',
@@ -20,6 +21,7 @@ _HEADLINES: dict[Outcome, str] = {
     "indistinguishable": 'The forecasts cannot be told apart from "no change".',
     "identical": 'The forecast was "no change" at every scored step.',
     "too_few": 'There is too little to judge against "no change".',
+    "doubtful": "No skill is claimed: the file may have been misread.",
 }
 
 
@@ -105,6 +107,19 @@ def judge(
     return Verdict(
         outcome, _HEADLINES[outcome], text, *counts, skill, statistic, p_value, lags, has_skill
     )
+
+
+def with_doubts(verdict: Verdict, doubts: Sequence[str]) -> Verdict:
+    """Shuffled dates, or two series taken for one, look like a series that keeps bouncing back."""
+    if not doubts:
+        return verdict
+    text = (
+        f"In the file, {' and '.join(doubts)}. Wrong dates, or several series mixed together, show "
+        "a skill that is not there. Check it with `tickwise read`. If it is right, sort it by time "
+        "and leave out the repeats."
+    )
+    counts = verdict.scored, verdict.departures
+    return Verdict("doubtful", _HEADLINES["doubtful"], text, *counts, None, None, None, None, False)
 
 
 def p_text(p_value: float) -> str:

@@ -8,7 +8,7 @@ from ...views.explanation import describe_explanation
 from ...views.rules import describe_rules
 from ...views.scores import describe_scores
 from ...views.words import horizon_words, percent
-from ..verdict import judge
+from ..verdict import judge, with_doubts
 from .trace import Trace
 
 HEADER = ("ahead", "skill on changes", 'against "no change"', "coverage", "independent outcomes")
@@ -30,7 +30,8 @@ def describe_horizon(trace: Trace, horizon: str) -> dict[str, Any]:
     for name in ("symbol", "generation", "step", "horizon"):
         del scores[name]
     return scores | {
-        "verdict": verdict._asdict(),
+        "verdict": with_doubts(verdict, trace.doubts)._asdict(),
+        "has_skill": scores["has_skill"] and not trace.doubts,
         "explanation": describe_explanation(snapshot),
         "rules": describe_rules(snapshot)["rules"],
     }

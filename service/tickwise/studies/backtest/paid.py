@@ -21,8 +21,9 @@ _METHOD = (
 
 def describe_trading(trace: Trace, latency: int) -> dict[str, Any]:
     described: dict[str, Any] = {"fee": trace.settings.fee, "latency_ms": latency / MILLISECOND}
-    if trace.quotes is None:
-        return described | {"headline": "It cannot be said.", "text": _UNKNOWN, "results": {}}
+    if trace.quotes is None or trace.doubts:
+        text = _UNKNOWN if trace.quotes is None else "The file may have been misread."
+        return described | {"headline": "It cannot be said.", "text": text, "results": {}}
     results = {}
     for horizon in (None, *trace.horizons):
         fields = trade(trace, horizon, latency)._asdict().items()

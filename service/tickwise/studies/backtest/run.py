@@ -21,7 +21,7 @@ from ...views.explanation import describe_explanation
 from ...views.rules import describe_rules
 from ...views.scores import describe_scores, measures
 from ...views.timeline import describe_event
-from ..verdict import Verdict, judge
+from ..verdict import Verdict, judge, with_doubts
 from .horizons import describe_horizon, stillness_note
 from .paid import describe_trading
 from .peers import Peer
@@ -87,7 +87,8 @@ class Backtest:
     def _verdict(self) -> Verdict:
         trace = self._trace
         has_skill = trace.snapshot.detail.has_skill
-        return judge(trace.met["change"], trace.expected_changes(), has_skill)
+        verdict = judge(trace.met["change"], trace.expected_changes(), has_skill)
+        return with_doubts(verdict, trace.doubts)
 
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
@@ -97,6 +98,7 @@ class Backtest:
         detail = snapshot.detail
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
+        scores["has_skill"] &= not self._trace.doubts
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
@@ -161,6 +163,7 @@ def run_backtest(
     assert snapshot is not None
     assert recording is not None
     trace = recording.trace(snapshot, settings)
+    trace.doubts.extend(series.doubts)
     rows = trace.steps
     trace.forecasts.update({name: rival.forecasts(rows) for name, rival in rivals.items()})
     sources = [

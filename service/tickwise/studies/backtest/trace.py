@@ -1,6 +1,6 @@
 """What a backtest records, for its verdict and its report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ class Trace:
     quotes: Floats | None  # (steps, 4): the bid, the ask, and the two break-even levels
     horizons: dict[str, Records]
     scaled_quantiles: dict[str | None, NDArray[np.float32]]  # by horizon: (levels, steps)
+    doubts: list[str] = field(default_factory=list)  # that the file is one series in order
 
     @property
     def warmup(self) -> int:

@@ -1,0 +1,208 @@
+"""Makes a series of a table: parses it, keeps one symbol's rows, and puts them in order."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.series import KNOWN_AFTER, Rows, Series
+from ..core.ticks import MAX_SYMBOL, check_symbol
+from ..core.times import DAY
+from ..errors import FileError
+from .choice import Choice
+from .columns import choose_columns
+from .formats import decide_decimal, time_column
+from .hints import Hints
+from .mixtures import are_frequencies, find_key
+from .parsing import Parser
+from .sides import SIDE_ROLES
+from .spool import Spool
+from .stamps import MISSING, NeedsOrder, decide_order
+from .table import Table, cell_text
+from .zones import stated_zone
+
+_PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
+_OPTIONAL = ("high", "low", "volume", "known", "bid", "ask", "bid_size", "ask_size")
+_MANY_REPEATS = 0.1  # of the rows
+
+InputsOf: TypeAlias = Callable[[str], Sequence[str]]
+
+
+def read_table(
+    table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool, inputs_of: InputsOf
+) -> Series:
+    """`name` is the series' if nothing else names it."""
+    choice = _choose(table, symbol, name, hints, inputs_of)
+    while True:
+        parser, notes = _parse(table, choice, hints)
+        spool = _pick(parser, symbol, mixed, notes)
+        names = list(parser.symbols)
+        timed = (
+            parser.timed & {parser.symbols[symbol]} if symbol in parser.symbols else parser.timed
+        )
+        spool, about_order = spool.in_order()
+        keys = sorted(parser.keys.items(), key=lambda pair: symbol not in pair[1])
+        if (key := find_key(spool, dict(keys), not timed)) is None:
+            break
+        texts = parser.keys[key]
+        is_named = choice.names_streams or len(names) > 1 or symbol in names
+        if is_named or are_frequencies(texts):
+            raise _mixture(table, key, texts)
+        optional, others = choice.optional | {"symbol": key}, [k for k in choice.keys if k != key]
+        choice = replace(choice, optional=optional, keys=others, names_streams=True)
+
+    chosen = symbol or (names[0] if len(names) == 1 else "") or name
+    series = Series(
+        _as_symbol(chosen), spool.count, list, None, [*notes, *filter(None, [about_order])]
+    )
+    several = np.array(names, object) if len(names) > 1 and not symbol else None
+    waits = None
+    if "known" not in choice.optional and several is not None:
+        series.period, waits = _periods(spool, len(names), parser.timed)
+    elif "known" not in choice.optional and not timed:
+        _note_period(series, spool)
+    if spool.moved > spool.count / 2 and several is None:
+        series.doubts.append(f"{spool.moved:,} of its {spool.count:,} rows had to be re-sorted")
+    series.rows = lambda: _rows(spool, choice, several, waits)
+    return series
+
+
+def _choose(
+    table: Table, symbol: str | None, name: str, hints: Hints, inputs_of: InputsOf
+) -> Choice:
+    first = next(iter(table.chunks()), None)
+    if first is None or not first.columns:
+        raise FileError("it has no rows")
+    hinted = hints.inputs.split(",") if hints.inputs else []
+    choice = choose_columns(table, first, hints, symbol, hinted or inputs_of(symbol or name))
+    if "symbol" in choice.optional and not (symbol or hinted):  # so the file names its stream
+        named = cell_text(first.columns[choice.optional["symbol"]][0].as_py()).strip()
+        choice = choose_columns(table, first, hints, symbol, inputs_of(named))
+    if hinted and choice.lacking:
+        raise FileError(f"--inputs: no column is named {choice.lacking[0]!r}")
+    return choice
+
+
+def _parse(table: Table, choice: Choice, hints: Hints) -> tuple[Parser, list[str]]:
+    """All the rows, and notes on how they were understood."""
+    decimal, about_marks = (hints.decimal, None) if hints.decimal else decide_decimal(table, choice)
+    order, about_dates, about_zone = hints.date_order or None, None, None
+
+    def parse(zone: str | None) -> Parser:
+        parser = Parser(choice, order, decimal, zone)
+        for chunk in table.chunks():
+            parser.add(chunk)
+        return parser
+
+    try:  # most large files have ISO times or epochs, and need no pass to find their dates' order
+        parser = parse(hints.zone)
+    except NeedsOrder:
+        order, about_dates = decide_order(time_column(chunk, choice) for chunk in table.chunks())
+        parser = parse(hints.zone)
+    if parser.zoneless and (stated := stated_zone(table, choice)):
+        parser, about_zone = parse(stated), f"its times are in {stated}, as it says"
+    elif parser.zoneless:
+        about_zone = "its times have no zone, so they were taken as UTC (see --zone)"
+    notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *parser.notes()]
+    notes += [f"it has no column for the input {lacking!r}" for lacking in choice.lacking]
+    notes.append(about_zone)
+    if parser.carried:
+        notes.append(
+            f"{parser.carried:,} quotes have one side only, and keep the other from before"
+        )
+    return parser, [note for note in notes if note]
+
+
+def _pick(parser: Parser, symbol: str | None, mixed: bool, notes: list[str]) -> Spool:
+    names = list(parser.symbols)
+    if len(names) <= 1 or (mixed and not symbol):
+        return parser.spool
+    if symbol not in names:
+        raise FileError(f"it holds {len(names)} symbols ({_shown(names)}); pick one with --symbol")
+    spool = parser.spool.only(parser.symbols[symbol])
+    notes.append(f"left out {parser.spool.count - spool.count:,} rows of other symbols")
+    return spool
+
+
+def _shown(texts: Sequence[str]) -> str:
+    return ", ".join(texts[:12]) + ", ..." * (len(texts) > 12)
+
+
+def _mixture(table: Table, key: int, texts: Mapping[str, int]) -> FileError:
+    column = table.name(key) if table.labels[key] else key + 1
+    return FileError(
+        f"it mixes several series, which differ in {table.name(key)} ({_shown(list(texts))}); "
+        f"pick one, as with --where '{column}:{next(iter(texts))}'"
+    )
+
+
+def _rows(
+    spool: Spool, choice: Choice, several: NDArray[Any] | None, waits: NDArray[np.int64] | None
+) -> Iterator[Rows]:
+    for part in spool.chunks():
+        present = part.dtype.names or ()
+        optional: dict[str, Any] = {f"{r}s": part[r] for r in _OPTIONAL if r in present}
+        optional["sides"] = next((part[role] for role in SIDE_ROLES if role in present), None)
+        optional["inputs"] = {given: part[f"inputs.{given}"] for given in choice.inputs} or None
+        if waits is not None:
+            wait = waits[part["symbol"]]
+            optional["knowns"] = np.where(wait > 0, part["time"] + wait, MISSING)
+        symbols = None if several is None else several[part["symbol"]]
+        yield Rows(part["time"], part["value"], symbols=symbols, **optional)
+
+
+def _period(dates: Sequence[NDArray[np.int64]]) -> tuple[str, int]:
+    """How far apart they usually are, and how many are different."""
+    days = np.unique(np.concatenate(dates)) / DAY
+    gap = np.median(np.diff(days)) if len(days) > 1 else 1
+    return next((name for below, name in _PERIODS if gap < below), "yearly"), len(days)
+
+
+def _note_period(series: Series, spool: Spool) -> None:
+    series.period, days = _period([np.unique(rows["time"]) for rows in spool.chunks()])
+    if repeats := spool.count - days:
+        series.notes.append(f"{repeats:,} of its rows repeat a date, and each is a step")
+    if repeats > _MANY_REPEATS * spool.count:
+        series.doubts.append(f"{repeats:,} of its {spool.count:,} rows repeat a date")
+
+
+def _periods(
+    spool: Spool, symbols: int, timed: set[int]
+) -> tuple[str | None, NDArray[np.int64] | None]:
+    """The period of all the symbols; or, if they differ, how long after its dates each is known."""
+    dates = defaultdict(list)
+    for rows in spool.chunks():
+        dated = rows[~np.isin(rows["symbol"], list(timed))]
+        dated = dated[np.argsort(dated["symbol"], kind="stable")]
+        codes, starts = np.unique(dated["symbol"], return_index=True)
+        for code, times in zip(codes.tolist(), np.split(dated["time"], starts[1:]), strict=False):
+            dates[code].append(np.unique(times))
+    periods = [_period(dates[code])[0] if code in dates else None for code in range(symbols)]
+    if len(set(periods)) == 1:
+        return periods[0], None
+    return None, np.array([KNOWN_AFTER[period] if period else 0 for period in periods])
+
+
+def _as_symbol(name: str) -> str:
+    try:
+        return check_symbol("".join(filter(str.isprintable, name))[:MAX_SYMBOL])
+    except ValueError:
+        return "series"
+
+
+def _describe(table: Table, choice: Choice) -> str:
+    def named(indices: list[int]) -> str:
+        names = [table.name(index) for index in indices]
+        return " and ".join(
+            f"{n!r}" if table.labels[i] else n for i, n in zip(indices, names, strict=True)
+        )
+
+    values = ("the mid of " if len(choice.values) > 1 else "") + named(choice.values)
+    renamed = {"known": "known_at", "buyer_maker": "side"}
+    more = {renamed.get(role, role): index for role, index in choice.optional.items()}
+    more |= {f"the input {name}": index for name, index in choice.inputs.items()}
+    rest = "".join(f", {role} from {named([index])}" for role, index in more.items())
+    return f"time from {named(choice.time)}, value from {values}{rest}"

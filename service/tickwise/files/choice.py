@@ -1,0 +1,19 @@
+"""Which columns of a table hold what."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Choice:
+    time: list[int]  # joined in this order
+    values: list[int]  # one, or a bid and an ask
+    numeric: list[int]  # every column that may show the decimal mark
+    optional: dict[str, int]  # by role
+    clock_digits: bool = False  # the last time column is like 93000, for 09:30:00
+    parts: tuple[str, ...] = ()  # the roles of the time's columns, if it is in parts
+    inputs: dict[str, int] = field(default_factory=dict)  # the user's own, by name
+    lacking: list[str] = field(default_factory=list)  # inputs that are set, and have no column
+    date_pattern: str | None = None  # it splits the first time column's dates, such as 31012024
+    keys: list[int] = field(default_factory=list)  # columns that could tell several series apart
+    where: dict[int, str] = field(default_factory=dict)  # the rows to read: a column's text
+    names_streams: bool = False  # the symbols' column is labelled so beyond doubt

@@ -1,0 +1,65 @@
+"""Finds a column that splits one table's rows into several series, from the rows themselves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .spool import Spool
+
+_SIDES = {"buy", "sell", "b", "s", "bid", "ask", "true", "false", ""}
+_FREQUENCIES = {"a", "y", "s", "q", "m", "w", "d"}
+_FREQUENCIES |= {"annual", "yearly", "quarterly", "monthly", "weekly", "daily"}
+
+
+def find_key(spool: Spool, keys: Mapping[int, Mapping[str, int]], are_dates: bool) -> int | None:
+    """The first of those columns that splits the rows, which must be in time order."""
+    for index, texts in keys.items():
+        if len(texts) > 1 and (are_dates or not {text.lower() for text in texts} <= _SIDES):
+            for rows in spool.chunks():
+                if _splits(rows, rows[f"key.{index}"], are_dates):
+                    return index
+    return None
+
+
+def are_frequencies(texts: Mapping[str, int]) -> bool:
+    return {text.lower() for text in texts} <= _FREQUENCIES
+
+
+def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool) -> bool:
+    """Rows of several symbols are judged within each symbol."""
+    symbols = rows["symbol"] if "symbol" in (rows.dtype.names or ()) else np.zeros(len(rows), int)
+    together = _changes(rows, symbols, np.argsort(symbols, kind="stable"))
+    groups = symbols.astype(np.int64) << 32 | key
+    apart = _changes(rows, groups, np.argsort(groups, kind="stable"))
+    if len(apart[0]) < len(rows) / 2 or len(apart[0]) == len(together[0]):
+        return False
+    return _parts_shared_times(together[0], apart[0], are_dates) or _parts_levels(together, apart)
+
+
+def _changes(
+    rows: NDArray[Any], groups: NDArray[np.int64], order: NDArray[np.intp]
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """From each row to its group's next: the time that passes, and the relative change."""
+    is_within = np.diff(groups[order]) == 0
+    values = rows["value"][order]
+    sizes = np.maximum(np.abs(values[1:]) + np.abs(values[:-1]), 1e-300) / 2
+    return np.diff(rows["time"][order])[is_within], (np.abs(np.diff(values)) / sizes)[is_within]
+
+
+def _parts_shared_times(
+    together: NDArray[np.int64], apart: NDArray[np.int64], are_dates: bool
+) -> bool:
+    """Times repeat, but far less within a group. Trades may do so by chance, and bars do not."""
+    shared, left = (together == 0).sum(), (apart == 0).sum()
+    if are_dates:
+        return bool(shared > max(0.05 * len(together), 1) and left <= 0.8 * shared)
+    is_regular = len(apart) > 5 and (apart == np.median(apart)).mean() > 0.7
+    return bool(is_regular and shared > 0.3 * len(together) and left == 0)
+
+
+def _parts_levels(together: tuple[Any, Any], apart: tuple[Any, Any]) -> bool:
+    """The value keeps jumping by more than a spread would, but not within a group."""
+    jumps = together[1][together[1] > 0.02]
+    return bool(len(jumps) >= 3 and jumps.sum() > 4 * apart[1].sum())

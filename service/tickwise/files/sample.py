@@ -1,0 +1,140 @@
+"""What the first cells of a column, and its labels, say of it."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..errors import FileError
+from .counts import date_pattern, is_in_the_future, why_not_times
+from .dates import folded, read_clock, readings
+from .names import roles_of
+from .numbers import bare, is_gap, is_number, read_number
+from .stamps import counted_time, is_date
+from .table import Chunk, Table, cell_text
+
+_SAMPLE = 60  # cells of each column
+_EPOCHS_FROM = 631_152_000 * 10**9  # an unlabelled count of before 1990 is not taken for a time
+_TIME_WORDS = re.compile(r"time|date|(?<![a-z])ts(?![a-z])")
+
+
+class Sample:
+    def __init__(self, index: int, table: Table, chunk: Chunk, top_level: int) -> None:
+        self.index, self.labels, self.name = index, table.labels[index], table.name(index)
+        outer, _, inner = ".".join(self.labels).partition(".")
+        self.input = inner if outer == "inputs" else ""  # a member of a tick's `inputs`
+        self.roles = {"aside"} if self.input else roles_of(self.labels, top_level)
+        self.cells = cells = chunk.columns[index]
+        present = cells.drop_null()
+        if pa.types.is_string(cells.type):
+            present = present.filter(pc.match_substring_regex(present, r"[\pL\d]"))
+        rows = np.unique(np.linspace(0, len(present) - 1, _SAMPLE).astype(int))[: len(present)]
+        present = present.take(rows) if len(present) else present
+        if pa.types.is_timestamp(cells.type):
+            present = pc.cast(present, pa.timestamp("s"), safe=False)
+        texts = [bare(cell_text(cell)) for cell in present.to_pylist()]
+        self.texts = [text for text in texts if not is_gap(text)]
+
+    def mostly(self, fitting: list[bool]) -> bool:
+        return sum(fitting) >= 0.5 * len(fitting) > 0
+
+    @cached_property
+    def has_dates(self) -> bool:
+        return self.mostly([is_date(text) for text in self.texts])
+
+    @cached_property
+    def has_clocks(self) -> bool:
+        return self.mostly([":" in text and read_clock(text) is not None for text in self.texts])
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return not self.has_dates and self.mostly([is_number(text) for text in self.texts])
+
+    @cached_property
+    def first(self) -> list[str]:
+        """Its first cells, which unlike `texts` are consecutive."""
+        return [bare(cell_text(cell)) for cell in self.cells[:_SAMPLE].to_pylist()]
+
+    @cached_property
+    def first_numbers(self) -> NDArray[np.float64]:
+        both = [np.array([read_number(text, mark) for text in self.first]) for mark in ".,"]
+        return max(both, key=lambda numbers: np.isfinite(numbers).sum())
+
+    @property
+    def mentions_time(self) -> bool:
+        return bool(self.roles & {"time", "known"} or _TIME_WORDS.search(folded(self.name)))
+
+    @cached_property
+    def date_pattern(self) -> str | None:
+        """Six digits are too often something else, unless the label says that they are a date."""
+        is_short = not self.texts or len(self.texts[0].split()[0]) <= 6
+        return None if is_short and not self.mentions_time else date_pattern(self.texts)
+
+    @cached_property
+    def why_not_times(self) -> str | None:
+        """Of a column of numbers."""
+        return None if self.date_pattern else why_not_times(self.texts, self.first)
+
+    @cached_property
+    def has_counted_times(self) -> bool:
+        is_labelled = bool(self.roles & {"time", "known"})
+        if not self.texts or (self.roles - {None} and not is_labelled) or self.why_not_times:
+            return False
+        if is_labelled or self.date_pattern:
+            return True
+        times = [counted_time(text) for text in self.texts]
+        found = [time for time in times if time is not None]
+        steps = np.sign(np.diff(found))
+        in_order = abs(steps.sum()) >= 0.9 * np.abs(steps).sum()
+        long = all(len(text.partition(".")[0]) >= 8 for text in self.texts)
+        is_recent = len(self.texts[0]) <= 9 or min(found) > _EPOCHS_FROM
+        is_whole = len(found) >= 0.9 * len(times)
+        return long and is_recent and in_order and is_whole and not is_in_the_future(self.texts)
+
+    @cached_property
+    def direction(self) -> int:
+        """Of times: 1 if they are oldest first, -1 if newest first, and 0 if that is unclear."""
+        times = [counted_time(text) or readings(text[:10]).get("") for text in self.first]
+        return int(np.sign(np.sign(np.diff([t for t in times if t is not None])).sum()))
+
+    @cached_property
+    def has_whole_numbers(self) -> bool:
+        return self.has_numbers and all(text.isdigit() for text in self.texts)
+
+    @cached_property
+    def counts_up(self) -> bool:
+        return self.has_whole_numbers and bool((np.diff(self.first_numbers) > 0).all())
+
+    @property
+    def is_row_number(self) -> bool:
+        named = self.labels and folded(self.name) not in ("index", "#")
+        return not named and self.index == 0 and self.counts_up
+
+    def is_called(self, name: str) -> bool:
+        return folded(name).strip() in map(folded, (self.name, *self.labels))
+
+    def with_example(self) -> str:
+        return f"{self.name} ({self.texts[0][:20]})" if self.texts else self.name
+
+
+def named(columns: list[Sample], name: str, flag: str) -> Sample:
+    found = [column for column in columns if column.is_called(name)]
+    if not found and name.strip().isdigit() and 1 <= int(name) <= len(columns):
+        found = [columns[int(name) - 1]]
+    if len(found) != 1:
+        problem = "several columns are" if found else "no column is"
+        raise FileError(f"{flag}: {problem} named {name!r}; it has {listed(found or columns)}")
+    return found[0]
+
+
+def listed(columns: Sequence[Sample]) -> str:
+    return ", ".join(c.with_example() for c in columns[:40]) + ", ..." * (len(columns) > 40)
+
+
+def with_role(columns: list[Sample], role: str, symbol: str | None) -> list[Sample]:
+    found = [column for column in columns if role in column.roles]
+    return [column for column in found if symbol and column.is_called(symbol)] or found

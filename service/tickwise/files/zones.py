@@ -1,0 +1,46 @@
+"""The time zone that a file states: in its metadata, a title, a label, or a column."""
+
+import re
+from collections.abc import Iterator
+from functools import cache
+from zoneinfo import available_timezones
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .choice import Choice
+from .table import Table
+
+ZONE_LABEL = re.compile(r"time[ _]?zone|^tz$|^zone$|fuso", re.IGNORECASE)
+
+_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[\w+-]+){1,2}")
+_OFFSET = re.compile(r"\b(?:UTC|GMT)\s*(?:([-+])(\d\d?)(?::?00)?(?![\d:]))?(?!\s*[-+]\d)")
+_WORDS = {r"\b(ET|Eastern)\b": "America/New_York", r"\bJST\b": "Asia/Tokyo"}
+
+
+def stated_zone(table: Table, choice: Choice) -> str | None:
+    return next(filter(None, map(_zone_in, _statements(table, choice))), None)
+
+
+def _statements(table: Table, choice: Choice) -> Iterator[str]:
+    yield from (table.name(index) for index in choice.time)
+    first = next(iter(table.chunks()))
+    for index, column in enumerate(first.columns):
+        if ZONE_LABEL.search(table.name(index)) and len(zones := pc.unique(column)) == 1:
+            yield pc.cast(zones, pa.string())[0].as_py() or ""
+    yield from table.remarks
+
+
+@cache
+def _known() -> set[str]:
+    return available_timezones()
+
+
+def _zone_in(text: str) -> str | None:
+    if names := [name for name in _NAME.findall(text) if name in _known()]:
+        return str(names[0])
+    if offset := _OFFSET.search(text):
+        sign, hours = offset.groups("0")
+        name = f"Etc/GMT{'-' if sign == '+' else '+'}{int(hours)}"  # whose signs are reversed
+        return (name if name in _known() else None) if int(hours) else "UTC"
+    return next((zone for words, zone in _WORDS.items() if re.search(words, text)), None)

@@ -1,0 +1,292 @@
+"""Downloads of the kinds that are easily misread: each is read rightly, or refused by its cause."""
+
+import csv
+import json
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support.series import data_file
+from tickwise import FileError, backtest, read
+from tickwise.core.times import DAY, format_time, parse_time
+from tickwise.files import Hints
+from tickwise.files import read as read_whole
+
+DAYS = pd.bdate_range("2024-01-22", periods=30)
+WALK = (50 * np.exp(np.random.default_rng(0).normal(0, 0.01, 30).cumsum())).round(3)
+EPOCHS = 1_710_340_200 + 60 * np.arange(30)
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, encoding="utf-8"):
+        if isinstance(content, pd.DataFrame):
+            has_header = not isinstance(content.columns, pd.RangeIndex)
+            content = content.to_csv(index=False, header=has_header)
+        (tmp_path / "file").write_text(content, encoding)
+        return tmp_path / "file"
+
+    return write
+
+
+def unlabelled(*columns):
+    return pd.DataFrame(dict(enumerate(columns))).set_axis(pd.RangeIndex(len(columns)), axis=1)
+
+
+def values(series):
+    return [tick.value for tick in series.ticks()]
+
+
+def times(series):
+    return [format_time(tick.time) for tick in series.ticks()]
+
+
+def test_the_recorded_cases():
+    expected = data_file("misread/expected.csv")
+    for case in csv.DictReader(expected.read_text().splitlines()):
+        words = shlex.split(case["flags"])
+        hints = {k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)}
+        path, symbol = expected.with_name(case["file"]), hints.pop("symbol", None)
+        try:
+            ticks = list(read_whole(path, symbol, Hints(**hints), mixed=True).ticks())
+        except FileError:
+            if "refuse" in case["must"]:
+                continue
+            raise
+        assert "read" in case["must"], case["file"]
+        found = len(ticks), ticks[0].time, ticks[0].value, ticks[-1].time, ticks[-1].value
+        ends = [
+            (parse_time(case[f"{e}_time"]), float(case[f"{e}_value"])) for e in ("first", "last")
+        ]
+        assert found == pytest.approx((int(case["ticks"]), *ends[0], *ends[1]), rel=1e-12), (
+            path.name
+        )
+
+
+@pytest.mark.parametrize("form", ["%d%m%Y", "%m%d%Y", "%-d%m%Y", "%y%m%d", "%d%m%Y 000000"])
+def test_dates_of_digits_alone(save, form):
+    series = read(save(pd.DataFrame({"Date": DAYS.strftime(form), "Close": WALK})))
+    assert series.to_pandas().index.tolist() == DAYS.tz_localize("UTC").tolist()
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        34_200_000 + 60_000 * np.arange(30),
+        34_200_000_000_000 + 10**9 * np.arange(30),
+        34_200 + 60 * np.arange(30),
+        34_200.004241176 + 0.3717 * np.arange(30),
+        93_000 + 100 * np.arange(30),
+        23_450_001 + np.arange(30),
+    ],
+    ids=["ms of a day", "ns of a day", "s of a day", "fine s of a day", "hhmmss", "ids"],
+)
+def test_numbers_that_are_no_plausible_time_are_refused(save, counts):
+    path = save(pd.DataFrame({"time": counts, "price": WALK}))
+    for hints in ({}, {"time_column": "time"}):
+        with pytest.raises(FileError, match="no plausible date"):
+            read(path, **hints)
+
+
+def test_old_closes_may_be_epochs(save):
+    days = pd.bdate_range("1965-03-01", periods=30)
+    series = read(save(pd.DataFrame({"time": days.as_unit("s").astype(int), "close": WALK})))
+    assert times(series)[0] == "1965-03-01T00:00:00Z"
+
+
+@pytest.mark.parametrize("first_id", [23_450_001, 1_052_119_289, 3_735_693_016])
+def test_an_id_before_the_time_is_not_the_time(save, first_id):
+    series = read(save(unlabelled(first_id + np.arange(30), WALK, 1000 * EPOCHS)))
+    assert (times(series)[0], values(series)) == ("2024-03-13T14:30:00Z", WALK.tolist())
+
+
+def two_series(when, key="code", names=("600000", "600036"), ratio=3.0):
+    parts = [{key: name, "time": when, "close": WALK * ratio**n} for n, name in enumerate(names)]
+    return pd.concat(map(pd.DataFrame, parts))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        two_series(DAYS),
+        two_series(DAYS, "name", ("AAA", "600036"), ratio=1.001).sort_values("time"),
+        two_series(EPOCHS, "contract", ("AAA", "600036"), ratio=1.001),
+        two_series(EPOCHS).assign(
+            time=np.random.default_rng(1).choice(9000, 60, False) + EPOCHS[0]
+        ),
+        two_series(DAYS).assign(series="EQ"),
+    ],
+    ids=["numeric codes", "alike by date", "alike by minute", "trades", "a constant series"],
+)
+def test_series_are_told_apart_by_their_data(save, table):
+    path = save(table)
+    for symbol in (None, "OTHER"):
+        with pytest.raises(FileError, match=r"2 symbols .*600036.*--symbol"):
+            read(path, symbol=symbol)
+    wanted = table[table.iloc[:, 0] == "600036"].sort_values("time")
+    assert values(read(path, symbol="600036")) == wanted["close"].tolist()
+
+
+def test_a_second_series_far_into_a_large_file_is_found(save):
+    minutes = EPOCHS[0] + 60 * np.arange(120_000)
+    parts = [pd.DataFrame({"code": n, "time": minutes, "close": 10.5 * n}) for n in (1, 2)]
+    with pytest.raises(FileError, match="2 symbols"):
+        read(save(pd.concat(parts)))
+
+
+def test_sides_venues_and_rolled_contracts_are_one_series(save):
+    bounce = np.tile([0.10, 0.11], 15)
+    table = pd.DataFrame(
+        {"time": EPOCHS.repeat(2)[:30], "price": bounce, "type": ["sell", "buy"] * 15}
+    )
+    assert read(save(table)).count == 30
+    table = pd.DataFrame(
+        {"time": EPOCHS[0] + np.arange(30) ** 2 // 9, "price": WALK, "ex": list("NPN") * 10}
+    )
+    assert read(save(table)).count == 30
+    table = pd.DataFrame({"date": DAYS, "close": WALK, "contract": ["H24"] * 15 + ["M24"] * 15})
+    assert read(save(table)).count == 30
+
+
+def test_a_symbol_that_is_itself_a_mixture_needs_where(save):
+    path = save(two_series(DAYS, "MEASURE", ("IDX", "PCT")).assign(symbol="BRA"))
+    with pytest.raises(FileError, match=r"differ in MEASURE \(IDX, PCT\).*--where 'MEASURE:IDX'"):
+        read(path, symbol="BRA")
+    assert values(read(path, where="measure:IDX")) == WALK.tolist()
+    with pytest.raises(FileError, match="--where: no row"):
+        read(path, where="MEASURE:none")
+
+
+def test_each_symbol_has_its_own_period(save):
+    rows = [f"M,2023-0{m},{m}.5" for m in range(1, 8)] + [f"Y,{y},5.5" for y in (2021, 2022)]
+    path = save("\n".join(["ticker,date,value", *rows, "T,2023-01-05T10:00:00Z,1.5"]))
+    waits = {
+        t.symbol: t.known_at and (t.known_at - t.time) // DAY
+        for t in read_whole(path, mixed=True).ticks()
+    }
+    assert waits == {"M": 45, "Y": 410, "T": None}
+    assert [read(path, symbol=symbol).period for symbol in "MYT"] == ["monthly", "yearly", None]
+
+
+@pytest.mark.parametrize("order", ["ohlc", "ochl", "lhoc", "hloc", "chlo", "vchlo"])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_bars_with_no_header_in_any_usual_order(save, order, direction):
+    opens = np.append(50, WALK[:-1])
+    bar = {
+        "o": opens,
+        "c": WALK,
+        "h": np.maximum(opens, WALK) + 0.1,
+        "l": np.minimum(opens, WALK) - 0.1,
+    }
+    bar["v"] = np.tile([0.5, 900.5], 15)
+    series = read(save(unlabelled(EPOCHS, *(bar[letter] for letter in order))[::direction]))
+    assert values(series) == WALK.tolist()
+    assert [tick.high for tick in series.ticks()] == pytest.approx(bar["h"])
+
+
+def test_a_refusal_shows_values_and_suggests_the_likeliest(save):
+    sizes = np.random.default_rng(1).lognormal(size=30).round(2) + 0.01
+    path = save(unlabelled(EPOCHS, 77_001 + np.arange(30), sizes, WALK))
+    with pytest.raises(FileError, match=r"column 2 \(77001\).*--column 4 looks most like a price"):
+        read(path)
+    path = save(unlabelled(EPOCHS, sizes, WALK + 0.02, WALK))
+    with pytest.raises(FileError, match="--column 3,4 looks most like a bid and an ask"):
+        read(path)
+    first = next(read(path, column="3,4").ticks())
+    assert (first.bid, first.value, first.ask) == pytest.approx(WALK[0] + np.array([0, 0.01, 0.02]))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "bids[0].price,bids[0].amount,asks[0].price,asks[0].amount,bids[1].price,asks[1].price",
+        "bid_px_00,bid_sz_00,ask_px_00,ask_sz_00,bid_px_01,ask_px_01",
+        "BidPrice1,BidVolume1,AskPrice1,AskVolume1,BidPrice2,AskPrice2",
+    ],
+)
+def test_the_top_of_a_book_is_the_quote(save, labels):
+    (tick,) = read(save(f"time,{labels}\n{EPOCHS[0]},30.0,3,30.5,2,29.5,31.0\n")).ticks()
+    assert (tick.value, tick.bid, tick.ask, tick.bid_size, tick.ask_size) == (30.25, 30, 30.5, 3, 2)
+
+
+def test_a_book_in_json(save):
+    book = {"bids": [["30", "3"], ["29", "9"]], "asks": [["31", "2"]]}
+    lines = [json.dumps({"timestamp": int(time), **book}) for time in EPOCHS]
+    tick = next(read(save("\n".join(lines))).ticks())
+    assert (tick.value, tick.bid_size, tick.ask_size) == (30.5, 3, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Time zone: America/Sao_Paulo\n\ntime,price\n2024-01-17 10:00,5.5", "13:00"),
+        ("Time (UTC+8),price\n2024-01-17 10:00,5.5", "02:00"),
+        ("Time (ET),price\n2024-01-17 10:00,5.5", "15:00"),
+        ("time,price,timezone\n2024-01-17 10:00,5.5,Asia/Tokyo", "01:00"),
+        (
+            '{"meta":{"exchange_timezone":"Europe/Paris"},'
+            '"values":[{"datetime":"2024-01-17 10:00","close":5}]}',
+            "09:00",
+        ),
+        ("Time zone: America/Sao_Paulo\n\ndate,price\n2024-01-17,5.5", "00:00"),
+        ("Saved at 18:00 ET\n\ntime,price\n2024-01-17 10:00,5.5", "10:00"),
+    ],
+)
+def test_a_stated_zone_is_that_of_the_times_of_day(save, text, first):
+    assert times(read(save(text + "\n"))) == [f"2024-01-17T{first}:00Z"]
+
+
+def test_the_zone_flag_outranks_the_files(save):
+    path = save("Time (ET),price\n2024-01-17 10:00,5.5\n")
+    assert times(read(path, zone="UTC")) == ["2024-01-17T10:00:00Z"]
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [("日期,前收盘,收盘价", "gbk"), ("日付,始値,終値", "cp932"), ("Data,Máxima,Último", "cp1252")],
+)
+def test_code_pages_are_known_by_their_labels(save, header, encoding):
+    assert values(read(save(f"{header}\n2024-01-17,4.5,5.5\n", encoding))) == [5.5]
+
+
+@pytest.mark.parametrize("before", ["PREV. CLOSE", "pre_close", "Previous Close", "prevClose"])
+def test_the_previous_close_is_not_the_close(save, before):
+    assert values(read(save(f"date,{before},close\n2024-01-17,4.5,5.5\n"))) == [5.5]
+
+
+def test_feather(tmp_path):
+    pd.DataFrame({"date": DAYS, "close": WALK}).to_feather(tmp_path / "a.feather")
+    assert values(read(tmp_path / "a.feather")) == WALK.tolist()
+
+
+def test_cotahist_prices_are_for_one_share(save):
+    def line(day, ticker, cents, lot=1, market="010"):
+        prices = f"{cents:013}" * 7
+        return f"01{day}02{ticker:12}{market}{'':29}{prices}{0:05}{700:018}{0:040}{lot:07}{0:028}"
+
+    rows = [line(20240311, "ACME3", 7_150_000, 1000), line(20240312, "ACME3", 7250)]
+    rows += [line(20240312, "ZORB4", 900), line(20240312, "ACME3", 1, market="030")]
+    path = save("\n".join(["00COTAHIST.2024BOVESPA 20240315", *rows, "99COTAHIST.2024"]))
+    assert [(t.value, t.volume) for t in read(path, symbol="ACME3").ticks()] == [
+        (71.5, 700),
+        (72.5, 700),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "said"), [("shuffled", "had to be re-sorted"), ("mixed", "repeat a date")]
+)
+def test_a_doubtful_file_earns_no_claim_of_skill(kind, said):
+    random, days = np.random.default_rng(0), pd.bdate_range("2015-01-01", periods=1000)
+    walk = 50 * np.exp(random.normal(0, 0.01, 1000).cumsum())
+    if kind == "shuffled":
+        prices = pd.Series(walk, random.permutation(days))
+    else:
+        prices = pd.Series(np.column_stack([walk, 1.1 * walk]).ravel(), days.repeat(2))
+    summary = backtest(prices, horizons=[5]).summary()
+    assert summary["scores"]["blend"]["lifetime_skill"] > 0.05
+    for each in (summary, summary["horizons"]["5"]):
+        assert (each["verdict"]["outcome"], each["has_skill"]) == ("doubtful", False)
+        assert said in each["verdict"]["text"]
