@@ -1,10 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo kernels test lint faults upgrade benchmark requirements
+.PHONY: demo live kernels test lint faults upgrade benchmark requirements
 
 demo: .venv/run
 	$(BIN)/tickwise demo $(ARGS)
+
+# Kraken's public quotes need no account. MARKET=binance:BTC/USDT picks another.
+live: .venv/connect
+	$(BIN)/tickwise serve --connect $(or $(MARKET),kraken:BTC/USD) \
+		--horizon 1s --horizon 10s --horizon 1m $(ARGS)
 
 # Before the tests, so that their many processes do not each compile.
 kernels: .venv/dev
@@ -48,7 +53,12 @@ INSTALL = $(BIN)/uv pip install -q --python $(BIN)/python --compile-bytecode -c 
 	@$(call INSTALL,.)
 	@touch $@
 
+.venv/connect: pyproject.toml requirements.txt | $(BIN)/uv
+	@echo "Installing Tickwise and ccxt into .venv"
+	@$(call INSTALL,'.[connect]')
+	@touch $@ .venv/run
+
 .venv/dev: pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing Tickwise and its test tools into .venv"
 	@$(call INSTALL,'.[dev]')
-	@touch $@ .venv/run
+	@touch $@ .venv/run .venv/connect

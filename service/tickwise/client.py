@@ -55,6 +55,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close its connections. A `with` block does so by itself."""
         self._http.close()
 
     def send(self, ticks: Iterable[Mapping[str, Any]]) -> schemas.Accepted:
@@ -89,6 +90,7 @@ class Client:
             time.sleep(0.02)
 
     def forecast(self, symbol: str) -> schemas.Forecast:
+        """The latest. Act on it only if `ready` and `has_skill` are true and `stale` is false."""
         return self._read(schemas.Forecast, "GET", symbol_path("forecasts", symbol))
 
     def forecasts(self, symbols: Iterable[str]) -> list[schemas.Forecast]:
@@ -110,27 +112,35 @@ class Client:
         raise ServiceError(f"{self._shown_url} ended the live stream")
 
     def explanation(self, symbol: str, *, horizon: int | str | None = None) -> schemas.Explanation:
-        """`horizon` is one of the stream's, here and below. The default is the next step."""
+        """The latest forecast, as contributions that add up to it.
+
+        Here, in `rules` and in `scores`, `horizon` is one of the stream's, or else the next step.
+        """
         path = symbol_path("explanations", symbol)
         return self._read(schemas.Explanation, "GET", path, params=_at(horizon))
 
     def rules(
         self, symbol: str, *, active: bool = False, horizon: int | str | None = None
     ) -> list[schemas.Rule]:
+        """The stream's fuzzy rules, with their words. With `active`, only those that fire now."""
         path, query = symbol_path("rules", symbol), {"active": active, **_at(horizon)}
         return self._read(schemas.Rules, "GET", path, params=query).rules
 
     def events(self, symbol: str) -> list[schemas.Event]:
+        """The stream's latest regime changes, drifts and outliers, oldest first."""
         return self._read(schemas.Events, "GET", symbol_path("events", symbol)).events
 
     def history(self, symbol: str, *, limit: int = 5000) -> list[schemas.HistoryRow]:
+        """The last `limit` steps, oldest first, each with the forecast that was made at it."""
         path = symbol_path("history", symbol)
         return self._read(schemas.History, "GET", path, params={"limit": limit}).history
 
     def scores(self, symbol: str, *, horizon: int | str | None = None) -> schemas.Scores:
+        """The errors so far of each model, of the blend, and of "no change"."""
         return self._read(schemas.Scores, "GET", symbol_path("scores", symbol), params=_at(horizon))
 
     def streams(self) -> Iterator[schemas.StreamSummary]:
+        """A summary of every stream, in order of symbol."""
         page = self._read(schemas.Streams, "GET", "/v1/streams")
         yield from page.streams
         while page.next is not None:
@@ -138,6 +148,7 @@ class Client:
             yield from page.streams
 
     def status(self) -> schemas.Status:
+        """How far each partition has got, and any problem that needs an operator."""
         return self._read(schemas.Status, "GET", "/v1/status")
 
     def _read(self, shape: type[_Answer], method: str, path: str, **options: Any) -> _Answer:

@@ -44,6 +44,7 @@ def create_app(
         summary="One-step forecasts of live market ticks, with their reasons and their record.",
         version=version("tickwise"),
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TickwiseError
-from . import backtest, demo, events, feed, read, route, servers, state, tune
+from . import backtest, connect, demo, events, feed, read, route, servers, state, tune
 
 app = typer.Typer(
     help="Streaming, explained forecasts for live market ticks.",
@@ -25,6 +25,7 @@ for command in (
     servers.api,
     servers.worker,
     route.route,
+    connect.connect,
     feed.feed,
     backtest.backtest,
     read.read,

@@ -1,14 +1,23 @@
 """`feed`."""
 
+import signal
+import time
+from contextlib import suppress
 from functools import cache
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import ServiceError
+from ..errors import ConfigError, FileError, ServiceError
 from .options import DEFAULT_URL, Drivers, File, Key, Url, write_key
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, progress_bar
+
+if TYPE_CHECKING:
+    from ..sources.admin import Admin
+    from ..sources.feeding import Tally
+
+_RETRY_SECONDS = 300.0
 
 
 @reads_files
@@ -21,6 +30,9 @@ def feed(
         bool,
         typer.Option("--replace", help="Learn the stream afresh from these files, and swap it in."),
     ] = False,
+    every: Annotated[
+        str | None, typer.Option(metavar="6h", help="Read them again so often, for new rows.")
+    ] = None,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
@@ -29,7 +41,12 @@ def feed(
     from ..sources import feeding
     from ..sources.admin import Admin
 
+    if every is not None and replace:
+        raise ConfigError("--every learns only what is new, so run --replace before it, alone")
     with Admin(url, write_key(key)) as admin:
+        if every is not None:
+            _follow(admin, files, file, symbol, driver, every)
+            return
         # The service is asked only once the file has opened, so that a wrong path is said first.
         get_config = cache(admin.config)
         series = files.series(file, symbol, driver, inputs_of=lambda s: get_config().inputs_of(s))
@@ -54,12 +71,7 @@ def feed(
             tallies = feeding.feed(admin, series, drivers, config, advance, notice)
 
     for tally in tallies:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())
-        print(
-            f"{tally.symbol}: {tally.learned:,} learned, {tally.known:,} already known, "
-            f"{sum(tally.refused.values()):,} refused{f' ({reasons})' if reasons else ''}; "
-            f"now at step {tally.step:,}"
-        )
+        _print_tally(tally)
     if late := [tally.symbol for tally in tallies if "late" in tally.refused]:
         raise ServiceError(
             f"{late[0]} is already past some of this history, which was refused as late; "
@@ -69,3 +81,48 @@ def feed(
         raise ServiceError(f"nothing was learned; {url}/v1/rejects says why")
     if any(tally.refused for tally in tallies):
         notice(f"{url}/v1/rejects says why ticks were refused")
+
+
+def _print_tally(tally: "Tally") -> None:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())
+    print(
+        f"{tally.symbol}: {tally.learned:,} learned, {tally.known:,} already known, "
+        f"{sum(tally.refused.values()):,} refused{f' ({reasons})' if reasons else ''}; "
+        f"now at step {tally.step:,}",
+        flush=True,
+    )
+
+
+def _follow(
+    admin: "Admin", files: Files, file: str, symbol: str, drivers: list[str] | None, every: str
+) -> None:
+    """Until it is stopped. Only a failure of the first round, such as a wrong URL, ends it."""
+    from ..core.times import SECOND, parse_duration
+    from ..sources.following import Follower
+
+    try:
+        seconds = parse_duration(every) / SECOND
+    except ValueError as error:
+        raise ConfigError(f"--every: {error}") from None
+    follower = Follower(admin, notice)
+
+    def learn() -> "list[Tally]":
+        get_config = cache(admin.config)
+        series = files.series(file, symbol, drivers, inputs_of=lambda s: get_config().inputs_of(s))
+        return follower.learn(series, files.drivers(drivers), get_config(), time.time_ns())
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        for tally in learn():
+            _print_tally(tally)
+        files.is_quiet, pause = True, seconds
+        while True:
+            time.sleep(pause)
+            try:
+                tallies, pause = learn(), seconds
+            except (FileError, ServiceError) as error:
+                tallies, pause = [], min(seconds, _RETRY_SECONDS)
+                notice(f"{error}; trying again in {pause:g} s")
+            for tally in tallies:
+                if tally.learned or tally.refused:
+                    _print_tally(tally)

@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from ..errors import ConfigError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A history of one series.")]
+File = Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="A history of one series.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML configuration.")]
 Drivers = Annotated[
     list[str] | None,
@@ -55,12 +56,12 @@ def write_key(given: str | None) -> str | None:
     return given or load_environment().write_keys.get_secret_value().split(",")[0].strip() or None
 
 
-def check_output(path: Path, source: Path) -> None:
+def check_output(path: Path, source: Path | str) -> None:
     """Fail now if writing would fail later, and leave the path as it was."""
     if not path.exists():
         path.open("a").close()
         path.resolve().unlink()
-    elif source.exists() and path.samefile(source):
+    elif os.path.exists(source) and path.samefile(source):
         raise ConfigError(f"{path} is the input, and would be overwritten")
     elif not path.is_fifo():  # closing a pipe would end its reader
         path.open("a").close()

@@ -2,7 +2,10 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,21 +37,22 @@ class Files:
     """Reads a command's files. A flag is for the main file, or as NAME=VALUE for a driver's."""
 
     flags: dict[str, list[str]]
+    is_quiet: bool = False  # it does not say how each was understood
 
     def series(
-        self, path: Path, symbol: str | None, drivers: list[str] | None = None, **more: Any
+        self, path: Path | str, symbol: str | None, drivers: list[str] | None = None, **more: Any
     ) -> "Series":
         """The main file. `drivers` are the command's --driver values."""
         named = tuple(f"{name}=" for name, _ in map(_split_driver, drivers or ()))
         hints = {
             f: v for f, values in self.flags.items() for v in values if not v.startswith(named)
         }
-        return _read(path, symbol and checked_symbol(symbol, "--symbol"), hints, **more)
+        return self._read(path, symbol and checked_symbol(symbol, "--symbol"), hints, **more)
 
     def drivers(self, given: list[str] | None) -> "list[Series]":
         return [self.driver(*_split_driver(pair)) for pair in given or ()]
 
-    def driver(self, name: str, path: Path) -> "Series":
+    def driver(self, name: str, path: Path | str) -> "Series":
         hints = {
             flag: value.removeprefix(f"{name}=")
             for flag, values in self.flags.items()
@@ -56,7 +60,7 @@ class Files:
             if value.startswith(f"{name}=")
         }
         try:
-            return _read(path, name, hints)
+            return self._read(path, name, hints)
         except FileError as error:
             if " --" not in str(error):
                 raise
@@ -64,9 +68,42 @@ class Files:
                 f"{error} (for this file, start the flag's value with {name}=)"
             ) from None
 
+    def _read(
+        self, source: Path | str, symbol: str | None, hints: dict[str, str], **more: Any
+    ) -> "Series":
+        from ..files import Hints, read
 
-def _split_driver(pair: str) -> tuple[str, Path]:
+        with _local(source) as path:
+            series = read(path, symbol, Hints(**hints), **more)
+        for note in () if self.is_quiet else series.notes:
+            notice(f"{path.name}: {note}")
+        return series
+
+
+@contextmanager
+def _local(source: Path | str) -> Iterator[Path]:
+    """The file itself, or a download of it that errors call by its URL."""
+    from ..files.download import download, file_name, is_url, shown
+
+    if not is_url(source):
+        yield Path(source)
+        return
+    from ..core.environment import load_environment
+
+    url, limits = str(source), load_environment()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, file_name(url))
+        try:
+            download(url, path, limits.max_download_bytes, limits.download_seconds)
+            yield path
+        except FileError as error:
+            raise FileError(f"{shown(url)}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _split_driver(pair: str) -> tuple[str, Path | str]:
     """Both sides may hold "=", as in EURUSD=X=EURUSD=X.csv, so split where the rest is a file."""
+    if found := re.fullmatch(r"(.+?)=(https?://.*)", pair, re.IGNORECASE):
+        return checked_symbol(found[1], "--driver"), found[2]
     splits = [
         (pair[:i], Path(pair[i + 1 :]).expanduser()) for i, c in enumerate(pair) if c == "=" and i
     ]
@@ -74,15 +111,6 @@ def _split_driver(pair: str) -> tuple[str, Path]:
         raise ConfigError(f"--driver takes NAME=FILE, not {pair!r}")
     name, path = next((split for split in splits if split[1].exists()), splits[0])
     return checked_symbol(name, "--driver"), path
-
-
-def _read(path: Path, symbol: str | None, hints: dict[str, str], **more: Any) -> "Series":
-    from ..files import Hints, read
-
-    series = read(path, symbol, Hints(**hints), **more)
-    for note in series.notes:
-        notice(f"{path.name}: {note}")
-    return series
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:

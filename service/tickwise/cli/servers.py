@@ -1,11 +1,18 @@
 """`serve`, `api` and `worker`."""
 
+import socket
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import ConfigFile, Fee, Horizons, Port
+from ..errors import ConfigError
+from .options import ConfigFile, Fee, Horizons, Port, write_key
+
+if TYPE_CHECKING:
+    from ..core.environment import Environment
+    from ..runtime.running import Job
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 AllowNoKeys = Annotated[
@@ -26,6 +33,10 @@ def serve(
     config: ConfigFile = None,
     horizon: Horizons = None,
     fee: Fee = None,
+    connect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EXCHANGE:SYMBOL", help="Learn these live quotes. Repeatable."),
+    ] = None,
     allow_no_keys: AllowNoKeys = False,
     accept_loss: AcceptLoss = False,
 ) -> None:
@@ -38,10 +49,29 @@ def serve(
     Config().with_given(None, **flags)  # so that a bad one is said before anything starts
     environment = running.prepare()
     running.check_exposure(host, environment, allow_no_keys)
-    with running.listen(host, port) as listener:
-        running.serve(
-            environment, listener, data_dir, settings, accept_loss=accept_loss, flags=flags
-        )
+    with running.listen(host, port) as listener, ExitStack() as stack:
+        job = _connect_job(connect, listener, environment, stack) if connect else None
+        running.serve(environment, listener, data_dir, settings, job, accept_loss, flags=flags)
+
+
+def _connect_job(
+    given: list[str], listener: socket.socket, environment: "Environment", stack: ExitStack
+) -> "Job":
+    from ..client import Client
+    from ..runtime import running
+    from ..sources.connect.subscription import subscriptions
+
+    parts = [each.partition(":") for each in given]
+    for each, (exchange, _, symbol) in zip(given, parts, strict=True):
+        if not (exchange and symbol) or "/" in exchange:
+            raise ConfigError(
+                f"--connect takes EXCHANGE:SYMBOL, as in kraken:BTC/USD, not {each!r}"
+            )
+    wanted = subscriptions([(exchange, symbol) for exchange, _, symbol in parts], trades=False)
+    from ..sources.connect.connector import Connector
+
+    url = running.url_of(listener).replace("0.0.0.0", "127.0.0.1").replace("[::]", "[::1]")
+    return Connector(wanted, stack.enter_context(Client(url, write_key(None))), environment).run
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, allow_no_keys: AllowNoKeys = False) -> None:

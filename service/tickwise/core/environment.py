@@ -30,6 +30,11 @@ class Environment(BaseSettings):
     kafka_cert_file: Path | None = None
     kafka_key_file: Path | None = None
 
+    connect_queue: int = Field(100_000, ge=1)
+    exchange_mirror: str | None = Field(None, pattern=r"^https?://[^/]")
+    max_download_bytes: int = Field(256 * 2**20, ge=1)
+    download_seconds: float = Field(120, gt=0)
+
     checkpoint_seconds: float = Field(5, gt=0)
     log_format: Literal["json", "text"] | None = None
 

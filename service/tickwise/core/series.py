@@ -52,6 +52,11 @@ class Rows(NamedTuple):
     sides: NDArray[np.float64] | None = None  # 1 for a buy, and -1 for a sell
     inputs: dict[str, NDArray[np.float64]] | None = None
 
+    def between(self, start: int, stop: int) -> "Rows":
+        inputs = self.inputs and {name: each[start:stop] for name, each in self.inputs.items()}
+        columns: list[Any] = [None if each is None else each[start:stop] for each in self[:-1]]
+        return Rows._make([*columns, inputs])
+
     def market(self) -> NDArray[np.float64] | None:
         columns = [getattr(self, f"{name}s") for name in MARKET_FIELDS]
         if all(column is None for column in columns):

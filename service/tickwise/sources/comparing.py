@@ -20,6 +20,7 @@ class Comparison(NamedTuple):
     difference: str | None  # in words
     last_time: int
     learned_then: Counter[float]  # the file's values at that time which the service has
+    revised: tuple[float, ...] = ()  # the file's values where they differ
 
 
 def compare(
@@ -43,6 +44,7 @@ def compare(
     in_file = np.full(len(steps), np.nan)  # a value that the file has there
     is_found = np.zeros(len(steps), bool)
     learned_then: Counter[float] = Counter()
+    file_ends = 0
     for rows in series.rows():
         firsts, stops = rows.times.searchsorted(starts), rows.times.searchsorted(ends)
         for i in ((stops > firsts) & ~is_found).nonzero()[0].tolist():
@@ -68,4 +70,4 @@ def compare(
             f"{format_time(int(times[last]))} it has {plain(in_file[last], 9)}, "
             f"not {plain(values[last], 9)}"
         )
-    return Comparison(difference, int(times[-1]), learned_then)
+    return Comparison(difference, int(times[-1]), learned_then, tuple(in_file[differing]))

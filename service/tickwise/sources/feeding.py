@@ -71,7 +71,7 @@ def feed(
 
     send_all(admin, filter(is_new, merge(drivers, [series], config, ids=True)), progress)
     return [
-        _tally(each, status, admin.stream_status(each.symbol), left_out[each.symbol])
+        tally_of(each, status, admin.stream_status(each.symbol), left_out[each.symbol])
         for each, status in zip(everything, before, strict=True)
     ]
 
@@ -101,7 +101,7 @@ def send_all(admin: Admin, ticks: Iterable[Tick], progress: Callable[[int], None
     admin.settle(Accepted(accepted=0, positions=positions))
 
 
-def _tally(
+def tally_of(
     series: Series, before: StreamStatus | None, after: StreamStatus | None, left_out: int
 ) -> Tally:
     learned = (after.accepted if after else 0) - (before.accepted if before else 0)

@@ -1,0 +1,66 @@
+"""Posts ticks to the service in order, and keeps a bounded number while it is away."""
+
+import asyncio
+import logging
+from collections import deque
+
+from ...client import Client
+from ...core.retries import OutageLog
+from ...errors import ServiceError, Unavailable
+from .market import Message
+
+_BATCH = 500  # the engine recognises a symbol's last 1,000 ids, so a repeated batch is all known
+_FATAL = (401, 403, 404, 405, 422)
+
+_logger = logging.getLogger("tickwise")
+
+
+class Outbox:
+    def __init__(self, client: Client, most: int) -> None:
+        self._client, self._size = client, _BATCH
+        self._waiting: deque[Message] = deque(maxlen=most)
+        self._batch: list[Message] = []  # it is sent again as it is, until it gets an answer
+        self._has_ticks, self._is_dropping = asyncio.Event(), False
+        self.sent = self.dropped = 0
+
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._batch)
+
+    def add(self, tick: Message) -> None:
+        if len(self._waiting) == self._waiting.maxlen:
+            self.dropped += 1
+            if not self._is_dropping:
+                self._is_dropping = True
+                _logger.warning(f"{len(self._waiting):,} ticks are waiting: dropping the oldest")
+        self._waiting.append(tick)
+        self._has_ticks.set()
+
+    async def run(self) -> None:
+        """It ends only by raising, if the service refuses in a way that waiting will not cure."""
+        outages, pause = OutageLog("keeping its ticks"), 0.1
+        while True:
+            if not len(self):
+                self._has_ticks.clear()
+                await self._has_ticks.wait()
+            try:
+                await self._send_some()
+            except ServiceError as error:
+                if error.status in _FATAL or (error.status == 413 and self._size == 1):
+                    raise ServiceError(f"the service refused: {error}", error.status) from None
+                if error.status == 413:
+                    self._size = max(self._size // 2, 1)
+                    continue
+                outages.note(Unavailable("the service", error))
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, 2.0)
+            else:
+                outages.end()
+                pause, self._is_dropping = 0.1, self._is_dropping and bool(len(self))
+
+    async def _send_some(self) -> None:
+        if not self._batch:
+            self._batch = [self._waiting.popleft() for _ in range(min(_BATCH, len(self._waiting)))]
+        some = self._batch[: self._size]
+        await asyncio.to_thread(self._client.send, some)
+        self.sent += len(some)
+        del self._batch[: len(some)]
