@@ -106,3 +106,12 @@ def test_a_browser_draws_it_offline_with_odd_names_as_text(tmp_path, browser):
         assert page.locator("main b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert (errors, requests) == ([], [url])
+
+
+@pytest.mark.parametrize("models", [["fuzzy", "tree", "tsk"], ["tree"]])
+def test_rules_that_are_not_ellipsoids_are_shown_in_words(tmp_path, models):
+    result, page = report(tmp_path, predictable(700), models=models)
+    rules = result.summary()["rules"]
+    assert {rule["model"] for rule in rules} == set(models)
+    assert all(f"Rule {rule['id']}" in page for rule in rules)
+    assert ("Where the rules lie" in page) == ("fuzzy" in models)

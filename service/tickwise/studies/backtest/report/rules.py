@@ -33,7 +33,12 @@ Rule = dict[str, Any]
 
 
 def rule_colours(rules: list[Rule]) -> dict[int, str]:
-    return {rule["id"]: category(index) for index, rule in enumerate(rules)}
+    """Of the fuzzy rules. Each model numbers its own, so the others' ids would collide."""
+    return {rule["id"]: category(index) for index, rule in enumerate(filter(_is_fuzzy, rules))}
+
+
+def _is_fuzzy(rule: Rule) -> bool:
+    return bool(rule["model"] == "fuzzy")
 
 
 def rules_section(rules: list[Rule], trace: Trace, colours: dict[int, str]) -> Html:
@@ -45,17 +50,24 @@ def rules_section(rules: list[Rule], trace: Trace, colours: dict[int, str]) -> H
     return section(
         "Rules",
         note("The rules as they stand at the end. Bars show each input's importance to a rule."),
-        columns(*(_in_words(rule, colours[rule["id"]]) for rule in rules)),
-        tag("h3", "Scores by rule"),
-        _scores(rules, trace, colours),
-        tag("h3", "Where the rules lie"),
-        _shapes(rules, trace, colours),
+        columns(*(_in_words(rule, colours) for rule in rules)),
+        *_of_fuzzy(list(filter(_is_fuzzy, rules)), trace, colours),
     )
 
 
-def _in_words(rule: Rule, colour: str) -> Html:
+def _of_fuzzy(rules: list[Rule], trace: Trace, colours: dict[int, str]) -> list[Html]:
+    """The rules of `tree` and `tsk` lead no step, and are not ellipsoids."""
+    if not rules:
+        return []
+    scores, shapes = _scores(rules, trace, colours), _shapes(rules, trace, colours)
+    return [tag("h3", "Scores by rule"), scores, tag("h3", "Where the rules lie"), shapes]
+
+
+def _in_words(rule: Rule, colours: dict[int, str]) -> Html:
+    colour = colours[rule["id"]] if _is_fuzzy(rule) else MUTED
+    name = f"Rule {rule['id']}" + f" of {rule['model']}" * (not _is_fuzzy(rule))
     inputs = [pair for pair in islice(rule["importance"].items(), _INPUTS_SHOWN) if pair[1]]
-    heading = tag("h3", swatch(colour), f"Rule {rule['id']}", " (the last regime)" * rule["regime"])
+    heading = tag("h3", swatch(colour), name, " (the last regime)" * rule["regime"])
     return tag("div", heading, tag("p", rule["text"]), bars(dict(inputs), colour))
 
 
