@@ -65,7 +65,9 @@ def test_the_recorded_cases():
         )
 
 
-@pytest.mark.parametrize("form", ["%d%m%Y", "%m%d%Y", "%-d%m%Y", "%y%m%d", "%d%m%Y 000000"])
+@pytest.mark.parametrize(
+    "form", ["%d%m%Y", "%m%d%Y", "%-d%m%Y", "%y%m%d", "%Y%m%d.0", "%d%m%Y 000000"]
+)
 def test_dates_of_digits_alone(save, form):
     series = read(save(pd.DataFrame({"Date": DAYS.strftime(form), "Close": WALK})))
     assert series.to_pandas().index.tolist() == DAYS.tz_localize("UTC").tolist()
@@ -148,6 +150,14 @@ def test_sides_venues_and_rolled_contracts_are_one_series(save):
     assert read(save(table)).count == 30
     table = pd.DataFrame({"date": DAYS, "close": WALK, "contract": ["H24"] * 15 + ["M24"] * 15})
     assert read(save(table)).count == 30
+
+
+def test_the_products_of_trades_are_the_series_and_their_orders_are_not(save):
+    orders = np.arange(30) // 3
+    table = {"order": [f"o{n}" for n in orders], "product": np.where(orders % 2, "ETH", "BTC")}
+    table |= {"time": EPOCHS, "price": np.where(orders % 2, WALK, 30 * WALK)}
+    with pytest.raises(FileError, match=r"2 symbols \(BTC, ETH\)"):
+        read(save(pd.DataFrame(table)))
 
 
 def test_a_symbol_that_is_itself_a_mixture_needs_where(save):

@@ -44,7 +44,7 @@ def read_table(
             parser.timed & {parser.symbols[symbol]} if symbol in parser.symbols else parser.timed
         )
         spool, about_order = spool.in_order()
-        keys = sorted(parser.keys.items(), key=lambda pair: symbol not in pair[1])
+        keys = sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1])))
         if (key := find_key(spool, dict(keys), not timed)) is None:
             break
         texts = parser.keys[key]

@@ -33,7 +33,7 @@ def why_not_times(texts: Sequence[str], first: Sequence[str]) -> str | None:
     """`texts` are spread over the column, and `first` are its first cells."""
     counted = {text: at for text in texts if (at := counted_time(text)) is not None}
     if len(counted) < len(texts) / 2 or not any(counted.values()):
-        return "no time is written so"
+        return "it is no epoch, date or spreadsheet day"
     latest = max(counted, key=counted.__getitem__)
     if is_epoch(latest, counted[latest]):
         if counted[latest] < _FIRST_EPOCH and not _are_whole_days(first):

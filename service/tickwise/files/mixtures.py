@@ -35,7 +35,11 @@ def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool) -> bool
     apart = _changes(rows, groups, np.argsort(groups, kind="stable"))
     if len(apart[0]) < len(rows) / 2 or len(apart[0]) == len(together[0]):
         return False
-    return _parts_shared_times(together[0], apart[0], are_dates) or _parts_levels(together, apart)
+    if _parts_shared_times(together[0], apart[0], are_dates):
+        return True
+    # Series run side by side. Orders and contracts come one after another.
+    take_turns = np.count_nonzero(np.diff(groups)) > 1.5 * len(np.unique(groups))
+    return bool(take_turns) and _parts_levels(together, apart)
 
 
 def _changes(

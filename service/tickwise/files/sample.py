@@ -15,7 +15,7 @@ from .dates import folded, read_clock, readings
 from .names import roles_of
 from .numbers import bare, is_gap, is_number, read_number
 from .stamps import counted_time, is_date
-from .table import Chunk, Table, cell_text
+from .table import TYPED, Chunk, Table, cell_text
 
 _SAMPLE = 60  # cells of each column
 _EPOCHS_FROM = 631_152_000 * 10**9  # an unlabelled count of before 1990 is not taken for a time
@@ -118,7 +118,9 @@ class Sample:
         return folded(name).strip() in map(folded, (self.name, *self.labels))
 
     def with_example(self) -> str:
-        return f"{self.name} ({self.texts[0][:20]})" if self.texts else self.name
+        return (
+            f"{self.name} ({self.texts[0].removesuffix(TYPED)[:20]})" if self.texts else self.name
+        )
 
 
 def named(columns: list[Sample], name: str, flag: str) -> Sample:

@@ -44,6 +44,7 @@ def counted_time(text: str) -> int | None:
     """The time that a bare number would be."""
     if not _COUNT.fullmatch(text):
         return None
+    text = re.sub(r"^(\d{8})[.,]0+$", r"\1", text)  # a date in a column of floats
     if len(text) in (12, 14, 17) and "19" <= text[:2] <= "20":  # as an epoch, 1976 or the 2030s
         day, clock = readings(text[:8]).get(""), read_clock(text[8:])
         return None if day is None or clock is None else day * DAY + clock.time
