@@ -69,8 +69,8 @@ def restore_older_redis(run):
         restart_redis(run)
         run.recoveries.pop()
     time.sleep(1)
-    run.redis.kill()
-    run.traffic.restores += 1
+    with run.traffic.redis_going_back():
+        run.redis.kill()
     shutil.rmtree(run.redis.folder / "appendonlydir")
     shutil.copytree(run.older_redis, run.redis.folder / "appendonlydir")
     run.redis.start()
@@ -100,12 +100,12 @@ def _fail_over(run, disable):
     new.wait_until_synced()
     eventually(lambda: not new.call("INFO", "persistence")["aof_rewrite_in_progress"], 60)
     _wait_for_a_write(run)
-    run.traffic.restores += 1  # the replica may lack the last writes
-    new.call("REPLICAOF", "NO", "ONE")
-    disable(old, new)
-    run.redis, run.proxy.target_port = new, new.port
-    run.recover()
-    old.kill()
+    with run.traffic.redis_going_back():
+        new.call("REPLICAOF", "NO", "ONE")
+        disable(old, new)
+        run.redis, run.proxy.target_port = new, new.port
+        run.recover()
+        old.kill()
     shutil.rmtree(old.folder / "appendonlydir", ignore_errors=True)
 
 

@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import confluent_kafka
 import httpx
@@ -38,7 +38,8 @@ class Traffic:
         self._posted = [*POSTED_DRIVERS, *STREAMS]
         self.sent = {symbol: [] for symbol in (*self._posted, PLAIN_DRIVER)}
         self.seen = {}  # (symbol, step): the forecasts that a reader was served
-        self.rewinds, self.restores, self.rounds = [], 0, 0
+        self.rewinds, self.rounds = [], 0
+        self._epoch = 0  # odd while Redis may be going back
         self.last_taken = 0.0, {}  # when the last post that got a 202 began, and its positions
         self.posting, self.sending = threading.Event(), threading.Lock()
         self._quiet = threading.Event()
@@ -60,6 +61,13 @@ class Traffic:
     def add_stream(self, symbol):
         self.sent[symbol] = []
         self._posted.append(symbol)
+
+    @contextmanager
+    def redis_going_back(self):
+        """Readers may see earlier steps again: a copy is older, and a replica can lag."""
+        self._epoch += 1
+        yield
+        self._epoch += 1
 
     def flush(self):
         assert self._producer.flush(120) == 0
@@ -123,11 +131,15 @@ class Traffic:
     def _watch(self):
         steps = {}
         while not self._quiet.wait(0.25):
-            restores = self.restores
+            epoch = self._epoch
             with suppress(ServiceError):
                 for forecast in self._api.client.forecasts(STREAMS[::10]):
-                    key = (forecast.symbol, restores)
-                    if forecast.step < steps.get(key, 0) and restores == self.restores:
+                    key = (forecast.symbol, epoch)
+                    if (
+                        forecast.step < steps.get(key, 0)
+                        and epoch == self._epoch
+                        and epoch % 2 == 0
+                    ):
                         self.rewinds.append((forecast.symbol, steps[key], forecast.step))
                     steps[key] = forecast.step
                     served = self.seen.setdefault((forecast.symbol, forecast.step), set())
