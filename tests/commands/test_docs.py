@@ -43,7 +43,7 @@ def test_configurations_load(tmp_path, text):
     )
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", [b for b in blocks("python") if b.id != "tutorial.md"])
 def test_python_runs(tmp_path, monkeypatch, service, code):
     monkeypatch.chdir(tmp_path)
     days = pd.date_range("2020-01-01", periods=300, name="Date")

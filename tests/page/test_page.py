@@ -125,3 +125,8 @@ def test_horizons_are_a_fan_and_a_table_and_each_can_be_explained(tmp_path, page
         assert "NaN" not in page.content()
         page.set_viewport_size({"width": 375, "height": 700})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+
+
+def test_the_apis_own_page_needs_no_other_server(service, page):
+    page.goto(f"{service.url}/docs")
+    expect(page.get_by_text("/v1/ticks", exact=True)).to_be_visible()

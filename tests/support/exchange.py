@@ -11,7 +11,7 @@ from aiohttp import WSMsgType, web
 
 from .processes import eventually, free_port
 
-PAIRS = [("BTC", "USD"), ("ETH", "USD"), ("BTC", "USDT"), ("BAND", "GBP"), ("SKL", "GBP")]
+PAIRS = [("BTC", "USD"), ("ETH", "USD"), ("BTC", "USDT"), ("BAND", "GBP"), ("EUR", "USD")]
 
 
 def _binance_markets(**more):

@@ -76,7 +76,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(f"{summary['symbol']}: {summary['steps']:,} steps, {summary['scored']:,} scored\n")
     verdict = summary["verdict"]
     print(verdict["headline"], textwrap.fill(verdict["text"], 80), sep="\n")
-    if not summary["scored"]:
+    if not summary["scored"] or verdict["outcome"] == "doubtful":
         return
     print()
     print_table(

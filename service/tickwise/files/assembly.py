@@ -65,7 +65,7 @@ def read_table(
     elif "known" not in choice.optional and not timed:
         _note_period(series, spool)
     if spool.moved > spool.count / 2 and several is None:
-        series.doubts.append(f"{spool.moved:,} of its {spool.count:,} rows had to be re-sorted")
+        series.doubts.append(f"{spool.moved:,} of the {spool.count:,} rows had to be re-sorted")
     series.rows = lambda: _rows(spool, choice, several, waits)
     return series
 
@@ -166,7 +166,7 @@ def _note_period(series: Series, spool: Spool) -> None:
     if repeats := spool.count - days:
         series.notes.append(f"{repeats:,} of its rows repeat a date, and each is a step")
     if repeats > _MANY_REPEATS * spool.count:
-        series.doubts.append(f"{repeats:,} of its {spool.count:,} rows repeat a date")
+        series.doubts.append(f"{repeats:,} of the {spool.count:,} rows repeat a date")
 
 
 def _periods(

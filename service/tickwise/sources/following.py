@@ -1,7 +1,9 @@
 """Keeps streams up to date with files that grow, such as a daily rate or a monthly index."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -30,13 +32,8 @@ class Follower:
         before = [admin.stream_status(each.symbol) for each in given]
         ends = [self._settled_until(each, now) for each in given]
         if not (before[0] and before[0].accepted):
-            series, *drivers = (
-                _between(each, EARLIEST - 1, end) for each, end in zip(given, ends, strict=True)
-            )
-            return (
-                feed(admin, series, drivers, config, lambda _: None, self._notice)
-                if series.count
-                else []
+            return self._learn_history(
+                list(map(_between, given, repeat(EARLIEST - 1), ends)), config
             )
         new = []
         for each, status, end in zip(given, before, ends, strict=True):
@@ -49,14 +46,19 @@ class Follower:
             for each, status in zip(new, before, strict=True)
         ]
 
+    def _learn_history(self, given: Sequence[Series], config: Config) -> list[Tally]:
+        series, *drivers = given
+        if not series.count:
+            return []
+        return feed(self._admin, series, drivers, config, lambda _: None, self._notice)
+
     def _settled_until(self, series: Series, now: int) -> int:
         """The time of the last row to learn. Today's may still move, until two downloads agree."""
-        *_, rows = series.rows()
+        (rows,) = deque(series.rows(), 1)
         last = int(rows.times[-1]), float(rows.values[-1])
         is_same, self._last_rows[series.symbol] = self._last_rows.get(series.symbol) == last, last
-        if series.period is None:
-            return now
-        return now if is_same else min(now, last[0] - (last[0] > now - DAY))
+        may_move = series.period is not None and last[0] > now - DAY and not is_same
+        return min(now, last[0] - 1) if may_move else now
 
     def _tell_of_revisions(
         self, series: Series, status: StreamStatus | None, config: Config

@@ -115,8 +115,8 @@ def with_doubts(verdict: Verdict, doubts: Sequence[str]) -> Verdict:
         return verdict
     text = (
         f"In the file, {' and '.join(doubts)}. Wrong dates, or several series mixed together, show "
-        "a skill that is not there. Check it with `tickwise read`. If it is right, sort it by time "
-        "and leave out the repeats."
+        "a skill that is not there. Compare `tickwise read` with the source. Only if every date "
+        "and value agrees, sort the file and remove its repeats to get a verdict."
     )
     counts = verdict.scored, verdict.departures
     return Verdict("doubtful", _HEADLINES["doubtful"], text, *counts, None, None, None, None, False)

@@ -46,11 +46,16 @@ def replace_worker(run):
 def freeze_worker(run):
     frozen = _take_worker(run)
     frozen.signal(signal.SIGSTOP)
+    if run.cluster is None:  # the stand-in drops a silent member only when another joins
+        run.add_worker()
     run.recover()
     fenced = frozen.output().count("fenced")
     frozen.signal(signal.SIGCONT)
     eventually(lambda: frozen.output().count("fenced") > fenced, 60, every=0.1)
     run.workers.append(frozen)
+    if run.cluster is None:
+        run.wait_until_shared()
+        assert _take_worker(run).stop() == 0
 
 
 def restart_redis(run):

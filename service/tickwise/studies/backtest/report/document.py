@@ -51,6 +51,8 @@ def _verdict(summary: dict[str, Any]) -> Html:
             summary["coverage"], ".1%"
         ),
     }
+    if verdict["outcome"] == "doubtful":
+        figures = {name: shown for name, shown in figures.items() if "skill" not in name}
     content = tag("h2", verdict["headline"]), tag("p", verdict["text"]), tiles(figures)
     about = note(summary["interval_note"]) if summary["interval_note"] else ""
     return tag("section", *content, about, kind=f"verdict {mood}")
