@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from aiokafka.protocol.admin import DescribeConfigsRequest
+from aiokafka.protocol.commit import OffsetFetchRequest
 
 from support.deployments import post_to_new_app
 from support.kafka import KafkaCluster, needs_apache_kafka
@@ -74,3 +75,15 @@ def test_a_topic_that_is_deleted_under_the_api_is_created_again(
         broker.delete_topic(kafka["kafka_topic"])
         eventually(lambda: api.http.post("/v1/ticks", json=TICKS[0]).status_code == 202)
         assert len(broker.read(kafka["kafka_topic"], 0)) == 1
+
+
+def test_a_workers_checkpoint_is_committed_for_lag_tools(tmp_path, broker, kafka):
+    def committed():
+        topic = kafka["kafka_topic"]
+        return broker.ask(OffsetFetchRequest(f"tickwise-{topic}", [(topic, [0])])).topics[0][1][0][
+            1
+        ]
+
+    with serve(tmp_path, checkpoint_seconds=0.2, **kafka) as service:
+        service.learn(TICKS)
+        eventually(lambda: committed() == len(TICKS))

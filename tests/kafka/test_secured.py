@@ -1,4 +1,4 @@
-"""TLS, logins, and exactly the ACLs that docs/security.md lists."""
+"""TLS, logins, exactly the ACLs that docs/security.md lists, and a proxy before the broker."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from support.kafka import needs_apache_kafka
 from support.processes import eventually
 from support.programs import ROOT
 from support.secured import Certificates
-from support.secured_kafka import MECHANISMS, PASSWORD, LoadingCoordinator, SecuredKafka
+from support.secured_kafka import MECHANISMS, PASSWORD, KafkaProxy, SecuredKafka
 from support.series import as_ticks, predictable
 from support.service import Api, config_file, router, worker
 
@@ -122,7 +122,7 @@ def test_a_router_that_starts_while_the_coordinator_loads_sends_nothing_again(tm
 
     secured.create_topic("source")
     secured.produce("source", messages(TICKS[:200]))
-    with LoadingCoordinator(secured) as proxy:
+    with KafkaProxy(secured) as proxy:
         settings = {"kafka_servers": proxy.address, "kafka_topic": "routed"}
         with router(tmp_path, "--topic", "source", **settings) as routing:
             eventually(lambda: logged() == 200)
@@ -134,3 +134,23 @@ def test_a_router_that_starts_while_the_coordinator_loads_sends_nothing_again(tm
             assert routing.stop() == 0
             assert (logged(), proxy.refusals) == (300, 0)
             assert "COORDINATOR_LOAD_IN_PROGRESS" in routing.output()
+
+
+def test_a_delayed_write_that_got_a_503_cannot_land_behind_a_newer_one(
+    tmp_path, secured, redis_server
+):
+    with (
+        KafkaProxy(secured) as proxy,
+        Api(
+            tmp_path, redis_url=redis_server.url, kafka_servers=proxy.address, kafka_topic="delayed"
+        ) as api,
+    ):
+        api.client.send(TICKS[:1])
+        proxy.is_holding = True
+        assert api.http.post("/v1/ticks", json=TICKS[1]).status_code == 503
+        proxy.is_holding = False
+        api.client.send(TICKS[2:3])
+        assert proxy.held
+        proxy.release()
+    logged = [json.loads(record.value)["value"] for record in secured.read("delayed", 0)]
+    assert logged == [TICKS[0]["value"], TICKS[2]["value"]]

@@ -1,5 +1,6 @@
 """Apache Kafka with TLS, logins and ACLs. Whoever comes to its plain listener is a superuser."""
 
+import socket
 import struct
 
 from aiokafka.protocol.admin import CreateAclsRequest, DeleteAclsRequest
@@ -14,7 +15,7 @@ MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _KINDS = {"topic": 2, "group": 3, "cluster": 4}
 _OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Describe": 8, "DescribeConfigs": 10}
 _LITERAL = _ALLOW = 3
-_OFFSET_FETCH, _COORDINATOR_LOAD_IN_PROGRESS = 9, 14
+_PRODUCE, _OFFSET_FETCH, _COORDINATOR_LOAD_IN_PROGRESS = 0, 9, 14
 
 
 class SecuredKafka(ApacheKafka):
@@ -84,12 +85,13 @@ def _acl(user, operation, kind, name):
     return _KINDS[kind], name, _LITERAL, f"User:{user}", "*", _OPERATIONS[operation], _ALLOW
 
 
-class LoadingCoordinator(Proxy):
-    """Answers the next `refusals` requests for offsets as a coordinator does while it loads."""
+class KafkaProxy(Proxy):
+    """It can answer as a coordinator does while it loads, and can hold writes back."""
 
     def __init__(self, broker):
         super().__init__(broker.proxy_port, broker.ports["PROXIED"])
-        self.refusals = 0
+        self.refusals = 0  # of requests for offsets, still to be made
+        self.is_holding, self.held = False, []
 
     async def pass_on(self, client, server, replies):
         while size := await client.readexactly(4):
@@ -98,8 +100,16 @@ class LoadingCoordinator(Proxy):
             if key == _OFFSET_FETCH and self.refusals:
                 assert version == 3
                 self.refusals -= 1
-                replies.write(
-                    struct.pack(">iiiih", 14, correlation, 0, 0, _COORDINATOR_LOAD_IN_PROGRESS)
-                )
+                answer = correlation, 0, 0, _COORDINATOR_LOAD_IN_PROGRESS
+                replies.write(struct.pack(">iiiih", 14, *answer))
+            elif key == _PRODUCE and self.is_holding:
+                self.held.append(size + frame)
             else:
                 server.write(size + frame)
+
+    def release(self):
+        """Deliver what was held, and wait for the broker's answers."""
+        for frame in self.held:
+            with socket.create_connection(("127.0.0.1", self._target)) as connection:
+                connection.sendall(frame)
+                assert connection.recv(4)

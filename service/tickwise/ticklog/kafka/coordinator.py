@@ -46,6 +46,9 @@ class Coordinator:
         found = await self._ask(OffsetFetchRequest(self._group, topics))
         return {place: (at, text or "") for place, (at, text, _) in found.items() if at >= 0}
 
-    async def commit(self, offsets: Mapping[Place, tuple[int, str]]) -> None:
-        """For a group that has no members."""
-        await self._ask(OffsetCommitRequest(self._group, -1, "", -1, by_topic(offsets.items())))
+    async def commit(
+        self, offsets: Mapping[Place, tuple[int, str]], generation: int = -1, member: str = ""
+    ) -> None:
+        """The defaults are for a group that has no members."""
+        topics = by_topic(offsets.items())
+        await self._ask(OffsetCommitRequest(self._group, generation, member, -1, topics))

@@ -74,6 +74,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _start_client(self) -> None:
         self._group, session = await self._names.current(), int(1000 * self._session)
+        self._coordinator = Coordinator(self._brokers, self._group)
         # aiokafka would try the addresses one by one, and wait out each that is silent.
         address = await self._brokers.refresh([self._topic])
         self._brokers.partitions(self._topic)  # it would also create a topic that is missing
@@ -92,7 +93,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         )
         await self._client.start()
         self._client.subscribe([self._topic], listener=self)
-        self._joining_since, self._doubted_since, self._committing = time.monotonic(), None, None
+        self._joining_since, self._doubted_since = time.monotonic(), None
 
     async def _is_sound(self) -> bool:
         with suppress(TimeoutError):
@@ -112,7 +113,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _wait_for_group(self, waited: float) -> bool:
         """Say why it has not formed, and return whether this client should go on trying."""
         try:
-            await Coordinator(self._brokers, self._group).committed([Place(self._topic, 0)])
+            await self._coordinator.committed([Place(self._topic, 0)])
         except Unavailable as error:
             self._outages.note(error)
         else:
@@ -124,21 +125,29 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         return waited < 3 * self._session  # it knows only brokers that may all have moved
 
     async def commit(self, positions: Mapping[int, int]) -> bool:
-        """A commit can wait out a rebalance, and cancelling one orphans aiokafka's task."""
-        offsets = {TopicPartition(self._topic, number): at for number, at in positions.items()}
-        is_busy = self._committing is not None and not self._committing.done()
-        if is_busy or self._client is None or not offsets.keys() <= self._client.assignment():
-            return False
-        committing = self._committing = self._brokers.spawn(self._commit(self._client, offsets))
-        await asyncio.wait([committing], timeout=0.5)
-        return committing.done() and not committing.cancelled() and committing.result()
+        """Whether the coordinator took them from this member, within half a second.
 
-    async def _commit(self, client: Any, offsets: Mapping[Any, int]) -> bool:
+        aiokafka's own commit would wait out a rebalance, and cannot be cancelled cleanly.
+        """
+        is_busy = self._committing is not None and not self._committing.done()
+        member = self._client and self._client._coordinator
+        if is_busy or not member or member.generation < 0 or self._joining_since:
+            return False
+        if not positions.keys() <= self.assignment[1]:
+            return False
+        offsets = {Place(self._topic, number): (at, "") for number, at in positions.items()}
+        task = self._brokers.spawn(self._commit(offsets, member.generation, member.member_id))
+        self._committing = task
+        await asyncio.wait([task], timeout=0.5)
+        return task.done() and not task.cancelled() and task.result()
+
+    async def _commit(
+        self, offsets: Mapping[Place, tuple[int, str]], generation: int, member: str
+    ) -> bool:
         try:
-            await client.commit(offsets)
-        except KafkaError as error:
-            cause = f"group {self._group}: offsets were not committed: {error.__cause__ or error}"
-            self._outages.note(Unavailable("kafka", cause))
+            await self._coordinator.commit(offsets, generation, member)
+        except Unavailable as error:
+            self._outages.note(error)
             return False
         self._outages.end()
         return True
@@ -155,8 +164,6 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _stop_client(self, seconds: float) -> None:
         """With the coordinator away, `stop` would wait for it."""
         client, self._client = self._client, None
-        if self._committing is not None:
-            self._committing.cancel()
         if client is None:
             return
         stopping = self._brokers.spawn(client.stop())

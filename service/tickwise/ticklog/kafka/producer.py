@@ -22,9 +22,10 @@ _SECONDS = 4.0
 _RETRY_SECONDS = 0.1
 _ALL_REPLICAS, _DENIED = -1, 31
 _ANONYMOUS = -1, -1  # the id and epoch of a producer that is not idempotent
+_LAST_EPOCH = 2**15 - 2
 _NO_IDEMPOTENCE = ("UNSUPPORTED_VERSION", "UNKNOWN")  # how brokers decline to give an id
 # The broker has forgotten this producer, as after a day's silence, and has not written the batch.
-_FORGOTTEN = ("UNKNOWN_PRODUCER_ID", "OUT_OF_ORDER_SEQUENCE_NUMBER")
+_FORGOTTEN = ("UNKNOWN_PRODUCER_ID", "OUT_OF_ORDER_SEQUENCE_NUMBER", "INVALID_PRODUCER_EPOCH")
 
 _logger = logging.getLogger("tickwise")
 
@@ -94,10 +95,13 @@ class Producer:
         return f"{leaders} did not confirm a write in {_SECONDS:g} s"
 
     def _abandon(self, writes: Mapping[Place, _Write]) -> None:
-        """A batch that may have been written has used its number, or has not: start anew."""
+        """A batch that got no answer may be on its way still. A later epoch makes it void."""
         for place, write in writes.items():
-            if write.batch is not None:
-                self._partitions[place].producer = None
+            partition = self._partitions[place]
+            if write.batch is not None and partition.producer is not None:
+                number, epoch = partition.producer
+                partition.producer = (number, epoch + 1) if 0 <= epoch < _LAST_EPOCH else None
+                partition.sequence = 0
 
     async def _send_all(self, writes: Mapping[Place, _Write], deadline: asyncio.Timeout) -> None:
         while left := {
