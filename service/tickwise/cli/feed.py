@@ -14,6 +14,8 @@ from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, progress_bar
 
 if TYPE_CHECKING:
+    from ..core.config import Config
+    from ..core.series import Series
     from ..sources.admin import Admin
     from ..sources.feeding import Tally
 
@@ -47,10 +49,7 @@ def feed(
         if every is not None:
             _follow(admin, files, file, symbol, driver, every)
             return
-        # The service is asked only once the file has opened, so that a wrong path is said first.
-        get_config = cache(admin.config)
-        series = files.series(file, symbol, driver, inputs_of=lambda s: get_config().inputs_of(s))
-        drivers, config = files.drivers(driver), get_config()
+        series, drivers, config = _read(admin, files, file, symbol, driver)
         total = sum(each.count for each in (series, *drivers))
         for line in driver_notices(drivers, config):
             notice(line)
@@ -83,6 +82,15 @@ def feed(
         notice(f"{url}/v1/rejects says why ticks were refused")
 
 
+def _read(
+    admin: "Admin", files: Files, file: str, symbol: str, drivers: list[str] | None
+) -> "tuple[Series, list[Series], Config]":
+    """The service is asked only once the file has opened, so that a wrong path is said first."""
+    get_config = cache(admin.config)
+    series = files.series(file, symbol, drivers, inputs_of=lambda s: get_config().inputs_of(s))
+    return series, files.drivers(drivers), get_config()
+
+
 def _print_tally(tally: "Tally") -> None:
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())
     print(
@@ -107,9 +115,7 @@ def _follow(
     follower = Follower(admin, notice)
 
     def learn() -> "list[Tally]":
-        get_config = cache(admin.config)
-        series = files.series(file, symbol, drivers, inputs_of=lambda s: get_config().inputs_of(s))
-        return follower.learn(series, files.drivers(drivers), get_config(), time.time_ns())
+        return follower.learn(*_read(admin, files, file, symbol, drivers), time.time_ns())
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):

@@ -8,6 +8,8 @@ from typing import ParamSpec, TypeVar
 
 from ..errors import Unavailable
 
+SAFE_BATCH = 500  # the engine recognises a symbol's last 1,000 ids, so a repeat is all known
+
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 

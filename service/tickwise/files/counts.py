@@ -43,14 +43,17 @@ def why_not_times(texts: Sequence[str], first: Sequence[str]) -> str | None:
     return None
 
 
-def is_in_the_future(texts: Sequence[str]) -> bool:
-    times = [at for text in texts if (at := counted_time(text)) is not None]
-    return bool(times) and bool(np.median(times) > time.time_ns() + DAY)
+def counted_times(texts: Sequence[str]) -> list[int]:
+    return [at for text in texts if (at := counted_time(text)) is not None]
+
+
+def is_in_the_future(times: Sequence[int]) -> bool:
+    return bool(np.median(times) > time.time_ns() + DAY)
 
 
 def _are_whole_days(texts: Sequence[str]) -> bool:
     """They are at one time of day, give or take the clocks' change, as old closes are."""
-    times = np.unique([at for text in texts if (at := counted_time(text)) is not None])
+    times = np.unique(counted_times(texts))
     if len(times) == 1:
         return bool(times[0] % DAY == 0)
     steps = np.diff(times)

@@ -1,13 +1,12 @@
 """Decides how a table writes its numbers and dates, from the whole of their columns."""
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import FileError
 from .choice import Choice
 from .numbers import marks_shown
 from .stamps import joined
-from .table import Chunk, Column, Table
+from .table import Chunk, Column, Table, as_text
 
 _MARK_NAMES = {".": "dot", ",": "comma"}
 
@@ -37,7 +36,7 @@ def time_column(chunk: Chunk, choice: Choice) -> Column:
 
 
 def _text(column: Column) -> Column:
-    return pc.utf8_trim_whitespace(pc.fill_null(pc.cast(column, pa.string()), ""))
+    return pc.utf8_trim_whitespace(as_text(column))
 
 
 def decide_decimal(table: Table, choice: Choice) -> tuple[str, str | None]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .table import Column
+from .table import Column, as_text
 
 _GAPS = frozenset({"null", "nan", "na", "n/a", "n.a.", "n/d", "nd", "n.d.", "none", "nil", "nat"})
 _CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₿元円]|[A-Z]{3,4}|kr\.?|zł|Fr\.?|Rs\.?)"
@@ -71,7 +71,7 @@ def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
             raise pa.ArrowInvalid
         numbers = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+        coded = as_text(column).dictionary_encode()
         distinct = [read_number(text, decimal) for text in coded.dictionary.to_pylist()]
         numbers = np.array(distinct, float)[coded.indices.to_numpy()]
     return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -7,7 +7,6 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -19,7 +18,7 @@ from .numbers import bare, is_gap, is_number, read_numbers
 from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
-from .table import Chunk, Column, cell_text
+from .table import Chunk, Column, as_text, cell_text
 
 _MOST_SERIES = 100_000  # a column with more texts is not what tells series apart
 
@@ -120,9 +119,9 @@ class Parser:
         self, chunk: Chunk, times: Column, timed: NDArray[np.bool_], kept: NDArray[np.bool_]
     ) -> None:
         left_out = np.flatnonzero(~kept)
-        texts = [pc.fill_null(pc.cast(c.take(left_out), pa.string()), "") for c in chunk.columns]
+        texts = [as_text(c.take(left_out)) for c in chunk.columns]
         filled = reduce(pc.or_, (pc.match_substring_regex(text, r"\S") for text in texts))
-        stamps = pc.fill_null(pc.cast(times.take(left_out), pa.string()), "").to_pylist()
+        stamps = as_text(times.take(left_out)).to_pylist()
         values = texts[self._choice.values[0]].to_pylist()
         for row, is_filled, stamp, value in zip(
             left_out, filled.to_pylist(), stamps, values, strict=True
@@ -169,7 +168,7 @@ class Parser:
 
 def _codes(column: Column, known: dict[str, int]) -> NDArray[np.int64]:
     """A number for each cell's text. Those that are new are added to `known`."""
-    coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+    coded = as_text(column).dictionary_encode()
     names = [normalize("NFC", name.strip()) for name in coded.dictionary.to_pylist()]
     codes = [known.setdefault(name, len(known)) for name in names]
     rows: NDArray[np.int64] = np.array(codes, np.int64)[coded.indices.to_numpy()]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..errors import FileError
-from .counts import date_pattern, is_in_the_future, why_not_times
+from .counts import counted_times, date_pattern, is_in_the_future, why_not_times
 from .dates import folded, read_clock, readings
 from .names import roles_of
 from .numbers import bare, is_gap, is_number, read_number
@@ -86,14 +86,13 @@ class Sample:
             return False
         if is_labelled or self.date_pattern:
             return True
-        times = [counted_time(text) for text in self.texts]
-        found = [time for time in times if time is not None]
+        found = counted_times(self.texts)
         steps = np.sign(np.diff(found))
         in_order = abs(steps.sum()) >= 0.9 * np.abs(steps).sum()
         long = all(len(text.partition(".")[0]) >= 8 for text in self.texts)
         is_recent = len(self.texts[0]) <= 9 or min(found) > _EPOCHS_FROM
-        is_whole = len(found) >= 0.9 * len(times)
-        return long and is_recent and in_order and is_whole and not is_in_the_future(self.texts)
+        is_whole = len(found) >= 0.9 * len(self.texts)
+        return long and is_recent and in_order and is_whole and not is_in_the_future(found)
 
     @cached_property
     def direction(self) -> int:

@@ -3,11 +3,9 @@
 from unicodedata import normalize
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .table import Column
+from .table import Column, as_text
 
 # For each role of a column, its words for a buy and for a sell. If the buyer made the quote, the
 # seller took it.
@@ -22,7 +20,7 @@ def read_sides(column: Column, role: str) -> tuple[NDArray[np.float64], int]:
     """1 for a buy, -1 for a sell and else NaN; and how many cells held some other word."""
     buys, sells = _WORDS[role]
     signs = dict.fromkeys(buys.split(), 1.0) | dict.fromkeys(sells.split(), -1.0)
-    coded = pc.fill_null(pc.cast(column, pa.string()), "").dictionary_encode()
+    coded = as_text(column).dictionary_encode()
     words = [normalize("NFKC", word).strip().lower() for word in coded.dictionary.to_pylist()]
     indices = coded.indices.to_numpy()
     is_unknown = np.array([bool(word) and word not in signs for word in words], bool)

@@ -15,7 +15,7 @@ from ..errors import FileError
 from .dates import lacks_day_or_year, read_clock, readings
 from .hints import DATE_ORDERS
 from .numbers import bare
-from .table import TYPED, Column
+from .table import TYPED, Column, as_text
 
 MISSING = np.iinfo(np.int64).min
 
@@ -61,13 +61,13 @@ def joined(columns: Sequence[Column]) -> Column:
     """The parts of a time as one column."""
     if len(columns) == 1 and not pa.types.is_floating(columns[0].type):
         return columns[0]
-    texts = [pc.utf8_trim_whitespace(pc.fill_null(pc.cast(c, pa.string()), "")) for c in columns]
+    texts = [pc.utf8_trim_whitespace(as_text(c)) for c in columns]
     return pc.binary_join_element_wise(*texts, " ")
 
 
 def _split(column: Column) -> tuple[Column, Column]:
     """The dates and the times of day, each as indices into its distinct texts."""
-    text = pc.utf8_trim(pc.fill_null(pc.cast(column, pa.string()), ""), "=\"' \t\u00a0\ufeff")
+    text = pc.utf8_trim(as_text(column), "=\"' \t\u00a0\ufeff")
     parts = pc.extract_regex(text, _DATE_AND_CLOCK)
     return parts.field("date").dictionary_encode(), parts.field("clock").dictionary_encode()
 

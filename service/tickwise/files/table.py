@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 Column: TypeAlias = Any  # a pyarrow array: of text, or of numbers or times where the file has types
 
@@ -45,6 +46,11 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()
     return "" if cell is None else str(cell)
+
+
+def as_text(column: Column) -> Column:
+    """Whatever its type, with a missing cell as an empty one."""
+    return pc.fill_null(pc.cast(column, pa.string()), "")
 
 
 def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[Column]:

@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ..errors import FileError
 from .documents import from_grid
 from .header import LOOKED_AT, is_data
-from .table import Chunk, Column, Table, cell_text
+from .table import Chunk, Column, Table, as_text, cell_text
 
 _CHUNK_ROWS = 100_000
 
@@ -48,7 +47,7 @@ def _plain(column: Column) -> Column:
     if pa.types.is_integer(kind) or pa.types.is_decimal(kind):
         return column
     try:
-        return pc.fill_null(pc.cast(column, pa.string()), "")
+        return as_text(column)
     except pa.ArrowException:
         return pa.repeat("", len(column))
 

@@ -16,18 +16,25 @@ _REMEMBERED_IDS = 10_000
 _OTHER_SIDE = {"buy": "sell", "sell": "buy"}
 
 
+def _watch_method(exchange: Any, subscription: Subscription) -> str:
+    if subscription.trades:
+        preferred = ["watchTrades"]
+    elif subscription.exchange == "coinbaseexchange":  # its ticker has sizes, at each trade
+        preferred = ["watchBidsAsks", "watchTicker", "watchOrderBook"]
+    else:  # most tickers come once a second, without sizes
+        preferred = ["watchBidsAsks", "watchOrderBook", "watchTicker"]
+    for method in preferred:
+        if exchange.has.get(method):
+            return method
+    kind = "trades" if subscription.trades else "quotes"
+    raise ConfigError(f"ccxt cannot stream the {kind} of {subscription.exchange}")
+
+
 class Market:
     def __init__(self, exchange: Any, subscription: Subscription) -> None:
         self._exchange, self._symbol = exchange, subscription.market
         self.subscription = subscription
-        wanted = ["watchTrades"] if subscription.trades else ["watchBidsAsks", "watchTicker"]
-        self._method = next(filter(exchange.has.get, [*wanted, "watchOrderBook"]), None)
-        if subscription.exchange != "coinbaseexchange" and self._method == "watchTicker":
-            # Most tickers come once a second, without sizes. Coinbase's has them, at each trade.
-            self._method = "watchOrderBook" if exchange.has.get("watchOrderBook") else self._method
-        if self._method is None or (subscription.trades and self._method != "watchTrades"):
-            kind = "trades" if subscription.trades else "quotes"
-            raise ConfigError(f"ccxt cannot stream the {kind} of {subscription.exchange}")
+        self._method = _watch_method(exchange, subscription)
         self._last: Any = None  # the newest item that ccxt held
         self._quote: Message = {}
         self._ids: dict[str, None] = {}
@@ -36,7 +43,7 @@ class Market:
     async def watch(self) -> None:
         """Subscribe if need be, and wait for the next frame. It raises if the connection fails."""
         symbols = [self._symbol] if self._method == "watchBidsAsks" else self._symbol
-        await getattr(self._exchange, str(self._method))(symbols)
+        await getattr(self._exchange, self._method)(symbols)
 
     def new_ticks(self) -> Iterator[Message]:
         for tick in self._trades() if self.subscription.trades else self._quotes():

@@ -5,11 +5,10 @@ import logging
 from collections import deque
 
 from ...client import Client
-from ...core.retries import OutageLog
+from ...core.retries import SAFE_BATCH, OutageLog
 from ...errors import ServiceError, Unavailable
 from .market import Message
 
-_BATCH = 500  # the engine recognises a symbol's last 1,000 ids, so a repeated batch is all known
 _FATAL = (401, 403, 404, 405, 422)
 
 _logger = logging.getLogger("tickwise")
@@ -17,7 +16,7 @@ _logger = logging.getLogger("tickwise")
 
 class Outbox:
     def __init__(self, client: Client, most: int) -> None:
-        self._client, self._size = client, _BATCH
+        self._client, self._size = client, SAFE_BATCH
         self._waiting: deque[Message] = deque(maxlen=most)
         self._batch: list[Message] = []  # it is sent again as it is, until it gets an answer
         self._has_ticks, self._is_dropping = asyncio.Event(), False
@@ -59,7 +58,9 @@ class Outbox:
 
     async def _send_some(self) -> None:
         if not self._batch:
-            self._batch = [self._waiting.popleft() for _ in range(min(_BATCH, len(self._waiting)))]
+            self._batch = [
+                self._waiting.popleft() for _ in range(min(SAFE_BATCH, len(self._waiting)))
+            ]
         some = self._batch[: self._size]
         await asyncio.to_thread(self._client.send, some)
         self.sent += len(some)

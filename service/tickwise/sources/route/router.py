@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...core.environment import Environment
-from ...core.retries import with_retries
+from ...core.retries import SAFE_BATCH, with_retries
 from ...core.ticks import Tick
 from ...errors import ConfigError
 from ...formats.records import Unrouted, encode_control, encode_tick
@@ -21,7 +21,6 @@ from .merge import take
 from .routes import Route
 from .source import Source
 
-BATCH = 500  # the engine recognises a symbol's last 1,000 ids, so a repeated batch is all known
 _POLL_SECONDS = 0.2
 _STOP_SECONDS = 2.0
 _REDIS_SECONDS = 10.0
@@ -69,7 +68,7 @@ class Router:
             await with_retries(self._source.read, 0 if busy else _POLL_SECONDS)
             if self._directory and any(backlog.waiting for backlog in backlogs.values()):
                 self._drivers |= await with_retries(self._directory.drivers)
-            items, positions = take(backlogs, BATCH, self._drivers, time.time_ns())
+            items, positions = take(backlogs, SAFE_BATCH, self._drivers, time.time_ns())
             if busy := bool(items):
                 # In this order, a crash can repeat one batch but cannot lose any.
                 await with_retries(self._write, items)

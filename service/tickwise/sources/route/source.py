@@ -44,8 +44,8 @@ class Source:
         if time.monotonic() >= self._survey_at or self._fetcher.out_of_range:
             await self._survey()
         empty = [place for place in self._fetcher.positions if not self.backlogs[place].waiting]
-        is_idle = len(empty) == len(self._fetcher.positions)
-        found = await self._fetcher.poll(seconds if empty or is_idle else 0, empty)
+        are_all_full = self._fetcher.positions and not empty
+        found = await self._fetcher.poll(0 if are_all_full else seconds, empty)
         for place, (records, read_to) in found.items():
             backlog, mapper = self.backlogs[place], self._mappers[place.topic]
             for r in records:
@@ -57,9 +57,8 @@ class Source:
         self._has_stale_ends |= bool(found) and time.monotonic() >= self._ends_at
         if self._has_stale_ends:
             await self._brokers.refresh(self._mappers)
-            for place, end in (
-                await self._brokers.offsets(self._fetcher.positions, LATEST)
-            ).items():
+            ends = await self._brokers.offsets(self._fetcher.positions, LATEST)
+            for place, end in ends.items():
                 self.backlogs[place].end = end
             self._ends_at, self._has_stale_ends = time.monotonic() + _ENDS_SECONDS, False
 

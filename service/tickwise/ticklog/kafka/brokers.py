@@ -207,7 +207,6 @@ class Brokers:
         return offsets
 
     async def close(self) -> None:
-        """It can be used again afterwards."""
         connections, self._connections = self._connections.values(), {}
         closing = [task.result().close() for task in connections if _is_open(task)]
         for task in self._tasks:

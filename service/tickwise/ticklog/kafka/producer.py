@@ -55,6 +55,10 @@ class _Write:
     end: int = 0
 
 
+def _unfinished(writes: Mapping[Place, _Write]) -> dict[Place, _Write]:
+    return {place: write for place, write in writes.items() if write.written < len(write.entries)}
+
+
 class Producer:
     def __init__(self, brokers: Brokers, topic: str) -> None:
         self._brokers, self._topic = brokers, topic
@@ -90,8 +94,7 @@ class Producer:
     def _why_late(self, writes: Mapping[Place, _Write]) -> str:
         if self._last_error:
             return self._last_error.cause
-        late = [place for place, write in writes.items() if write.written < len(write.entries)]
-        leaders = ", ".join(map(str, self._brokers.by_leader(late)))
+        leaders = ", ".join(map(str, self._brokers.by_leader(_unfinished(writes))))
         return f"{leaders} did not confirm a write in {_SECONDS:g} s"
 
     def _abandon(self, writes: Mapping[Place, _Write]) -> None:
@@ -104,9 +107,7 @@ class Producer:
                 partition.sequence = 0
 
     async def _send_all(self, writes: Mapping[Place, _Write], deadline: asyncio.Timeout) -> None:
-        while left := {
-            p: write for p, write in writes.items() if write.written < len(write.entries)
-        }:
+        while left := _unfinished(writes):
             try:
                 await self._send_batches(left)
                 self._last_error = None
