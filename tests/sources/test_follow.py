@@ -119,3 +119,14 @@ def test_todays_row_is_learned_once_it_has_stopped_moving(tmp_path, website, ser
     with follow(tmp_path, service, f"{website.url}/close", "--symbol", "MOVING"):
         eventually(lambda: service.steps("MOVING") == 3, 60)
     assert [row.last for row in service.client.history("MOVING")] == [1, 2, 14]
+
+
+def test_following_says_when_a_driver_is_known_and_what_came_too_late(tmp_path, website, service):
+    service.learn([{"symbol": "AHEAD", "time": "2024-06-01T00:00:00Z", "value": 1}])
+    website.pages = {"/a": table([1, 2, 3]), "/driver": table([4, 5, 6])}
+    arguments = f"{website.url}/a", "--symbol", "BEHIND", f"--driver=AHEAD={website.url}/driver"
+    with follow(tmp_path, service, *arguments) as following:
+        eventually(lambda: "AHEAD is already past some of this history" in following.output(), 60)
+        website.pages["/a"] = table([1, 2, 3, 4], "2024-03-02")
+        eventually(lambda: service.steps("BEHIND") == 4)
+        assert following.output().count("AHEAD has daily rows, so each counts as known") == 1

@@ -3,7 +3,7 @@
 import signal
 import time
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -71,11 +71,8 @@ def feed(
 
     for tally in tallies:
         _print_tally(tally)
-    if late := [tally.symbol for tally in tallies if "late" in tally.refused]:
-        raise ServiceError(
-            f"{late[0]} is already past some of this history, which was refused as late; "
-            f"use --replace to learn {symbol} afresh from these files"
-        )
+    if late := _late_history(tallies):
+        raise ServiceError(late)
     if not (tallies[0].learned or tallies[0].known):
         raise ServiceError(f"nothing was learned; {url}/v1/rejects says why")
     if any(tally.refused for tally in tallies):
@@ -89,6 +86,16 @@ def _read(
     get_config = cache(admin.config)
     series = files.series(file, symbol, drivers, inputs_of=lambda s: get_config().inputs_of(s))
     return series, files.drivers(drivers), get_config()
+
+
+def _late_history(tallies: "list[Tally]") -> str | None:
+    late = [tally.symbol for tally in tallies if "late" in tally.refused]
+    if not late:
+        return None
+    return (
+        f"{late[0]} is already past some of this history, which was refused as late; "
+        f"use --replace to learn {tallies[0].symbol} afresh from these files"
+    )
 
 
 def _print_tally(tally: "Tally") -> None:
@@ -105,6 +112,7 @@ def _follow(
     admin: "Admin", files: Files, file: str, symbol: str, drivers: list[str] | None, every: str
 ) -> None:
     """Until it is stopped. Only a failure of the first round, such as a wrong URL, ends it."""
+    from ..core.series import driver_notices
     from ..core.times import SECOND, parse_duration
     from ..sources.following import Follower
 
@@ -113,19 +121,22 @@ def _follow(
     except ValueError as error:
         raise ConfigError(f"--every: {error}") from None
     follower = Follower(admin, notice)
-
-    def learn() -> "list[Tally]":
-        return follower.learn(*_read(admin, files, file, symbol, drivers), time.time_ns())
-
+    read = partial(_read, admin, files, file, symbol, drivers)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        for tally in learn():
+        series, driver_series, config = read()
+        for line in driver_notices(driver_series, config):
+            notice(line)
+        tallies = follower.learn(series, driver_series, config, time.time_ns())
+        for tally in tallies:
             _print_tally(tally)
+        if late := _late_history(tallies):  # a driver's revised row is late too, and stops nothing
+            notice(late)
         files.is_quiet, pause = True, seconds
         while True:
             time.sleep(pause)
             try:
-                tallies, pause = learn(), seconds
+                tallies, pause = follower.learn(*read(), time.time_ns()), seconds
             except (FileError, ServiceError) as error:
                 tallies, pause = [], min(seconds, _RETRY_SECONDS)
                 notice(f"{error}; trying again in {pause:g} s")
