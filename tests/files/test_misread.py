@@ -180,7 +180,7 @@ def test_each_symbol_has_its_own_period(save):
     assert [read(path, symbol=symbol).period for symbol in "MYT"] == ["monthly", "yearly", None]
 
 
-@pytest.mark.parametrize("order", ["ohlc", "ochl", "lhoc", "hloc", "chlo", "vchlo"])
+@pytest.mark.parametrize("order", ["ohlc", "ochl", "lhoc", "hloc", "chlo", "vchlo", "olhc", "oclh"])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_bars_with_no_header_in_any_usual_order(save, order, direction):
     opens = np.append(50, WALK[:-1])
@@ -300,3 +300,119 @@ def test_a_doubtful_file_earns_no_claim_of_skill(kind, said):
     for each in (summary, summary["horizons"]["5"]):
         assert (each["verdict"]["outcome"], each["has_skill"]) == ("doubtful", False)
         assert said in each["verdict"]["text"]
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(
+    ("step", "write"),
+    [
+        ("1s", lambda at: at.strftime("%X")),
+        ("1s", lambda at: at.strftime("%H%M%S")),
+        ("1min", lambda at: at.strftime("%H%M%S").astype(int)),
+        ("1min", lambda at: at.strftime("%H%M").astype(int)),
+        ("1237ms", lambda at: at.strftime("%H%M%S%f").astype(int) // 1000),
+        ("7237ms", lambda at: (at - at.normalize()) // pd.Timedelta("1ms")),
+    ],
+    ids=["09:30:00", "093000", "93000", "930", "93000000", "34200000"],
+)
+def test_one_days_date_beside_a_time_of_day(save, step, write, header):
+    at = pd.date_range("2024-03-13 09:30", periods=30, freq=step, tz="UTC")
+    table = pd.DataFrame({"date": 20240313, "time": write(at), "price": WALK})
+    path = save(table if header else unlabelled(*(table[name] for name in table)))
+    for hints in ({}, {"time_column": "1,2"}):
+        assert read(path, **hints).to_pandas().to_dict() == dict(zip(at, WALK, strict=True))
+
+
+def test_many_trades_may_share_an_epoch(save):
+    series = read(save(pd.DataFrame({"time": EPOCHS[:3].repeat(10), "price": WALK})))
+    assert values(series) == WALK.tolist()
+
+
+def test_months_of_digits_alone(save):
+    months = pd.date_range("1999-01-01", periods=30, freq="MS", tz="UTC")
+    series = read(save(pd.DataFrame({"Date": months.strftime("%m%Y"), "Close": WALK})))
+    assert series.to_pandas().index.tolist() == months.tolist()
+
+
+def test_an_impossible_date_of_digits_is_not_an_epoch(save):
+    dates = [*DAYS.strftime("%Y%m%d")[:-1], "20240231"]
+    series = read(save(pd.DataFrame({"Date": dates, "Close": WALK})))
+    assert values(series) == WALK[:-1].tolist()
+    assert "1 row with an unreadable time" in series.notes[1]
+
+
+@pytest.mark.parametrize("origin", ["1960-01-01", "1970-01-01"])
+def test_days_counted_from_another_origin_are_not_a_spreadsheets(save, origin):
+    with pytest.raises(FileError, match="Stata and R"):
+        read(save(pd.DataFrame({"date": (DAYS - pd.Timestamp(origin)).days, "close": WALK})))
+
+
+def test_an_id_with_gaps_is_not_the_time(save):
+    ids = 1_500_000_000 + np.arange(30) ** 3
+    assert times(read(save(unlabelled(ids, WALK, 1000 * EPOCHS))))[0] == "2024-03-13T14:30:00Z"
+
+
+def trades_of_two(names, ratio):
+    random = np.random.default_rng(2)
+    which = random.integers(2, size=300)
+    prices = (100 + random.normal(0, 0.02, 300).cumsum()) * ratio**which
+    at = EPOCHS[0] + random.integers(1, 9, 300).cumsum()
+    return pd.DataFrame({"time": at, "kind": np.array(names)[which], "price": prices.round(2)})
+
+
+def test_trades_of_two_stocks_at_nearly_one_price_are_told_apart(save):
+    with pytest.raises(FileError, match="2 symbols"):
+        read(save(trades_of_two(["GOOG", "GOOGL"], 1.005)))
+    assert read(save(trades_of_two([0, 1], 1.005))).count == 300  # the sides of a wide spread
+    assert read(save(trades_of_two(["NYSE", "ARCA"], 1.0001))).count == 300
+
+
+def test_maturities_tell_series_apart(save):
+    path = save(two_series(DAYS, "maturity", (0.25, 0.5), ratio=1.01))
+    assert values(read(path, symbol="0.25")) == WALK.tolist()
+
+
+def test_interleaved_bars_with_nothing_to_tell_them_apart_are_doubted(save):
+    table = two_series(EPOCHS, ratio=1.1).sort_values("time", kind="stable")
+    assert read(save(table[["time", "close"]])).doubts == [
+        "each time has 2 rows, which look like 2 series"
+    ]
+    assert not read(save(pd.DataFrame({"time": EPOCHS[:15].repeat(2), "close": WALK}))).doubts
+
+
+def test_a_close_is_suggested_before_its_high_and_low(save):
+    with pytest.raises(FileError, match="--column 4 looks most like a price"):
+        read(save(unlabelled(EPOCHS, [56.0, 56.1] * 15, [45.0, 45.1] * 15, WALK)))
+
+
+def test_two_levels_of_a_book_are_not_a_bar(save):
+    with pytest.raises(FileError, match="not clear which column"):
+        read(save(unlabelled(EPOCHS, WALK, WALK + 0.01, WALK - 0.01, WALK + 0.02)))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "BidPrice{0},BidSize{0},AskPrice{0},AskSize{0}",
+        "L{0}-BidPrice,L{0}-BidSize,L{0}-AskPrice,L{0}-AskSize",
+        "bp{0},bv{0},ap{0},av{0}",
+    ],
+)
+def test_other_labels_of_levels(save, labels):
+    text = f"time,{labels.format(1)},{labels.format(2)}\n{EPOCHS[0]},10,3,11,4,9,5,13,6\n"
+    (tick,) = read(save(text)).ticks()
+    assert (tick.value, tick.bid_size, tick.ask_size) == (10.5, 3, 4)
+
+
+@pytest.mark.parametrize(
+    ("zone", "utc"), [("EET", "10:00"), ("CT", "17:00"), ("UTC+05:30", "06:30"), ("IST", "12:00")]
+)
+def test_a_zone_in_the_times_label(save, zone, utc):
+    series = read(save(f"Time ({zone}),Close\n2024-03-13 12:00,5\n"))
+    assert times(series) == [f"2024-03-13T{utc}:00Z"]
+
+
+def test_korean_labels_are_known_and_an_unknown_code_page_is_named(save):
+    assert values(read(save("일자,시가,종가\n2024-03-13,4,5\n", "euc-kr"))) == [5]
+    with pytest.raises(FileError, match="--encoding"):
+        read(save("Дата,Откр,Цена\n2024-03-13,4,5\n", "cp1251"))

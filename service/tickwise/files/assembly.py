@@ -16,7 +16,7 @@ from .choice import Choice
 from .columns import choose_columns
 from .formats import decide_decimal, time_column
 from .hints import Hints
-from .mixtures import are_frequencies, find_key
+from .mixtures import are_frequencies, count_interleaved, find_key
 from .parsing import Parser
 from .sides import SIDE_ROLES
 from .spool import Spool
@@ -66,6 +66,8 @@ def read_table(
         _note_period(series, spool)
     if spool.moved > spool.count / 2 and several is None:
         series.doubts.append(f"{spool.moved:,} of the {spool.count:,} rows had to be re-sorted")
+    if timed and several is None and (count := count_interleaved(spool)) > 1:
+        series.doubts.append(f"each time has {count} rows, which look like {count} series")
     series.rows = lambda: _rows(spool, choice, several, waits)
     return series
 
@@ -77,7 +79,11 @@ def _choose(
     if first is None or not first.columns:
         raise FileError("it has no rows")
     hinted = hints.inputs.split(",") if hints.inputs else []
-    choice = choose_columns(table, first, hints, symbol, hinted or inputs_of(symbol or name))
+    try:
+        choice = choose_columns(table, first, hints, symbol, hinted or inputs_of(symbol or name))
+    except FileError as error:  # labels in a code page that was guessed wrongly are unknown words
+        guesses = [note for note in table.notes if "--encoding" in note]
+        raise FileError("; ".join([str(error), *guesses])) from None
     if "symbol" in choice.optional and not (symbol or hinted):  # so the file names its stream
         named = cell_text(first.columns[choice.optional["symbol"]][0].as_py()).strip()
         choice = choose_columns(table, first, hints, symbol, inputs_of(named))

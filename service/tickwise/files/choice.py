@@ -9,7 +9,7 @@ class Choice:
     values: list[int]  # one, or a bid and an ask
     numeric: list[int]  # every column that may show the decimal mark
     optional: dict[str, int]  # by role
-    clock_digits: bool = False  # the last time column is like 93000, for 09:30:00
+    clock_form: str | None = None  # of the last time column, if it is digits alone
     parts: tuple[str, ...] = ()  # the roles of the time's columns, if it is in parts
     inputs: dict[str, int] = field(default_factory=dict)  # the user's own, by name
     lacking: list[str] = field(default_factory=list)  # inputs that are set, and have no column

@@ -60,12 +60,17 @@ def _choose_keys(choice: Choice, columns: list[Sample]) -> None:
         column
         for column in free
         if column.index != choice.optional.get("symbol")
-        and (column.has_whole_numbers or not all(map(is_number, column.texts)))
+        and (column.has_whole_numbers or not all(map(is_number, column.texts)) or _is_term(column))
         and not (column.has_numbers and column.roles - {None, "id", "series", "symbol"})
         and pc.count_distinct(column.cells).as_py() <= max(len(column.cells) / 2, 2)
     ]
     keys.sort(key=lambda column: column.has_numbers)
     choice.keys = [column.index for column in keys[:_MOST_KEYS]]
+
+
+def _is_term(column: Sample) -> bool:
+    """Whether its numbers are few enough to be maturities or strikes."""
+    return bool(column.labels) and pc.count_distinct(column.cells).as_py() <= len(column.cells) / 20
 
 
 def _choose_inputs(choice: Choice, columns: list[Sample], names: Sequence[str]) -> None:

@@ -11,17 +11,22 @@ from .dates import readings
 from .stamps import counted_time, is_epoch
 
 _SHORT_DATE = r"^(\d\d)(\d\d)(\d\d)((?:\s.*)?)$"
+_MONTH = r"^(\d\d?)()((?:19|20)\d\d)()$"
 _LONG_DATE = r"^(\d\d?)(\d\d)((?:19|20)\d\d)((?:\s.*)?)$"
 
 # Ids, and times of day in any unit, come to before 1977 as epochs.
 _FIRST_EPOCH = 10 * 365 * DAY
+_LATEST_SHIFTED = 10 * 365 * DAY  # where days counted from 1960 end up, if taken from 1900
+_SATURDAY = 2  # days after 1 January 1970
 
 
 def date_pattern(texts: Sequence[str]) -> str | None:
-    """The pattern that splits them, if they are all dates like 31012024, or like 240131."""
+    """The pattern that splits them, if they are all dates like 31012024, 012024 or 240131."""
     if not texts or all("" in readings(text.split()[0]) for text in texts):
         return None
-    for pattern in (_LONG_DATE, _SHORT_DATE):
+    if max(map(len, texts)) < 6:  # such as a spreadsheet's days
+        return None
+    for pattern in (_LONG_DATE, _MONTH, _SHORT_DATE):
         found = [re.fullmatch(pattern, text) for text in texts]
         dates = [set(readings("/".join(match.groups()[:3]))) for match in found if match]
         if len(dates) >= 0.9 * len(texts) and set.intersection(*dates):
@@ -32,14 +37,17 @@ def date_pattern(texts: Sequence[str]) -> str | None:
 def why_not_times(texts: Sequence[str], first: Sequence[str]) -> str | None:
     """`texts` are spread over the column, and `first` are its first cells."""
     counted = {text: at for text in texts if (at := counted_time(text)) is not None}
-    if len(counted) < len(texts) / 2 or not any(counted.values()):
+    if len(counted) < len(set(texts)) / 2 or not any(counted.values()):
         return "it is no epoch, date or spreadsheet day"
     latest = max(counted, key=counted.__getitem__)
     if is_epoch(latest, counted[latest]):
         if counted[latest] < _FIRST_EPOCH and not _are_whole_days(first):
             return f"as an epoch it is {format_time(counted[latest])[:19]}"
-    elif len(re.split("[.,]", latest)[0]) == 5 and _are_seconds_of_a_day(first, counted[latest]):
-        return "it seems to count the seconds since midnight"
+    elif len(re.split("[.,]", latest)[0]) == 5:
+        if _are_seconds_of_a_day(first, counted[latest]):
+            return "it seems to count the seconds since midnight"
+        if counted[latest] < _LATEST_SHIFTED and _has_shifted_weeks(first):
+            return "it seems to count days from 1960 or 1970, as Stata and R do"
     return None
 
 
@@ -72,3 +80,10 @@ def _are_seconds_of_a_day(texts: Sequence[str], latest: int) -> bool:
     seconds = numbers * (DAY // SECOND)
     is_fine = max(map(len, texts)) > 12 and (np.abs(seconds - seconds.round()) > 0.05).mean() > 0.5
     return bool(is_fine or (numbers % 60 == 0).all())
+
+
+def _has_shifted_weeks(texts: Sequence[str]) -> bool:
+    """Five days a week, with Saturday among them."""
+    days = np.unique(np.array(counted_times(texts), np.int64) // DAY)
+    weekdays = set((days % 7).tolist())
+    return len(days) >= 15 and len(weekdays) == 5 and _SATURDAY in weekdays

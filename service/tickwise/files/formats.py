@@ -4,6 +4,7 @@ import pyarrow.compute as pc
 
 from ..errors import FileError
 from .choice import Choice
+from .clocks import as_compact_clocks
 from .numbers import marks_shown
 from .stamps import joined
 from .table import Chunk, Column, Table, as_text
@@ -22,8 +23,8 @@ def time_column(chunk: Chunk, choice: Choice) -> Column:
     texts = [_text(column) for column in columns]
     if choice.parts:
         texts = [pc.replace_substring_regex(text, r"[.,]0+$", "") for text in texts]
-    if choice.clock_digits:
-        texts[-1] = pc.utf8_lpad(texts[-1], 6, "0")
+    if choice.clock_form:
+        texts[-1] = as_compact_clocks(texts[-1], choice.clock_form)
     if "quarter" in choice.parts:
         texts[1] = pc.replace_substring_regex(texts[1], r"^\D*", "Q")
     if "hour" in choice.parts:

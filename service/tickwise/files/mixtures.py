@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from .spool import Spool
 
+_WIDEST_SPREAD = 0.02
 _SIDES = {"buy", "sell", "b", "s", "bid", "ask", "true", "false", ""}
+_CODED_SIDES = {"0", "1", "-1", "+1", "2"}
 _FREQUENCIES = {"a", "y", "s", "q", "m", "w", "d"}
 _FREQUENCIES |= {"annual", "yearly", "quarterly", "monthly", "weekly", "daily"}
 
@@ -18,7 +20,7 @@ def find_key(spool: Spool, keys: Mapping[int, Mapping[str, int]], are_dates: boo
     for index, texts in keys.items():
         if len(texts) > 1 and (are_dates or not {text.lower() for text in texts} <= _SIDES):
             for rows in spool.chunks():
-                if _splits(rows, rows[f"key.{index}"], are_dates):
+                if _splits(rows, rows[f"key.{index}"], are_dates, texts.keys() <= _CODED_SIDES):
                     return index
     return None
 
@@ -27,7 +29,7 @@ def are_frequencies(texts: Mapping[str, int]) -> bool:
     return {text.lower() for text in texts} <= _FREQUENCIES
 
 
-def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool) -> bool:
+def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool, may_be_side: bool) -> bool:
     """Rows of several symbols are judged within each symbol."""
     symbols = rows["symbol"] if "symbol" in (rows.dtype.names or ()) else np.zeros(len(rows), int)
     together = _changes(rows, symbols, np.argsort(symbols, kind="stable"))
@@ -39,7 +41,7 @@ def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool) -> bool
         return True
     # Series run side by side. Orders and contracts come one after another.
     take_turns = np.count_nonzero(np.diff(groups)) > 1.5 * len(np.unique(groups))
-    return bool(take_turns) and _parts_levels(together, apart)
+    return bool(take_turns) and _parts_levels(together[1], apart[1], may_be_side)
 
 
 def _changes(
@@ -63,7 +65,26 @@ def _parts_shared_times(
     return bool(is_regular and shared > 0.3 * len(together) and left == 0)
 
 
-def _parts_levels(together: tuple[Any, Any], apart: tuple[Any, Any]) -> bool:
+def _parts_levels(
+    together: NDArray[np.float64], apart: NDArray[np.float64], may_be_side: bool
+) -> bool:
     """The value keeps jumping by more than a spread would, but not within a group."""
-    jumps = together[1][together[1] > 0.02]
-    return bool(len(jumps) >= 3 and jumps.sum() > 4 * apart[1].sum())
+    moves, least = apart[apart > 0], _WIDEST_SPREAD
+    if len(moves) >= 20 and not may_be_side:  # enough to know how far a series moves
+        least = min(least, 5 * moves.mean())
+    jumps = together[together > least]
+    return bool(len(jumps) >= 3 and jumps.sum() > 4 * moves.sum())
+
+
+def count_interleaved(spool: Spool) -> int:
+    """How many series the first rows seem to hold, where no column tells them apart.
+
+    Each time then has as many rows, and a row is nearest to its like of the time before.
+    """
+    rows = next(spool.chunks())
+    counts = np.diff(np.flatnonzero(np.diff(rows["time"])))
+    if len(counts) < 10 or (usual := int(np.median(counts))) == 1 or (counts == usual).mean() < 0.9:
+        return 1
+    values = rows["value"]
+    to_next, to_like = np.abs(np.diff(values)), np.abs(values[usual:] - values[:-usual])
+    return usual if np.median(to_like) < np.median(to_next) / 2 else 1

@@ -36,7 +36,7 @@ _ROLES = {
     "trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
     "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "
     "data hora, datahora, observation date, time period, period, periodo, open time, trade date, "
-    "epoch, unix, unix time, gmt time, local time, "
+    "epoch, unix, unix time, gmt time, local time, ms of day, "
     "日期, 时间, 交易日期, 交易时间, 日付, 날짜, 일자",
     "known": "known at, close time",
     "year": "year, yr, yyyy, ano, annee, jahr",
@@ -50,19 +50,27 @@ _ROLES = {
     "series": "series, series id, s, asset",  # often a symbol, but also a kind of one
     "id": "id",
 }
-_BY_LABEL = {label: role for role, labels in _ROLES.items() for label in labels.split(", ")}
+_BY_LABEL = {folded(label): role for role, labels in _ROLES.items() for label in labels.split(", ")}
 
 
 _OF_THE_DAY_BEFORE = re.compile(r"(?<![a-z])(prev|previous|pre|anterior)(?![a-z])|前收|昨收")
 _BOOK = re.compile(
-    r"(?P<side>bid|ask)s?[\W_]*(?P<what>[a-z]*)[\W_]*(?P<level>\d+)[\W_]*(?P<after>[a-z]*)"
+    r"(?P<side>bid|ask)(?:s(?![iz]))?[\W_]*(?P<what>[a-z]*)[\W_]*(?P<level>\d+)[\W_]*(?P<after>[a-z]*)"
 )
-_OF_A_LEVEL = dict.fromkeys(("", "p", "px", "price"), "") | dict.fromkeys(_SIZES, "_size")
+_OF_A_LEVEL = dict.fromkeys(("", "p", "px", "price"), "") | dict.fromkeys((*_SIZES, "v"), "_size")
+_OTHER_BOOKS = {  # how labels like `L1-BidPrice` and `bp1` are put in the usual way
+    r"^l(?:evel)?[\W_]*(\d+)[\W_]*(\D+)$": r"\2 \1",
+    r"^b([pv]_?\d+)$": r"bid \1",
+    r"^a([pv]_?\d+)$": r"ask \1",
+}
 
 
 def _book_level(labels: Sequence[str]) -> tuple[str, int] | None:
     """The role and the level of a column such as `asks[0].price` or `bid_sz_02`."""
-    if match := _BOOK.fullmatch(folded(" ".join(labels))):
+    label = folded(" ".join(labels))
+    for pattern, usual in _OTHER_BOOKS.items():
+        label = re.sub(pattern, usual, label)
+    if match := _BOOK.fullmatch(label):
         suffix = _OF_A_LEVEL.get(match["what"] + match["after"])
         return "aside" if suffix is None else match["side"] + suffix, int(match["level"])
     return None

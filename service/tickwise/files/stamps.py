@@ -151,7 +151,7 @@ def read_stamps(column: Column, order: str | None, zone: str | None) -> Stamps:
         raise NeedsOrder
 
     dates, clocks = _split(column)
-    days = np.array([_read_date(t, order) for t in dates.dictionary.to_pylist()], np.int64)
+    days = _read_dates(dates.dictionary.to_pylist(), order)
     times = np.array([_read_time(t, zone) for t in clocks.dictionary.to_pylist()], np.int64)
     day, of_epoch = days[dates.indices.to_numpy()].T
     time, offset = times[clocks.indices.to_numpy()].T
@@ -175,6 +175,16 @@ def _as_epochs(column: Column) -> NDArray[np.int64] | None:
     unit = epoch_unit(int(counts.max()))
     plain = int(counts.min()) * unit >= 10**18 and int(counts.max()) * unit < 19 * 10**17
     return counts * unit if plain else None
+
+
+def _read_dates(texts: Sequence[str], order: str) -> NDArray[np.int64]:
+    """Among dates like 20240131, one like 20240231 is a mistake, and not a second of 1970."""
+    days = np.array([_read_date(text, order) for text in texts], np.int64)
+    are_eight = np.array([len(text) == 8 and text.isdigit() for text in texts], bool)
+    are_epochs = are_eight & (days[:, 1] == 1)
+    if are_epochs.sum() < 0.8 * are_eight.sum():
+        days[are_epochs, 0] = MISSING
+    return days
 
 
 def _read_date(text: str, order: str) -> tuple[int, bool]:

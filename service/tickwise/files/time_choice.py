@@ -4,6 +4,8 @@ import numpy as np
 
 from ..errors import FileError
 from .choice import Choice
+from .clocks import clock_form
+from .dates import folded, readings
 from .sample import Sample, listed, named
 
 
@@ -13,9 +15,13 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
         if len(chosen) == 1 and chosen[0].has_numbers and chosen[0].why_not_times:
             raise FileError(f"--time-column: {_implausible(chosen[0])}")
         pattern = chosen[0].date_pattern if len(chosen) < 3 else None
-        return Choice([column.index for column in chosen], [], [], {}, date_pattern=pattern)
+        choice = Choice([column.index for column in chosen], [], [], {}, date_pattern=pattern)
+        if len(chosen) == 2 and chosen[0].texts and len(chosen[0].texts[0]) > 4:  # not a year
+            choice.clock_form = _clock_form(chosen[1], chosen[0])
+        return choice
     dated = [c for c in columns if (c.has_dates or c.has_counted_times) and "known" not in c.roles]
     dated = [c for c in dated if c.has_dates or c.mentions_time or c.index <= 1 or not c.labels]
+    dated = [c for c in dated if not _is_short_clock(c)] or dated
     if dated:
         best = max(dated, key=_rank)
         choice = Choice([best.index], [], [], {}, date_pattern=best.date_pattern)
@@ -42,6 +48,12 @@ def _implausible(column: Sample) -> str:
     return f"{column.with_example()} has no plausible date, since {column.why_not_times}"
 
 
+def _is_short_clock(column: Sample) -> bool:
+    """093000 would pass for a date too, but not under that label."""
+    is_short = column.has_whole_numbers and max(map(len, column.texts)) <= 6
+    return is_short and folded(column.name).strip("<>") in ("time", "hora", "zeit", "时间")
+
+
 def _rank(column: Sample) -> tuple[bool, ...]:
     """One repeated date, such as the day of the download, is the last resort. So is an id."""
     may_be_id = column.has_whole_numbers and len(column.texts[0]) <= 10
@@ -53,13 +65,35 @@ def _rank(column: Sample) -> tuple[bool, ...]:
         column.has_dates and ":" in column.texts[0],
         column.has_dates or column.mentions_time,
         not (may_be_id and is_epoch),
+        not column.labels and column.has_whole_numbers and len(column.texts[0]) >= 13,
     )
 
 
 def _add_clock(choice: Choice, columns: list[Sample], date: Sample) -> None:
     for column in columns:
-        digits = "time" in column.roles and all(t.isdigit() and len(t) <= 6 for t in column.texts)
-        if column is not date and (column.has_clocks or (digits and column.texts)):
+        may_be_clock = "time" in column.roles or _runs_through_days(column, date, len(columns))
+        form = _clock_form(column, date) if may_be_clock else None
+        if column is not date and (column.has_clocks or form):
             choice.time.append(column.index)
-            choice.clock_digits = not column.has_clocks
+            choice.clock_form = form
             return
+
+
+def _runs_through_days(column: Sample, date: Sample, width: int) -> bool:
+    """With no header: it follows the date, is not the last, and goes one way within each day."""
+    if (
+        column.labels
+        or not column.has_whole_numbers
+        or not date.index + 1 == column.index < width - 1
+    ):
+        return False
+    is_same_day = np.array(date.first[1:]) == np.array(date.first[:-1])
+    directions = set(np.sign(np.diff(column.first_numbers))[is_same_day].tolist()) - {0}
+    return len(directions) == 1 and is_same_day.sum() >= 5
+
+
+def _clock_form(column: Sample, date: Sample) -> str | None:
+    """A second column of dates, such as 20240131, must not pass for milliseconds."""
+    if all(len(text) == 8 and readings(text) for text in column.texts):
+        return None
+    return clock_form(column.texts, len(set(date.texts)) > 1)

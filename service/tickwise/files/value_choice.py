@@ -8,7 +8,8 @@ from .choice import Choice
 from .numbers import read_number
 from .sample import Sample, listed, named, with_role
 
-_BAR_ORDERS = ("ohlc", "ochl", "lhoc", "hloc", "chlo")  # where several fit, the first is taken
+# Where several fit, the first is taken.
+_BAR_ORDERS = ("ohlc", "ochl", "lhoc", "hloc", "chlo", "olhc", "oclh")
 _PRICES = {"close", "price", "value", "mid", "bid", "ask"}
 
 
@@ -60,7 +61,7 @@ def _find_bar(columns: list[Sample], direction: int) -> dict[str, Sample] | None
     for start in range(len(columns) - 3):
         bars = [dict(zip(order, columns[start:], strict=False)) for order in _BAR_ORDERS]
         # Any four numbers fit some order, so one that is not the usual must look like prices too.
-        bars = [bar for n, bar in enumerate(bars) if n == start == 0 or _is_narrow(bar)]
+        bars = [bar for n, bar in enumerate(bars) if n == start == 0 or _is_like_prices(bar)]
         if bar := next(filter(_is_bar, bars), None):
             opens, closes = (bar[letter].first_numbers[:: direction or 1] for letter in "oc")
             if direction and len(opens) > 4 and _gaps(closes, opens) < _gaps(opens, closes) / 3:
@@ -69,8 +70,11 @@ def _find_bar(columns: list[Sample], direction: int) -> dict[str, Sample] | None
     return None
 
 
-def _is_narrow(bar: dict[str, Sample]) -> bool:
-    return bool((bar["h"].first_numbers < 1.5 * bar["l"].first_numbers).mean() > 0.5)
+def _is_like_prices(bar: dict[str, Sample]) -> bool:
+    """It is narrow; and it is no book with two levels, whose ask is always above its bid."""
+    first, high, low, last = (bar[letter].first_numbers for letter in "ohlc")
+    is_book = len(first) >= 20 and ((first < last).all() or (first > last).all())
+    return bool((high < 1.5 * low).mean() > 0.5 and not is_book)
 
 
 def _gaps(opens: NDArray[np.float64], closes: NDArray[np.float64]) -> float:
@@ -108,6 +112,10 @@ def _likeliest(columns: list[Sample]) -> list[Sample]:
     if not moves:
         return []
     best = min(moves, key=moves.__getitem__)
+    alike = [c for c in moves if np.allclose(c.first_numbers, best.first_numbers, rtol=0.2)]
+    if len(alike) == 3:  # a close between its high and low, or a trade between its quotes
+        middle = np.median([column.first_numbers for column in alike], axis=0)
+        return [max(alike, key=lambda column: (column.first_numbers == middle).sum())]
     for other in (column for column in moves if abs(column.index - best.index) == 1):
         spreads = other.first_numbers / best.first_numbers - 1
         if ((spreads >= 0).all() or (spreads <= 0).all()) and np.abs(spreads).max() < 0.02:

@@ -16,6 +16,21 @@ ZONE_LABEL = re.compile(r"time[ _]?zone|^tz$|^zone$|fuso", re.IGNORECASE)
 _NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[\w+-]+){1,2}")
 _OFFSET = re.compile(r"\b(?:UTC|GMT)\s*(?:([-+])(\d\d?)(?::?00)?(?![\d:]))?(?!\s*[-+]\d)")
 _WORDS = {r"\b(ET|Eastern)\b": "America/New_York", r"\bJST\b": "Asia/Tokyo"}
+_WORDS |= {r"\b(UTC|GMT)\s*\+0?5:?30\b": "Asia/Kolkata"}
+# IST, CST and BST are left out, since each has several meanings.
+_ABBREVIATIONS = {
+    "EST": "America/New_York",
+    "EDT": "America/New_York",
+    "CT": "America/Chicago",
+    "BRT": "America/Sao_Paulo",
+    "CET": "Europe/Berlin",
+    "CEST": "Europe/Berlin",
+    "EET": "Europe/Athens",
+    "MSK": "Europe/Moscow",
+    "HKT": "Asia/Hong_Kong",
+    "SGT": "Asia/Singapore",
+    "KST": "Asia/Seoul",
+}
 
 
 def stated_zone(table: Table, choice: Choice) -> str | None:
@@ -43,4 +58,6 @@ def _zone_in(text: str) -> str | None:
         sign, hours = offset.groups("0")
         name = f"Etc/GMT{'-' if sign == '+' else '+'}{int(hours)}"  # whose signs are reversed
         return (name if name in _known() else None) if int(hours) else "UTC"
+    if short := [word for word in re.findall(r"[A-Za-z]+", text) if word in _ABBREVIATIONS]:
+        return _ABBREVIATIONS[short[0]]
     return next((zone for words, zone in _WORDS.items() if re.search(words, text)), None)
