@@ -1,6 +1,9 @@
+import pytest
+
 from support.engines import NOW, Bench
 from tickwise.core.times import SECOND
 from tickwise.formats.records import Heartbeat
+from tickwise_models.inputs.registry import INTRABAR
 
 MINUTE = NOW - NOW % 60
 
@@ -48,3 +51,12 @@ def test_drivers_are_read_as_of_the_bars_end():
     ticks = [tick(5, 1), tick(50, 20, "D"), tick(61, 30, "D"), tick(62, 2)]
     bench = bars(drivers=["D"]).send(*ticks, now=MINUTE + 62)
     assert bench.forecast("A")["drivers"]["D"]["value"] == 20
+
+
+@pytest.mark.parametrize("stated", [{}, {"high": 10, "low": 10}], ids=["ticks", "no range"])
+def test_the_movement_within_a_bar_is_measured_across_a_restart(stated):
+    bench = bars().send(tick(1, 10) | stated, tick(2, 13) | stated, now=MINUTE + 2)
+    bench.restart()
+    bench.send(*(tick(*each) | stated for each in [(3, 9), (61, 50), (121, 9)]), now=MINUTE + 121)
+    assert bench.steps("A")["realised"].tolist() == [5, 0]  # moves of 3 and 4; then one tick
+    assert INTRABAR in bench.engine.streams["A"].forecaster.pool.inputs.added

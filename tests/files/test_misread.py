@@ -323,6 +323,11 @@ def test_one_days_date_beside_a_time_of_day(save, step, write, header):
         assert read(path, **hints).to_pandas().to_dict() == dict(zip(at, WALK, strict=True))
 
 
+def test_a_time_of_day_in_a_column_of_floats(save):
+    series = read(save("date,time,price\n20240313.0,93000.0,5\n20240313.0,100000.0,6\n"))
+    assert times(series) == ["2024-03-13T09:30:00Z", "2024-03-13T10:00:00Z"]
+
+
 def test_many_trades_may_share_an_epoch(save):
     series = read(save(pd.DataFrame({"time": EPOCHS[:3].repeat(10), "price": WALK})))
     assert values(series) == WALK.tolist()

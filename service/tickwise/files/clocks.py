@@ -1,5 +1,6 @@
 """Times of day that are written as one whole number, in a column beside the date."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,10 +13,12 @@ from .numbers import read_numbers
 from .table import Column
 
 _MILLISECONDS = "milliseconds since midnight"
+_ZERO_FRACTION = r"[.,]0+$"  # which a column of floats adds
 
 
 def clock_form(texts: Sequence[str], spans_days: bool) -> str | None:
     """How a sample of the column is written, if it holds such times."""
+    texts = [re.sub(_ZERO_FRACTION, "", text) for text in texts]
     if not (texts and all(text.isdecimal() for text in texts)):
         return None
     width, numbers = max(map(len, texts)), list(map(int, texts))
@@ -35,6 +38,7 @@ def _are_clocks(texts: Sequence[str], width: int) -> bool:
 
 def as_compact_clocks(column: Column, form: str) -> Column:
     """As texts like 093000, with any milliseconds after that."""
+    column = pc.replace_substring_regex(column, _ZERO_FRACTION, "")
     if form == "hhmm":
         return pc.binary_join_element_wise(pc.utf8_lpad(column, 4, "0"), "00", "")
     if form != _MILLISECONDS:
