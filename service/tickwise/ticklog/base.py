@@ -55,6 +55,9 @@ class Log(Protocol):
 
     async def partitions(self) -> int: ...
 
+    async def recount(self) -> None:
+        """Ask now whether partitions have been added. Otherwise that takes some seconds."""
+
     async def append(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
         """Write to partitions, each in order, and return the offset after the last of each."""
 

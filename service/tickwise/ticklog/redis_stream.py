@@ -61,6 +61,9 @@ class RedisLog:
     async def partitions(self) -> int:
         return 1
 
+    async def recount(self) -> None:
+        """It only ever has one."""
+
     async def append(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
         held = [record for _, record in entries.get(0, ())]
         if not held:

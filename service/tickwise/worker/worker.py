@@ -162,6 +162,8 @@ class Worker:
                 else:
                     await partition.checkpoint()  # spares the next owner a replay
                     del self._partitions[number]
+        # A partition's last owner may have begun to copy its drivers to newly added partitions.
+        await with_retries(self._log.recount)
         for number in sorted(assigned):
             if number in self._partitions:
                 self._read_on(self._partitions[number])
@@ -209,6 +211,7 @@ class Worker:
         for number in list(self._unconfirmed):
             with suppress(Unavailable):
                 if await consumer.confirm(number, self._unconfirmed[number]):
+                    await self._log.recount()
                     del self._unconfirmed[number]
                     await self._open(number)
 

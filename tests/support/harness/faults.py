@@ -5,8 +5,6 @@ import shutil
 import signal
 import time
 
-from aiokafka.protocol.admin import CreatePartitionsRequest
-
 from tickwise.ticklog.sender import default_partition
 
 from ..kafka import why_absent
@@ -164,8 +162,7 @@ def restart_brokers_in_turn(run):
 def add_partition(run):
     """A new stream then goes to it."""
     count = run.partition_count = run.partition_count + 1
-    request = CreatePartitionsRequest([("ticks", (count, None))], 10_000, False)
-    assert run.broker.ask(request).topic_errors[0][1] == 0
+    run.broker.add_partitions("ticks", count)
     run.recover()
     names = (f"N{count}-{number}" for number in itertools.count())
     run.traffic.add_stream(next(n for n in names if default_partition(n, count) == count - 1))

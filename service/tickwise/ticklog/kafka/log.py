@@ -50,6 +50,11 @@ class KafkaLog:
             await asyncio.wait([self._refreshing], timeout=0.5)
         return self._count or count
 
+    async def recount(self) -> None:
+        await self._brokers.refresh([self._topic.name])
+        with suppress(Refused):  # a topic that is missing is for `_refresh` to deal with
+            self._count = max(self._count, len(self._topic.places))
+
     async def _open(self) -> None:
         await self._topic.open()
         for _ in range(_NEW_TOPIC_TRIES):  # not every broker knows of a new topic at once
