@@ -54,7 +54,8 @@ services:
   redis:
     image: redis:7.4.5-alpine
     restart: unless-stopped
-    command: [redis-server, --appendonly, "yes", --maxmemory-policy, noeviction]
+    command:
+      [redis-server, --appendonly, "yes", --save, "", --auto-aof-rewrite-min-size, 256mb, --maxmemory-policy, noeviction]
     volumes: ["redis:/data"]
     healthcheck:
       test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]

@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import yaml
 from msgspec.json import encode
 from tests.support.books import quotes
 from tests.support.kafka import ApacheKafka
+from tests.support.programs import ROOT
 from tests.support.servers import Redis
 
 from tickwise.core.times import SECOND, format_time
@@ -66,9 +68,11 @@ def scratch() -> Iterator[Path]:
 
 @contextmanager
 def servers() -> Iterator[tuple[Path, Redis, ApacheKafka]]:
+    """Both have the settings of docker-compose.yml."""
+    composed = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["redis"]
     with (
         scratch() as folder,
-        Redis(folder / "redis") as redis,
+        Redis(folder / "redis", *composed["command"][1:]) as redis,
         ApacheKafka(folder / "kafka") as broker,
     ):
         yield folder, redis, broker
