@@ -328,6 +328,11 @@ def test_a_time_of_day_in_a_column_of_floats(save):
     assert times(series) == ["2024-03-13T09:30:00Z", "2024-03-13T10:00:00Z"]
 
 
+def test_a_year_in_a_second_column_is_not_a_time_of_day(save):
+    series = read(save("m,y,v\nNovember,2023,5\nDecember,2023,6\n"), time_column="1,2", column="3")
+    assert times(series) == ["2023-11-01T00:00:00Z", "2023-12-01T00:00:00Z"]
+
+
 def test_many_trades_may_share_an_epoch(save):
     series = read(save(pd.DataFrame({"time": EPOCHS[:3].repeat(10), "price": WALK})))
     assert values(series) == WALK.tolist()

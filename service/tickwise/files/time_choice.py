@@ -1,5 +1,7 @@
 """Decides which columns hold the time."""
 
+import re
+
 import numpy as np
 
 from ..errors import FileError
@@ -16,7 +18,7 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
             raise FileError(f"--time-column: {_implausible(chosen[0])}")
         pattern = chosen[0].date_pattern if len(chosen) < 3 else None
         choice = Choice([column.index for column in chosen], [], [], {}, date_pattern=pattern)
-        if len(chosen) == 2 and chosen[0].texts and len(chosen[0].texts[0]) > 4:  # not a year
+        if len(chosen) == 2 and all(map(_is_whole_date, chosen[0].texts)):
             choice.clock_form = _clock_form(chosen[1], chosen[0])
         return choice
     dated = [c for c in columns if (c.has_dates or c.has_counted_times) and "known" not in c.roles]
@@ -46,6 +48,11 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
 
 def _implausible(column: Sample) -> str:
     return f"{column.with_example()} has no plausible date, since {column.why_not_times}"
+
+
+def _is_whole_date(text: str) -> bool:
+    """Unlike "January" or "2024-01", it needs no second column to complete it."""
+    return len(text) >= 8 and bool(re.search(r"\d{4}", text))
 
 
 def _is_short_clock(column: Sample) -> bool:
