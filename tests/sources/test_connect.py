@@ -1,4 +1,4 @@
-"""Real ccxt, against a server on loopback that speaks three exchanges' protocols."""
+"""Real ccxt, against a server on loopback that speaks exchanges' protocols."""
 
 import json
 import subprocess
@@ -146,6 +146,51 @@ def test_every_trade_arrives_once_with_its_aggressor_id_and_time(api, exchange, 
         )
         for n in range(1600)
     ]
+
+
+def bitstamp_book(second, bids=(), asks=()):
+    at = START // 1000 + second
+    return {"timestamp": f"{at}", "microtimestamp": f"{at}000000", "bids": bids, "asks": asks}
+
+
+def bitstamp_change(second, **sides):
+    data = bitstamp_book(second, **sides)
+    return {"event": "data", "channel": "diff_order_book_btcusd", "data": data}
+
+
+def start_bitstamp_book(api, exchange, second, **sides):
+    """ccxt asks for the whole book once seven changes have come. The next frame shows it."""
+    exchange.book, before = bitstamp_book(second + 6, **sides), len(api.logged())
+    subscribed = {"event": "bts:subscription_succeeded", "channel": "diff_order_book_btcusd"}
+    exchange.send([subscribed, *(bitstamp_change(second + n) for n in range(7))])
+
+    def is_quoted():
+        exchange.send([bitstamp_change(second + 6)])
+        return len(api.logged()) > before
+
+    eventually(is_quoted, every=0.2)
+
+
+def test_quotes_are_the_top_of_the_book_where_there_is_no_stream_of_them(api, exchange):
+    with connect(api, exchange, "bitstamp", "BTC/USD") as connector:
+        exchange.wait_for_subscriptions(1)
+        start_bitstamp_book(api, exchange, 0, bids=[["100", "1"], ["99", "2"]], asks=[["101", "3"]])
+        deeper = bitstamp_change(10, asks=[["105", "9"]])
+        emptied = bitstamp_change(11, bids=[["100", "0"]])
+        exchange.send([deeper, emptied, bitstamp_change(12, asks=[["101", "4"]])])
+        eventually(lambda: len(api.logged()) == 3)
+        exchange.drop()
+        exchange.wait_for_subscriptions(2)
+        start_bitstamp_book(api, exchange, 20, bids=[["90", "5"]], asks=[["91", "6"]])
+        assert last_counts(connector) == {"sent": 4, "dropped": 0, "repeats": 0}
+    ticks = api.logged()
+    assert [(t["bid"], t["bid_size"], t["ask"], t["ask_size"]) for t in ticks] == [
+        (100, 1, 101, 3),
+        (99, 2, 101, 3),
+        (99, 2, 101, 4),
+        (90, 5, 91, 6),
+    ]
+    assert [parse_time(t["time"]) // MILLISECOND - START for t in ticks] == [6e3, 11e3, 12e3, 26e3]
 
 
 @pytest.mark.parametrize(

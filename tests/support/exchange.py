@@ -1,4 +1,4 @@
-"""A server on loopback that answers as Binance, Coinbase and Kraken do.
+"""A server on loopback that answers as Binance, Coinbase, Kraken and Bitstamp do.
 
 Tickwise reaches it through TICKWISE_EXCHANGE_MIRROR, so each path starts with an exchange's host.
 """
@@ -41,6 +41,13 @@ def _answer(path):
         return {"error": [], "result": pairs}
     if path.endswith("/Assets"):
         return {"error": [], "result": {a: {"altname": a, "decimals": 8} for a in assets}}
+    if path.endswith("/markets/"):
+        return [
+            {"market_symbol": (base + quote).lower(), "market_type": "SPOT", "trading": "Enabled"}
+            | {"base_currency": base, "counter_currency": quote, "description": f"{base} / {quote}"}
+            | {"base_decimals": 8, "counter_decimals": 2, "minimum_order_value": f"10 {quote}"}
+            for base, quote in PAIRS
+        ]
     raise web.HTTPNotFound
 
 
@@ -49,6 +56,7 @@ class Exchange:
         self.port = free_port()
         self.settings = {"exchange_mirror": f"http://127.0.0.1:{self.port}"}
         self.subscriptions, self.headers = [], []
+        self.book = None  # the answer to a request for an order book
         self._sockets = {}  # the open ones that have subscribed, with their transports
 
     def __enter__(self):
@@ -77,7 +85,8 @@ class Exchange:
         self.headers.append(dict(request.headers))
         socket = web.WebSocketResponse()
         if not socket.can_prepare(request):
-            return web.json_response(_answer(request.path))
+            is_book = "/order_book/" in request.path
+            return web.json_response(self.book if is_book else _answer(request.path))
         await socket.prepare(request)
         async for frame in socket:
             asked = json.loads(frame.data) if frame.type == WSMsgType.TEXT else {}
