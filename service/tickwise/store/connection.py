@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -26,6 +27,8 @@ from ..errors import ConfigError, Unavailable
 from .keys import PartitionKeys, SharedKeys
 
 _FAILURES = (RedisError, RedisClusterException, OSError)
+# All that a TLS port says to a client that has no TLS, or no certificate.
+_HUNG_UP = re.compile("reset by peer|closed by server|connection lost|certificate required", re.I)
 
 
 class Script:
@@ -49,6 +52,7 @@ class Store:
         self.keys = SharedKeys(environment.kafka_topic)
         self._topic, self._timeout = environment.kafka_topic, timeout
         self.is_cluster = environment.redis_cluster
+        self._is_tls, self._has_answered = url.startswith("rediss:"), False
         options: dict[str, Any] = {
             # `call` has one deadline for it all. But a cluster's client looks for a slot's new
             # primary only after a timeout of its own.
@@ -71,7 +75,7 @@ class Store:
         """Run one of redis-py's commands, by name."""
         try:
             async with asyncio.timeout(self._timeout):
-                return await getattr(self._client, method)(*arguments, **options)
+                answer = await getattr(self._client, method)(*arguments, **options)
         except NoScriptError:
             raise
         except _FAILURES as error:
@@ -80,6 +84,8 @@ class Store:
                 with suppress(*_FAILURES):
                     await self._client.connection_pool.disconnect(inuse_connections=False)
             raise Unavailable("redis", self._explained(error)) from None
+        self._has_answered = True
+        return answer
 
     async def check_writes(self, partitions: Iterable[int] = ()) -> None:
         """Raise Unavailable unless the shared keys, and those of the partitions, can be written.
@@ -100,6 +106,9 @@ class Store:
             return f"no answer in {self._timeout:g} s"
         if isinstance(error, ReadOnlyError):
             return "READONLY: the server is a replica"
+        if not self._has_answered and _HUNG_UP.search(str(error)):
+            wanted = "a client certificate (ssl_certfile)" if self._is_tls else "TLS (rediss://)"
+            return f"{error}; the server may need {wanted} in TICKWISE_REDIS_URL"
         return error
 
     async def run(self, script: Script, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
