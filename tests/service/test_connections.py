@@ -1,6 +1,7 @@
 """Redis with a password, TLS or a cluster, and a broker that lacks idempotence."""
 
 import shutil
+from functools import partial
 from urllib.parse import quote
 
 import pytest
@@ -9,11 +10,12 @@ from support.deployments import Tansu, outage, post_to_new_app, redis_cluster
 from support.engines import Bench
 from support.processes import eventually, free_port
 from support.secured import Certificates, Proxy
+from support.secured_redis import PASSWORD, SecuredRedis
 from support.series import as_ticks, predictable
 from support.servers import Redis
 from support.service import Api, serve, worker
 
-PASSWORD, WRONG = "right p@ss/word", "wrong-p@ssword"
+WRONG = "wrong-p@ssword"
 TICKS = as_ticks("A", predictable(300))
 
 
@@ -64,6 +66,33 @@ def test_a_redis_certificate_for_another_host_is_refused(locked, certificates):
     with Proxy(free_port(), locked.port, certificates.server_context("other.test")) as proxy:
         secure = f"{url(proxy, scheme='rediss')}?ssl_ca_certs={certificates.ca}"
         assert "mismatch" in outage(redis_url=secure)
+
+
+def test_a_servers_own_tls_with_a_client_certificate(tmp_path, certificates):
+    with SecuredRedis(tmp_path / "redis", certificates=certificates) as server:
+        with serve(tmp_path, redis_url=server.url) as service:
+            service.learn(TICKS)
+            assert_forecasts(service, TICKS)
+        anonymous = server.url_with(ssl_certfile=None, ssl_keyfile=None)
+        assert "ssl_certfile" in outage(redis_url=anonymous)
+        assert "rediss://" in outage(redis_url=url(server))
+
+
+def test_a_cluster_with_tls_and_a_password(tmp_path, certificates, kafka):
+    secured = partial(SecuredRedis, certificates=certificates)
+    settings = kafka | {"redis_cluster": True, "kafka_partitions": 6, "kafka_topic": "secured"}
+    series = [as_ticks(f"S{seed}", predictable(300, seed)) for seed in range(8)]
+    with redis_cluster(tmp_path / "cluster", server=secured) as nodes:
+        with serve(tmp_path, redis_url=nodes[0].url, **settings) as service:
+            service.learn([tick for ticks in series for tick in ticks])
+            assert all(node.call("DBSIZE") for node in nodes)
+            for ticks in series:
+                assert_forecasts(service, ticks)
+            assert_hidden(PASSWORD, service.output())
+        wrong, untrusted = nodes[0].url_with(WRONG), nodes[0].url_with(ssl_ca_certs=None)
+        assert "password in TICKWISE_REDIS_URL" in outage(redis_url=wrong, redis_cluster=True)
+        assert "certificate verify failed" in outage(redis_url=untrusted, redis_cluster=True)
+        assert "rediss://" in outage(redis_url=url(nodes[0]), redis_cluster=True)
 
 
 def test_a_redis_password_without_tls(locked):

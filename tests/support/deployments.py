@@ -15,7 +15,7 @@ _SLOTS = (0, 5460), (5461, 10922), (10923, 16383)
 
 
 @contextmanager
-def redis_cluster(folder, *, replicas=False):
+def redis_cluster(folder, *, replicas=False, server=Redis):
     """Three primaries, and then a replica of each. Their bus is on loopback too."""
     with ExitStack() as stack:
         nodes = []
@@ -23,7 +23,7 @@ def redis_cluster(folder, *, replicas=False):
             bus = free_port()
             flags = ["--cluster-enabled", "yes", "--cluster-port", bus]
             flags += ["--cluster-node-timeout", 3000, "--repl-diskless-sync-delay", 0]
-            node = stack.enter_context(Redis(folder / f"node-{number}", *flags))
+            node = stack.enter_context(server(folder / f"node-{number}", *flags))
             if number < 3:
                 node.call("CLUSTER", "ADDSLOTSRANGE", *_SLOTS[number])
             node.call("CLUSTER", "SET-CONFIG-EPOCH", number + 1)

@@ -1,4 +1,4 @@
-"""Certificates, and a proxy on loopback that gives Valkey the TLS that it is built without."""
+"""Certificates, and a proxy on loopback that ends TLS for a server."""
 
 import asyncio
 import ssl

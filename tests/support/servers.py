@@ -1,6 +1,7 @@
 """Real Redis and Kafka-protocol servers."""
 
 import asyncio
+import shutil
 from importlib.util import find_spec
 from pathlib import Path
 from types import MappingProxyType
@@ -39,10 +40,13 @@ class Server(Process):
 
 
 class Redis(Server):
+    """The `valkey-server` on PATH, or else the one that `serve` embeds."""
+
     def __init__(self, folder, *flags, binary=None, port=None):
         port = port or free_port()
+        binary = binary or shutil.which("valkey-server") or get_binary_path()
         fixed = ["--bind", "127.0.0.1", "--port", port, "--dir", folder, "--appendonly", "yes"]
-        super().__init__(folder, port, [binary or get_binary_path(), *fixed, "--save", "", *flags])
+        super().__init__(folder, port, [binary, *fixed, "--save", "", *flags])
         self.url = f"redis://{self.address}"
 
     def client(self):
