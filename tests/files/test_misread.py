@@ -357,6 +357,19 @@ def test_days_counted_from_another_origin_are_not_a_spreadsheets(save, origin):
         read(save(pd.DataFrame({"date": (DAYS - pd.Timestamp(origin)).days, "close": WALK})))
 
 
+@pytest.mark.parametrize("epochs", [EPOCHS, EPOCHS[0] + 86_400 * np.arange(30)])
+def test_dotnet_ticks_are_not_nanoseconds(save, epochs):
+    ticks = (epochs + 62_135_596_800) * 10**7
+    with pytest.raises(FileError, match="NET's ticks"):
+        read(save(pd.DataFrame({"time": ticks, "close": WALK})))
+
+
+def test_nanoseconds_of_1990_are_not_dotnet_ticks(save):
+    days = pd.date_range("1990-01-02", periods=30, tz="UTC").as_unit("ns")
+    series = read(save(pd.DataFrame({"time": days.asi8, "close": WALK})))
+    assert series.to_pandas().index.tolist() == days.tolist()
+
+
 def test_an_id_with_gaps_is_not_the_time(save):
     ids = 1_500_000_000 + np.arange(30) ** 3
     assert times(read(save(unlabelled(ids, WALK, 1000 * EPOCHS))))[0] == "2024-03-13T14:30:00Z"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.times import DAY, HOUR, SECOND, format_time
+from ..core.times import DAY, HOUR, MINUTE, SECOND, format_time
 from .dates import readings
 from .stamps import counted_time, is_epoch
 
@@ -18,6 +18,7 @@ _LONG_DATE = r"^(\d\d?)(\d\d)((?:19|20)\d\d)((?:\s.*)?)$"
 _FIRST_EPOCH = 10 * 365 * DAY
 _LATEST_SHIFTED = 10 * 365 * DAY  # where days counted from 1960 end up, if taken from 1900
 _SATURDAY = 2  # days after 1 January 1970
+_DOTNET_TICKS = range(628 * 10**15, 644 * 10**15)  # 1991 to 2041, in 100 ns since the year 1
 
 
 def date_pattern(texts: Sequence[str]) -> str | None:
@@ -43,6 +44,8 @@ def why_not_times(texts: Sequence[str], first: Sequence[str]) -> str | None:
     if is_epoch(latest, counted[latest]):
         if counted[latest] < _FIRST_EPOCH and not _are_whole_days(first):
             return f"as an epoch it is {format_time(counted[latest])[:19]}"
+        if len(latest) == 18 and _are_dotnet_ticks(list(counted.values())):
+            return "it seems to be .NET's ticks, which count from the year 1"
     elif len(re.split("[.,]", latest)[0]) == 5:
         if _are_seconds_of_a_day(first, counted[latest]):
             return "it seems to count the seconds since midnight"
@@ -68,6 +71,11 @@ def _are_whole_days(texts: Sequence[str]) -> bool:
     return bool(
         len(steps) and np.isin(steps % DAY, [0, HOUR, DAY - HOUR]).all() and steps.min() > HOUR
     )
+
+
+def _are_dotnet_ticks(times: Sequence[int]) -> bool:
+    """As nanoseconds they all fall in the half year to May 1990, and not as bars would."""
+    return all(at in _DOTNET_TICKS for at in times) and any(at % MINUTE for at in times)
 
 
 def _are_seconds_of_a_day(texts: Sequence[str], latest: int) -> bool:
