@@ -54,7 +54,7 @@ def test_a_topic_waits_for_its_replicas_and_a_refused_write_is_never_sent_later(
         assert post(TICKS[0]).status_code == 202
         cluster.nodes[3].stop()
         eventually(lambda: "NOT_ENOUGH_REPLICAS" in why_unready(strict))
-        assert why_unready(api) == "ok"
+        eventually(lambda: why_unready(api) == "ok")  # a broker refuses its first producer id
         with ThreadPoolExecutor(5) as threads:
             for answer in threads.map(post, TICKS[1:6]):
                 assert (answer.status_code, "NOT_ENOUGH_REPLICAS" in answer.text) == (503, True)
