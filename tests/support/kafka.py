@@ -7,6 +7,7 @@ KAFKA_VERSION chooses another release than that file's, and `none` chooses the s
 import fcntl
 import os
 import shutil
+import struct
 import subprocess
 from contextlib import ExitStack
 from functools import cache
@@ -14,6 +15,7 @@ from functools import cache
 import pytest
 import yaml
 from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.offset import OffsetRequest
 
 from .processes import Process, eventually, free_port
 from .programs import ROOT
@@ -63,6 +65,7 @@ def run_java(*arguments, given=""):
     command = [*JAVA, "-cp", class_path(), *map(str, arguments)]
     done = subprocess.run(command, input=given, capture_output=True, text=True, timeout=180)
     assert done.returncode == 0, done.stdout + done.stderr[-4000:]
+    return done.stdout
 
 
 def composed_settings():
@@ -115,6 +118,33 @@ class ApacheKafka(KafkaProtocol):
 
     def stop(self):
         return super().stop(seconds=90)
+
+    def lose_last_records(self, topic, count, partition=0):
+        """Restart without them, as after a power loss. They must have been written on their own.
+
+        A broker keeps or loses a batch whole, so `count` cannot end inside one.
+        """
+        self.stop()
+        data = self.properties["log.dirs"]
+        folder = data / f"{topic}-{partition}"
+        segment = max(folder.glob("*.log"))
+        stored, starts, at = segment.read_bytes(), {}, 0
+        while at < len(stored):
+            first, length, last_delta = struct.unpack_from(">qi11xi", stored, at)
+            starts[first], end, at = at, first + last_delta + 1, at + 12 + length
+        assert end - count in starts, f"no batch starts at offset {end - count}: {list(starts)}"
+        os.truncate(segment, starts[end - count])
+        # Without these, the broker recovers the partition from what its segments hold.
+        derived = [*folder.glob("*index"), *folder.glob("*.snapshot")]
+        for path in [*derived, data / ".kafka_cleanshutdown", *data.glob("recovery-point-*")]:
+            path.unlink()
+        self.start()
+        eventually(lambda: self.end_of(topic, partition) == end - count)
+
+    def end_of(self, topic, partition=0):
+        """The high watermark, or -1 if this broker does not lead the partition."""
+        answer = self.ask(OffsetRequest(-1, 0, [(topic, [(partition, -1)])]))
+        return answer.topics[0][1][0][3]
 
 
 class KafkaCluster(ExitStack):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...core.ticks import Tick
 from ...core.times import EARLIEST, MINUTE
 from ...formats.records import Unrouted
-from ...ticklog.kafka.brokers import Place
+from ...ticklog.kafka.brokers import TopicPartition
 
 
 class Position(NamedTuple):
@@ -41,11 +41,11 @@ class Backlog:
 
 
 def take(
-    backlogs: dict[Place, Backlog], limit: int, drivers: Collection[str], now: int
-) -> tuple[list[Tick | Unrouted], dict[Place, Position]]:
+    backlogs: dict[TopicPartition, Backlog], limit: int, drivers: Collection[str], now: int
+) -> tuple[list[Tick | Unrouted], dict[TopicPartition, Position]]:
     """Remove what can be sent now, in order, and say where that leaves each partition."""
 
-    def rank(place: Place) -> tuple[int, bool, Place]:
+    def rank(place: TopicPartition) -> tuple[int, bool, TopicPartition]:
         item = backlogs[place].waiting[0][0]
         # A report or a time in the future has no place in the order, and must block nothing.
         if isinstance(item, Unrouted) or item.time is None or item.time > now + MINUTE:
@@ -56,7 +56,7 @@ def take(
         return [], {}
     heads = sorted(rank(place) for place, backlog in backlogs.items() if backlog.waiting)
     taken: list[Tick | Unrouted] = []
-    positions: dict[Place, Position] = {}
+    positions: dict[TopicPartition, Position] = {}
     while heads and len(taken) < limit:
         place = heapq.heappop(heads)[2]
         backlog = backlogs[place]

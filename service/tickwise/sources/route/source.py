@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from ...core.environment import Environment
 from ...formats.records import Unrouted
-from ...ticklog.kafka.brokers import EARLIEST, LATEST, Brokers, Place
+from ...ticklog.kafka.brokers import EARLIEST, LATEST, Brokers, TopicPartition
 from ...ticklog.kafka.coordinator import Coordinator
 from ...ticklog.kafka.errors import Refused
 from ...ticklog.kafka.fetcher import Fetcher
@@ -33,11 +33,11 @@ class Source:
         self._fetcher = Fetcher(self._brokers, _WAIT_SECONDS)
         self._coordinator = Coordinator(self._brokers, base_name(environment) + "-route")
         self._mappers = {route.topic: Mapper(route) for route in routes}
-        self._committed: dict[Place, Position] = {}
+        self._committed: dict[TopicPartition, Position] = {}
         self._missing: set[str] = set()
         self._survey_at = self._ends_at = 0.0
         self._has_stale_ends = False
-        self.backlogs: dict[Place, Backlog] = {}
+        self.backlogs: dict[TopicPartition, Backlog] = {}
 
     async def read(self, seconds: float) -> None:
         """Refill the backlogs that are empty, and only those, which bounds memory."""
@@ -46,12 +46,13 @@ class Source:
         empty = [place for place in self._fetcher.positions if not self.backlogs[place].waiting]
         are_all_full = self._fetcher.positions and not empty
         found = await self._fetcher.poll(0 if are_all_full else seconds, empty)
-        for place, (records, read_to) in found.items():
+        for place, (records, read_to, read_from, *_) in found.items():
             backlog, mapper = self.backlogs[place], self._mappers[place.topic]
             for r in records:
                 record = SourceRecord(place.partition, r.offset, r.timestamp, r.key, r.value or b"")
                 backlog.add(r.offset, mapper.map(record))
-            backlog.read_to = Position(read_to)
+            if read_to > read_from:
+                backlog.read_to = Position(read_to)
             backlog.end = max(backlog.end, self._fetcher.ends[place])
         # After a lull or an outage, other partitions may have a backlog that no fetch has shown.
         self._has_stale_ends |= bool(found) and time.monotonic() >= self._ends_at
@@ -62,7 +63,7 @@ class Source:
                 self.backlogs[place].end = end
             self._ends_at, self._has_stale_ends = time.monotonic() + _ENDS_SECONDS, False
 
-    async def commit(self, positions: Mapping[Place, Position]) -> None:
+    async def commit(self, positions: Mapping[TopicPartition, Position]) -> None:
         self._committed.update(positions)
         if offsets := {
             place: (position.offset, str(position.sent or ""))
@@ -91,12 +92,14 @@ class Source:
         await self.commit({place: self._committed[place] for place in places})
         self._survey_at = time.monotonic() + _SURVEY_SECONDS
 
-    async def _find_places(self) -> set[Place]:
+    async def _find_places(self) -> set[TopicPartition]:
         await self._brokers.refresh(self._mappers)
         places, missing = set(), set()
         for topic in self._mappers:
             try:
-                places |= {Place(topic, number) for number in self._brokers.partitions(topic)}
+                places |= {
+                    TopicPartition(topic, number) for number in self._brokers.partitions(topic)
+                }
             except Refused as error:
                 missing.add(topic)
                 if topic not in self._missing:
@@ -104,7 +107,7 @@ class Source:
         self._missing = missing
         return places
 
-    async def _start_reading(self, places: list[Place]) -> None:
+    async def _start_reading(self, places: list[TopicPartition]) -> None:
         stored = await self._coordinator.committed(places)
         starts = await self._brokers.offsets(places, EARLIEST)
         ends = await self._brokers.offsets(places, LATEST)
@@ -122,7 +125,7 @@ class Source:
         await self._brokers.close()
 
 
-def _first_position(place: Place, stored: tuple[int, str] | None, start: int) -> Position:
+def _first_position(place: TopicPartition, stored: tuple[int, str] | None, start: int) -> Position:
     if stored is None:
         facts = {**place._asdict(), "offset": start}
         _logger.info("no offset is committed: reading from the earliest", extra=facts)
@@ -131,7 +134,7 @@ def _first_position(place: Place, stored: tuple[int, str] | None, start: int) ->
     return Position(offset, int(sent) if sent.isdecimal() else 0)
 
 
-def _skip_gap(place: Place, backlog: Backlog, start: int) -> None:
+def _skip_gap(place: TopicPartition, backlog: Backlog, start: int) -> None:
     """Go on from the earliest record. The report is queued, so it is logged before any commit."""
     wanted = backlog.read_to.offset
     what = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import CorruptRecordException, KafkaError
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
@@ -31,31 +31,51 @@ def pack_batch(
     return bytes(builder.build()), count
 
 
-def committed_batches(
-    data: bytes, aborted: Iterable[tuple[int, int]]
-) -> Iterator[tuple[Any, list[Any]]]:
-    """Each whole batch, with its records. A marker or an aborted transaction has none.
+def read_committed(
+    data: bytes, aborted: Iterable[tuple[int, int]], start: int
+) -> tuple[list[Any], int, int]:
+    """The records from `start`, the offset after them, and how many markers and aborted records.
 
-    `aborted` has the producer and the first offset of each such transaction.
+    `aborted` has the producer and the first offset of each aborted transaction.
     """
+    records: list[Any] = []
+    read_to, skipped = start, 0
+    try:
+        for batch, own in _batches(data, aborted):
+            if own is None:
+                skipped += max(batch.next_offset - max(batch.base_offset, start), 0)
+            elif own and own[0].offset < start:
+                records += [record for record in own if record.offset >= start]
+            else:
+                records += own
+            read_to = max(read_to, batch.next_offset)
+    except KafkaError as error:
+        if read_to == start:  # otherwise the next fetch begins with the damaged batch
+            reason = "; ".join(map(str, error.args)) or type(error).__name__
+            cause = f"the batch at offset {start} cannot be read: {reason}"
+            raise Unavailable("kafka", cause) from None
+    return records, read_to, skipped
+
+
+def _batches(
+    data: bytes, aborted: Iterable[tuple[int, int]]
+) -> Iterator[tuple[Any, list[Any] | None]]:
+    """Each whole batch, with its records, or with None if it is a marker or was aborted."""
     starts = sorted(((first, producer) for producer, first in aborted), reverse=True)
     aborting: set[int] = set()
     batches = MemoryRecords(data)
-    try:
-        while batches.has_next():
-            batch = batches.next_batch()
-            if not batch.validate_crc():
-                raise Unavailable("kafka", "a batch does not match its checksum")
-            while starts and starts[-1][0] < batch.next_offset:
-                aborting.add(starts.pop()[1])
-            if batch.is_control_batch:
-                # Compaction can leave a control batch empty.
-                if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
-                    aborting.discard(batch.producer_id)
-                yield batch, []
-            elif batch.is_transactional and batch.producer_id in aborting:
-                yield batch, []
-            else:
-                yield batch, list(batch)
-    except KafkaError as error:
-        raise Unavailable("kafka", f"a batch cannot be read: {error}") from None
+    while batches.has_next():
+        batch = batches.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException("it does not match its checksum")
+        while starts and starts[-1][0] < batch.next_offset:
+            aborting.add(starts.pop()[1])
+        if batch.is_control_batch:
+            # Compaction can leave a control batch empty.
+            if any(ControlRecord.parse(marker.key) == ABORT_MARKER for marker in batch):
+                aborting.discard(batch.producer_id)
+            yield batch, None
+        elif batch.is_transactional and batch.producer_id in aborting:
+            yield batch, None
+        else:
+            yield batch, list(batch)

@@ -7,7 +7,7 @@ from ...core.environment import Environment
 from ...core.times import LATEST, MILLISECOND
 from ...formats.batches import Message
 from ..base import OutOfRange, Polled
-from .brokers import EARLIEST, Brokers, Place
+from .brokers import EARLIEST, Brokers, TopicPartition
 from .fetcher import Fetcher
 from .group_name import GroupName
 from .membership import Membership
@@ -23,8 +23,8 @@ class KafkaConsumer:
         self._membership = Membership(environment, self._brokers, names)
         self.assignment = self._membership.assignment
 
-    def _place(self, partition: int) -> Place:
-        return Place(self._topic, partition)
+    def _place(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)
 
     async def poll(self, seconds: float) -> dict[int, Polled]:
         fetcher = self._fetcher
@@ -39,7 +39,8 @@ class KafkaConsumer:
             fetcher.out_of_range.clear()
         return {
             place.partition: Polled(_messages(records), read_to)
-            for place, (records, read_to) in found.items()
+            for place, (records, read_to, read_from, *_) in found.items()
+            if read_to > read_from
         }
 
     def seek(self, partition: int, offset: int) -> None:

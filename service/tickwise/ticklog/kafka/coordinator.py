@@ -7,7 +7,7 @@ from aiokafka.protocol.commit import OffsetCommitRequest, OffsetFetchRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 
 from ...errors import Unavailable
-from .brokers import Brokers, Place, by_place, by_topic
+from .brokers import Brokers, TopicPartition, by_partition, by_topic
 from .errors import raise_for
 from .options import Address
 
@@ -19,7 +19,7 @@ class Coordinator:
         self._brokers, self._group, self._subject = brokers, group, f"group {group}"
         self._address: Address | None = None
 
-    async def _ask(self, request: Any) -> dict[Place, tuple[Any, ...]]:
+    async def _ask(self, request: Any) -> dict[TopicPartition, tuple[Any, ...]]:
         """Each partition's fields, of which the last is its error code."""
         try:
             if self._address is None:
@@ -29,7 +29,7 @@ class Coordinator:
             answer = await self._brokers.send(self._address, request)
             # A coordinator that is loading says so here alone, and lists no partition.
             raise_for(getattr(answer, "error_code", 0), self._subject)
-            partitions = by_place(answer.topics)
+            partitions = by_partition(answer.topics)
             for place, fields in partitions.items():
                 raise_for(fields[-1], f"{self._subject}, {place}")
         except Unavailable:
@@ -37,7 +37,9 @@ class Coordinator:
             raise
         return partitions
 
-    async def committed(self, places: Collection[Place]) -> dict[Place, tuple[int, str]]:
+    async def committed(
+        self, places: Collection[TopicPartition]
+    ) -> dict[TopicPartition, tuple[int, str]]:
         """The offset, and the text beside it, of those partitions that have one."""
         topics = [
             (topic, [row[0] for row in rows])
@@ -47,7 +49,10 @@ class Coordinator:
         return {place: (at, text or "") for place, (at, text, _) in found.items() if at >= 0}
 
     async def commit(
-        self, offsets: Mapping[Place, tuple[int, str]], generation: int = -1, member: str = ""
+        self,
+        offsets: Mapping[TopicPartition, tuple[int, str]],
+        generation: int = -1,
+        member: str = "",
     ) -> None:
         """The defaults are for a group that has no members."""
         topics = by_topic(offsets.items())

@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener
 from aiokafka.errors import KafkaError
 
 from ...core.environment import Environment
 from ...core.retries import OutageLog
 from ...errors import Unavailable
-from .brokers import Brokers, Place
+from .brokers import Brokers, TopicPartition
 from .coordinator import Coordinator
 from .group_name import GroupName
 
@@ -113,7 +113,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _wait_for_group(self, waited: float) -> bool:
         """Say why it has not formed, and return whether this client should go on trying."""
         try:
-            await self._coordinator.committed([Place(self._topic, 0)])
+            await self._coordinator.committed([TopicPartition(self._topic, 0)])
         except Unavailable as error:
             self._outages.note(error)
         else:
@@ -135,14 +135,16 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             return False
         if not positions.keys() <= self.assignment[1]:
             return False
-        offsets = {Place(self._topic, number): (at, "") for number, at in positions.items()}
+        offsets = {
+            TopicPartition(self._topic, number): (at, "") for number, at in positions.items()
+        }
         task = self._brokers.spawn(self._commit(offsets, member.generation, member.member_id))
         self._committing = task
         await asyncio.wait([task], timeout=0.5)
         return task.done() and not task.cancelled() and task.result()
 
     async def _commit(
-        self, offsets: Mapping[Place, tuple[int, str]], generation: int, member: str
+        self, offsets: Mapping[TopicPartition, tuple[int, str]], generation: int, member: str
     ) -> bool:
         try:
             await self._coordinator.commit(offsets, generation, member)

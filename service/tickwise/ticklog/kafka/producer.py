@@ -14,7 +14,7 @@ from aiokafka.protocol.transaction import InitProducerIdRequest
 from ...errors import Unavailable
 from ..base import Entry
 from .batches import pack_batch
-from .brokers import Brokers, Place, by_place, by_topic
+from .brokers import Brokers, TopicPartition, by_partition, by_topic
 from .errors import Refused, raise_for
 from .options import Address
 
@@ -55,14 +55,14 @@ class _Write:
     end: int = 0
 
 
-def _unfinished(writes: Mapping[Place, _Write]) -> dict[Place, _Write]:
+def _unfinished(writes: Mapping[TopicPartition, _Write]) -> dict[TopicPartition, _Write]:
     return {place: write for place, write in writes.items() if write.written < len(write.entries)}
 
 
 class Producer:
     def __init__(self, brokers: Brokers, topic: str) -> None:
         self._brokers, self._topic = brokers, topic
-        self._partitions: dict[Place, _Partition] = defaultdict(_Partition)
+        self._partitions: dict[TopicPartition, _Partition] = defaultdict(_Partition)
         self._last_error: Unavailable | None = None
 
     async def new_id(self) -> tuple[int, int]:
@@ -80,7 +80,9 @@ class Producer:
 
     async def send(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
         """The offset after each partition's last record. Once this has raised, nothing is sent."""
-        writes = {Place(self._topic, number): _Write(some) for number, some in entries.items()}
+        writes = {
+            TopicPartition(self._topic, number): _Write(some) for number, some in entries.items()
+        }
         try:
             async with asyncio.timeout(_SECONDS) as deadline, AsyncExitStack() as locks:
                 for place in sorted(writes):
@@ -91,13 +93,13 @@ class Producer:
             raise Unavailable("kafka", self._why_late(writes)) from None
         return {place.partition: write.end for place, write in writes.items()}
 
-    def _why_late(self, writes: Mapping[Place, _Write]) -> str:
+    def _why_late(self, writes: Mapping[TopicPartition, _Write]) -> str:
         if self._last_error:
             return self._last_error.cause
         leaders = ", ".join(map(str, self._brokers.by_leader(_unfinished(writes))))
         return f"{leaders} did not confirm a write in {_SECONDS:g} s"
 
-    def _abandon(self, writes: Mapping[Place, _Write]) -> None:
+    def _abandon(self, writes: Mapping[TopicPartition, _Write]) -> None:
         """A batch that got no answer may be on its way still. A later epoch makes it void."""
         for place, write in writes.items():
             partition = self._partitions[place]
@@ -106,7 +108,9 @@ class Producer:
                 partition.producer = (number, epoch + 1) if 0 <= epoch < _LAST_EPOCH else None
                 partition.sequence = 0
 
-    async def _send_all(self, writes: Mapping[Place, _Write], deadline: asyncio.Timeout) -> None:
+    async def _send_all(
+        self, writes: Mapping[TopicPartition, _Write], deadline: asyncio.Timeout
+    ) -> None:
         while left := _unfinished(writes):
             try:
                 await self._send_batches(left)
@@ -120,7 +124,7 @@ class Producer:
                 with suppress(Unavailable):
                     await self._brokers.refresh([self._topic])
 
-    async def _send_batches(self, writes: Mapping[Place, _Write]) -> None:
+    async def _send_batches(self, writes: Mapping[TopicPartition, _Write]) -> None:
         """The next batch of each partition."""
         led = self._brokers.by_leader(writes)
         if new := [each for p in writes if (each := self._partitions[p]).producer is None]:
@@ -132,12 +136,13 @@ class Producer:
             if error:
                 raise error
 
-    async def _send_to(self, leader: Address, writes: Mapping[Place, _Write]) -> None:
+    async def _send_to(self, leader: Address, writes: Mapping[TopicPartition, _Write]) -> None:
         batches = by_topic((place, (self._batch(place, writes[place]),)) for place in writes)
         # The broker gives up on the replicas first, so that it can say why.
         request = ProduceRequest(None, _ALL_REPLICAS, int(500 * _SECONDS), batches)
-        answer, refusal = await self._brokers.send(leader, request, 0.75 * _SECONDS), None
-        for place, (code, offset, *_) in by_place(answer.topics).items():
+        answer = await self._brokers.data_connection(leader).send(request, 0.75 * _SECONDS)
+        refusal = None
+        for place, (code, offset, *_) in by_partition(answer.topics).items():
             write, partition = writes[place], self._partitions[place]
             assert write.batch is not None
             if not code:
@@ -151,7 +156,7 @@ class Producer:
         if refusal:
             raise refusal
 
-    def _batch(self, place: Place, write: _Write) -> bytes:
+    def _batch(self, place: TopicPartition, write: _Write) -> bytes:
         if write.batch is None:
             partition = self._partitions[place]
             assert partition.producer is not None

@@ -7,7 +7,7 @@ from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
 from ...core.environment import Environment
 from ...errors import Unavailable
-from .brokers import LATEST, Brokers, Place
+from .brokers import LATEST, Brokers, TopicPartition
 from .errors import Refused, raise_for
 from .options import Address
 
@@ -27,8 +27,8 @@ class Topic:
         self.name = environment.kafka_topic
 
     @property
-    def places(self) -> list[Place]:
-        return [Place(self.name, number) for number in self._brokers.partitions(self.name)]
+    def places(self) -> list[TopicPartition]:
+        return [TopicPartition(self.name, number) for number in self._brokers.partitions(self.name)]
 
     @property
     def is_missing(self) -> bool:
@@ -45,8 +45,6 @@ class Topic:
 
     async def _create(self) -> None:
         brokers, environment = self._brokers, self._environment
-        if not brokers.addresses:
-            raise Unavailable("kafka", "no broker has started")
         nodes = brokers.addresses
         node = brokers.controller if brokers.controller in nodes else min(nodes)
         replicas = environment.kafka_replicas or await self._planned_replicas(node, nodes[node])
@@ -104,5 +102,5 @@ class Topic:
         for number, replicas in sorted(self._brokers.partitions(self.name).items()):
             if replicas.leader and replicas.in_sync < min(least, replicas.assigned):
                 remark = f"{replicas.in_sync} in sync, and {_IN_SYNC} is {least}"
-                raise Refused(_NOT_ENOUGH_REPLICAS, str(Place(self.name, number)), remark)
+                raise Refused(_NOT_ENOUGH_REPLICAS, str(TopicPartition(self.name, number)), remark)
         await self._brokers.offsets(self.places, LATEST)
