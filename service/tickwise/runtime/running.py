@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import uvicorn
 import uvloop
 from pydantic import SecretStr
+from starlette.middleware import Middleware
 from starlette.types import ASGIApp
 
 from ..api import create_app
@@ -64,15 +65,18 @@ def url_of(listener: socket.socket) -> str:
 
 
 @contextmanager
-def _with_redis(environment: Environment, data_dir: Path) -> Iterator[Environment]:
-    """The environment, with an embedded server's URL if it names no Redis."""
+def _with_redis(
+    environment: Environment, data_dir: Path
+) -> Iterator[tuple[Environment, list[Job]]]:
+    """If the environment names no Redis, it gains an embedded one, which needs a job."""
     if environment.redis_url is not None:
-        yield environment
+        yield environment, []
         return
     from .embedded import embedded_valkey
 
-    with embedded_valkey(data_dir) as url:
-        yield environment.model_copy(update={"redis_url": SecretStr(url), "redis_cluster": False})
+    with embedded_valkey(data_dir) as server:
+        settings = {"redis_url": SecretStr(server.url), "redis_cluster": False}
+        yield environment.model_copy(update=settings), [server.keep_running]
 
 
 class _Server(uvicorn.Server):
@@ -100,9 +104,15 @@ def api_job(
     environment: Environment,
     listener: socket.socket,
     worker_ready: Callable[[], bool] | None = None,
+    is_embedded: bool = False,
 ) -> Job:
     loopback_only = is_loopback(listener.getsockname()[0])
     app = create_app(environment, loopback_only=loopback_only, worker_ready=worker_ready)
+    if is_embedded and app.state.backend.log.kind == "redis":
+        from .embedded import Receipts
+
+        # Innermost, so that the metrics count the answer that was really given.
+        app.user_middleware.append(Middleware(Receipts, app.state.backend.store))
 
     async def job(stop: asyncio.Event) -> None:
         app.state.backend.is_stopping = stop.is_set  # so that live streams end by themselves
@@ -123,11 +133,11 @@ def serve(
 ) -> None:
     """Run the API and a worker together, and `once_ready` when that worker has started."""
     alone = environment.redis_url is None  # the data folder's lock keeps other workers out
-    with _with_redis(environment, data_dir) as environment:
+    with _with_redis(environment, data_dir) as (environment, redis_jobs):
         from ..worker import Worker
 
         worker = Worker(environment, config, accept_loss=accept_loss, alone=alone, flags=flags)
-        api = api_job(environment, listener, lambda: worker.ready and also_ready())
+        api = api_job(environment, listener, lambda: worker.ready and also_ready(), alone)
 
         async def follow(stop: asyncio.Event) -> None:
             while not (worker.ready or stop.is_set()):
@@ -136,7 +146,7 @@ def serve(
                 await once_ready(stop)
             await stop.wait()
 
-        run_jobs(worker.run, api, follow)
+        run_jobs(worker.run, api, follow, *redis_jobs)
 
 
 def run_jobs(*jobs: Job) -> None:

@@ -1,5 +1,6 @@
 """The Valkey server that `serve` starts when it is given no Redis."""
 
-from .valkey import embedded_valkey
+from .receipts import Receipts
+from .valkey import Valkey, embedded_valkey
 
-__all__ = ["embedded_valkey"]
+__all__ = ["Receipts", "Valkey", "embedded_valkey"]

@@ -1,31 +1,44 @@
-"""Runs a server for as long as standard input stays open, and restarts it if it dies.
+"""Runs a server for as long as standard input stays open.
 
 The parent holds the other end of the pipe, which the kernel closes even after SIGKILL.
+Each byte that it writes starts the server. When that ends, its status is printed as a line.
 Usage: keeper.py LOCK_DESCRIPTOR FOLDER_TO_REMOVE COMMAND...
 """
 
+import os
 import select
 import shutil
 import subprocess
 import sys
 
 
-def keep(lock: int, folder: str, command: list[str]) -> None:
-    def start() -> subprocess.Popen[bytes]:
-        # The server shares the lock, so its files are not reused until it has really gone.
-        return subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[lock])
-
-    server = start()
+def run_once(lock: int, command: list[str]) -> int:
+    server = subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=sys.stderr,
+        pass_fds=[lock],  # so its files are not reused until it has really gone
+        restore_signals=False,  # at a limit on file size, a write fails and the server lives
+    )
     try:
-        while not select.select([sys.stdin], [], [], 1.0)[0]:
-            if server.poll() is not None:
-                server = start()
+        while server.poll() is None and not select.select([sys.stdin], [], [], 0.1)[0]:
+            pass
     finally:
         server.terminate()
         try:
             server.wait(10)
         except subprocess.TimeoutExpired:
             server.kill()
+    return server.wait()
+
+
+def keep(lock: int, folder: str, command: list[str]) -> None:
+    try:
+        while os.read(sys.stdin.fileno(), 1):
+            os.write(sys.stdout.fileno(), b"%d\n" % run_once(lock, command))
+    except BrokenPipeError:
+        pass
+    finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
