@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from . import schemas
 from .errors import ServiceError
+from .proxies import is_this_machine
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -36,16 +37,23 @@ def _at(horizon: int | str | None) -> dict[str, int | str]:
 class Client:
     """Every method raises ServiceError if the service refuses, or does not answer.
 
-    `key` defaults to the environment variable TICKWISE_KEY.
+    `key` defaults to the environment variable TICKWISE_KEY. HTTP_PROXY and its kin are
+    honoured, except for a service on loopback.
     """
 
     def __init__(self, url: str = DEFAULT_URL, key: str | None = None, timeout: float = 10) -> None:
         key = key or os.environ.get("TICKWISE_KEY")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         try:
-            self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
+            # With a transport of its own, httpx ignores the environment's proxies.
+            direct = httpx.HTTPTransport() if is_this_machine(httpx.URL(url).host) else None
+            self._http = httpx.Client(
+                base_url=url, headers=headers, timeout=timeout, transport=direct
+            )
         except (httpx.InvalidURL, UnicodeError) as error:
             raise ServiceError(f"the URL or the key cannot be used: {error}") from None
+        except (ImportError, ValueError) as error:
+            raise ServiceError(f"the environment's proxy cannot be used: {error}") from None
         self._shown_url = self._http.base_url.copy_with(userinfo=b"")
 
     def __enter__(self) -> Self:

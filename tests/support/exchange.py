@@ -52,11 +52,13 @@ def _answer(path):
 
 
 class Exchange:
-    def __init__(self):
-        self.port = free_port()
+    def __init__(self, tls=None):
+        self.port, self._tls = free_port(), tls
         self.settings = {"exchange_mirror": f"http://127.0.0.1:{self.port}"}
         self.subscriptions, self.headers = [], []
         self.book = None  # the answer to a request for an order book
+        self.answer = lambda asked: []  # the frames with which it answers a subscription
+        self.connections = 0
         self._sockets = {}  # the open ones that have subscribed, with their transports
 
     def __enter__(self):
@@ -79,7 +81,7 @@ class Exchange:
     async def _start(self):
         self._runner = web.ServerRunner(web.Server(self._serve), shutdown_timeout=1)
         await self._runner.setup()
-        await web.TCPSite(self._runner, "127.0.0.1", self.port).start()
+        await web.TCPSite(self._runner, "127.0.0.1", self.port, ssl_context=self._tls).start()
 
     async def _serve(self, request):
         self.headers.append(dict(request.headers))
@@ -88,6 +90,7 @@ class Exchange:
             is_book = "/order_book/" in request.path
             return web.json_response(self.book if is_book else _answer(request.path))
         await socket.prepare(request)
+        self.connections += 1
         async for frame in socket:
             asked = json.loads(frame.data) if frame.type == WSMsgType.TEXT else {}
             if asked.get("method") == "ping":
@@ -95,6 +98,8 @@ class Exchange:
             elif asked:
                 if asked.get("method") == "SUBSCRIBE":
                     await socket.send_json({"result": None, "id": asked["id"]})
+                for answer in self.answer(asked):
+                    await socket.send_json(answer)
                 self._sockets[socket] = request.transport
                 self.subscriptions.append(asked)
         self._sockets.pop(socket, None)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import random
+import re
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
@@ -22,6 +23,7 @@ from .subscription import Subscription
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0
 _REPORT_SECONDS = 60.0
 _LAST_SECONDS = 2.0  # for the ticks that are waiting at the end
+_LOGIN = re.compile(r"(?<=://)[^/\s]*@")  # as in the URL of a proxy
 _HOPELESS = (ccxt.AuthenticationError, ccxt.BadSymbol, ccxt.NotSupported, ccxt.ArgumentsRequired)
 
 _logger = logging.getLogger("tickwise")
@@ -112,7 +114,8 @@ async def _persist(name: str, call: Callable[[], Awaitable[Any]], *, once: bool 
             # An exchange that takes each connection and soon drops it gets long pauses too.
             if time.monotonic() - failed_at > 2 * _LONGEST_PAUSE:
                 pause = _FIRST_PAUSE
-            cause = f"{type(error).__name__}: {str(error.__cause__ or error)[:300]}"
+            said = _LOGIN.sub("", str(error.__cause__ or error))
+            cause = f"{type(error).__name__}: {said[:300]}"
             outages.note(Unavailable(name, cause))
             await asyncio.sleep(pause * random.uniform(0.75, 1.25))
             pause, failed_at = min(2 * pause, _LONGEST_PAUSE), time.monotonic()

@@ -8,6 +8,8 @@ from typing import Any
 import ccxt.pro
 
 from ...errors import ConfigError
+from ...proxies import proxy_for
+from .resubscribing import Resubscribing
 
 _PING_MILLISECONDS = 15_000  # two that go unanswered end a connection
 _ORIGIN = re.compile(r"^(http|ws)s?://")
@@ -24,12 +26,20 @@ def open_exchange(
         raise ConfigError(f"there is no exchange {name!r}{known}")
 
     # ccxt's `watch` calls give only the last quote of a burst, but each passes through its caches.
-    class Reporting(getattr(ccxt.pro, name)):  # type: ignore[misc]
+    class Reporting(Resubscribing, getattr(ccxt.pro, name)):  # type: ignore[misc]
         def route_message(self, client: Any, message: Any) -> None:
             super().route_message(client, message)
             on_frame()
 
-    exchange = Reporting({"aiohttp_trust_env": mirror is None})
+        def client(self, url: str) -> Any:
+            is_new, connection = url not in (self.clients or ()), super().client(url)
+            if is_new:
+                connection.proxy = _http_proxy(url)
+            return connection
+
+    # aiohttp's own reading of the environment would miss websockets and ALL_PROXY.
+    exchange = Reporting({"aiohttp_trust_env": False})
+    exchange.http_proxy_callback = lambda url, *_: _http_proxy(url)
     ping = min(exchange.streaming.get("keepAlive") or _PING_MILLISECONDS, _PING_MILLISECONDS)
     exchange.streaming = exchange.streaming | {"keepAlive": ping}
     if name == "binance" and not any(":" in m for m in markets):
@@ -37,6 +47,16 @@ def open_exchange(
     if mirror is not None:
         exchange.urls["api"] = _mirrored(exchange.urls["api"], mirror.rstrip("/"))
     return exchange
+
+
+def _http_proxy(url: str) -> str | None:
+    proxy = proxy_for(url)
+    if proxy and (scheme := proxy.partition(":")[0].lower()) not in ("http", "https"):
+        raise ConfigError(
+            f"exchanges cannot be reached through a {scheme} proxy: "
+            "name an HTTP proxy in HTTPS_PROXY, or the exchange's domain in NO_PROXY"
+        )
+    return proxy
 
 
 def _mirrored(urls: Any, mirror: str) -> Any:
