@@ -35,6 +35,10 @@ class Unavailable(TickwiseError):
         super().__init__(f"{dependency} is unavailable: {self.cause}")
 
 
+class RecordTooLarge(TickwiseError):
+    """The log will not take one record, however often it is sent. Those before it are written."""
+
+
 class ServiceError(TickwiseError):
     """A running service refused a request, or did not answer it (`status` is then None)."""
 

@@ -14,8 +14,11 @@ from functools import cache
 
 import pytest
 import yaml
+from aiokafka.protocol.admin import AlterPartitionReassignmentsRequest
 from aiokafka.protocol.coordination import FindCoordinatorRequest
 from aiokafka.protocol.offset import OffsetRequest
+from confluent_kafka import ElectionType, TopicPartition
+from confluent_kafka.admin import AdminClient
 
 from .processes import Process, eventually, free_port
 from .programs import ROOT
@@ -141,6 +144,12 @@ class ApacheKafka(KafkaProtocol):
         self.start()
         eventually(lambda: self.end_of(topic, partition) == end - count)
 
+    def set_quota(self, user, **rates):
+        """Such as `consumer_byte_rate`."""
+        changes = ",".join(f"{name}={rate}" for name, rate in rates.items())
+        flags = ["--alter", "--add-config", changes, "--user", user]
+        run_java("kafka.admin.ConfigCommand", "--bootstrap-server", self.address, *flags)
+
     def end_of(self, topic, partition=0):
         """The high watermark, or -1 if this broker does not lead the partition."""
         answer = self.ask(OffsetRequest(-1, 0, [(topic, [(partition, -1)])]))
@@ -182,6 +191,19 @@ class KafkaCluster(ExitStack):
             return not answer.error_code and answer.coordinator_id
 
         return eventually(found, 60, every=0.2)
+
+    def elect(self, topic, node):
+        """Make a replica the first partition's leader. No broker stops, so no connection drops."""
+        order = [node, *(other for other in self.nodes if other != node)]
+        request = AlterPartitionReassignmentsRequest(10_000, [(topic, [(0, order, {})], {})], {})
+        assert self.nodes[node].ask(request).error_code == 0
+        admin = AdminClient({"bootstrap.servers": self.address, "log_level": 0})
+
+        def leads():
+            admin.elect_leaders(ElectionType.PREFERRED, [TopicPartition(topic, 0)]).result(30)
+            return all(each.partitions(topic)[0][0] == node for each in self.nodes.values())
+
+        eventually(leads, 60, every=0.2)
 
     def wait_until_in_sync(self, *topics):
         def is_whole():

@@ -16,6 +16,7 @@ from ...store.connection import Store
 from ...store.directory import Directory
 from ...ticklog.base import Entry
 from ...ticklog.kafka import KafkaLog
+from ...ticklog.kafka.errors import PartlyWritten
 from ...ticklog.sender import Sender, default_partition
 from .merge import take
 from .routes import Route
@@ -71,15 +72,24 @@ class Router:
             items, positions = take(backlogs, SAFE_BATCH, self._drivers, time.time_ns())
             if busy := bool(items):
                 # In this order, a crash can repeat one batch but cannot lose any.
-                await with_retries(self._write, items)
+                await with_retries(self._write, await with_retries(self._entries, items))
                 await with_retries(self._source.commit, positions)
 
-    async def _write(self, items: Sequence[Tick | Unrouted]) -> None:
+    async def _write(self, entries: dict[int, list[Entry]]) -> None:
+        """What has been written is taken out of `entries`, so that a retry does not repeat it."""
+        try:
+            await self._log.append(entries)
+        except PartlyWritten as error:
+            for partition in error.ends:
+                del entries[partition]
+            raise
+
+    async def _entries(self, items: Sequence[Tick | Unrouted]) -> dict[int, list[Entry]]:
         entries = await self._place([item for item in items if isinstance(item, Tick)])
         for item in items:
             if isinstance(item, Unrouted):
                 entries.setdefault(0, []).append(("tickwise", encode_control(item)))
-        await self._log.append(entries)
+        return entries
 
     async def _place(self, ticks: Sequence[Tick]) -> dict[int, list[Entry]]:
         if self._directory:

@@ -2,14 +2,16 @@
 
 import logging
 import time
+import zlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ...core.environment import Environment
 from ...formats.records import Unrouted
-from ...ticklog.kafka.brokers import EARLIEST, LATEST, Brokers, TopicPartition
+from ...ticklog.kafka.brokers import EARLIEST, LATEST, READ_UNCOMMITTED, Brokers, TopicPartition
 from ...ticklog.kafka.coordinator import Coordinator
 from ...ticklog.kafka.errors import Refused
-from ...ticklog.kafka.fetcher import Fetcher
+from ...ticklog.kafka.fetcher import Fetched, Fetcher
 from ...ticklog.kafka.group_name import base_name
 from .mapping import Mapper, SourceRecord
 from .merge import Backlog, Position
@@ -34,6 +36,8 @@ class Source:
         self._coordinator = Coordinator(self._brokers, base_name(environment) + "-route")
         self._mappers = {route.topic: Mapper(route) for route in routes}
         self._committed: dict[TopicPartition, Position] = {}
+        self._last_read: dict[TopicPartition, tuple[int, int]] = {}  # an offset and a checksum
+        self._rewritten: set[TopicPartition] = set()
         self._missing: set[str] = set()
         self._survey_at = self._ends_at = 0.0
         self._has_stale_ends = False
@@ -41,19 +45,14 @@ class Source:
 
     async def read(self, seconds: float) -> None:
         """Refill the backlogs that are empty, and only those, which bounds memory."""
-        if time.monotonic() >= self._survey_at or self._fetcher.out_of_range:
+        if time.monotonic() >= self._survey_at or self._fetcher.out_of_range or self._rewritten:
             await self._survey()
         empty = [place for place in self._fetcher.positions if not self.backlogs[place].waiting]
         are_all_full = self._fetcher.positions and not empty
         found = await self._fetcher.poll(0 if are_all_full else seconds, empty)
-        for place, (records, read_to, read_from, *_) in found.items():
-            backlog, mapper = self.backlogs[place], self._mappers[place.topic]
-            for r in records:
-                record = SourceRecord(place.partition, r.offset, r.timestamp, r.key, r.value or b"")
-                backlog.add(r.offset, mapper.map(record))
-            if read_to > read_from:
-                backlog.read_to = Position(read_to)
-            backlog.end = max(backlog.end, self._fetcher.ends[place])
+        for place, fetched in found.items():
+            if self._is_continuous(place, fetched):
+                self._add(place, fetched)
         # After a lull or an outage, other partitions may have a backlog that no fetch has shown.
         self._has_stale_ends |= bool(found) and time.monotonic() >= self._ends_at
         if self._has_stale_ends:
@@ -62,6 +61,33 @@ class Source:
             for place, end in ends.items():
                 self.backlogs[place].end = end
             self._ends_at, self._has_stale_ends = time.monotonic() + _ENDS_SECONDS, False
+
+    def _is_continuous(self, place: TopicPartition, fetched: Fetched) -> bool:
+        """After a break, the last record is read again: a broker may have put another there."""
+        if place not in self._last_read:
+            return True
+        offset, _ = last = self._last_read[place]
+        if fetched.after_break and fetched.read_from > offset:
+            self._fetcher.positions[place] = offset
+            return False
+        first = fetched.records[0] if fetched.records else None
+        if first and first.offset == offset and _fingerprint(first) != last:
+            self._rewritten.add(place)
+            del self._fetcher.positions[place]
+            return False
+        return True
+
+    def _add(self, place: TopicPartition, fetched: Fetched) -> None:
+        backlog, mapper = self.backlogs[place], self._mappers[place.topic]
+        for r in fetched.records:
+            if r.offset >= backlog.read_to.offset:
+                record = SourceRecord(place.partition, r.offset, r.timestamp, r.key, r.value or b"")
+                backlog.add(r.offset, mapper.map(record))
+        if fetched.records:
+            self._last_read[place] = _fingerprint(fetched.records[-1])
+        if fetched.read_to > backlog.read_to.offset:
+            backlog.read_to = Position(fetched.read_to)
+        backlog.end = max(backlog.end, self._fetcher.ends[place])
 
     async def commit(self, positions: Mapping[TopicPartition, Position]) -> None:
         self._committed.update(positions)
@@ -82,6 +108,7 @@ class Source:
         for place in self.backlogs.keys() - places:
             self.backlogs[place].end = 0  # a deleted topic must not be waited for
             reading.pop(place, None)
+        self._rewritten &= places
         if new := sorted(places - reading.keys()):
             await self._start_reading(new)
         self._fetcher.out_of_range.clear()
@@ -110,19 +137,27 @@ class Source:
     async def _start_reading(self, places: list[TopicPartition]) -> None:
         stored = await self._coordinator.committed(places)
         starts = await self._brokers.offsets(places, EARLIEST)
-        ends = await self._brokers.offsets(places, LATEST)
+        ends = await self._brokers.offsets(places, LATEST)  # before any open transaction
+        high_watermarks = await self._brokers.offsets(places, LATEST, READ_UNCOMMITTED)
         for place in places:
             if place not in self.backlogs:
                 position = _first_position(place, stored.get(place), starts[place])
                 self.backlogs[place], self._committed[place] = Backlog(position), position
             backlog = self.backlogs[place]
             backlog.end = ends[place]
-            if not starts[place] <= backlog.read_to.offset <= backlog.end:
+            is_held = starts[place] <= backlog.read_to.offset <= high_watermarks[place]
+            if place in self._rewritten or not is_held:
                 _skip_gap(place, backlog, starts[place])
+            self._rewritten.discard(place)
+            self._last_read.pop(place, None)
             self._fetcher.positions[place] = backlog.read_to.offset
 
     async def close(self) -> None:
         await self._brokers.close()
+
+
+def _fingerprint(record: Any) -> tuple[int, int]:
+    return record.offset, zlib.crc32(record.value or b"", zlib.crc32(record.key or b""))
 
 
 def _first_position(place: TopicPartition, stored: tuple[int, str] | None, start: int) -> Position:
@@ -140,7 +175,7 @@ def _skip_gap(place: TopicPartition, backlog: Backlog, start: int) -> None:
     what = (
         f"offsets {wanted} to {start - 1} expired before they were routed"
         if wanted < start
-        else f"it ends before offset {wanted}, so it was truncated or made anew"
+        else f"it no longer holds what it did before offset {wanted}: it was truncated or made anew"
     )
     detail = f"{place}: {what}; reading on from {start}"
     _logger.error(detail)

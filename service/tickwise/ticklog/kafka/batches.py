@@ -11,16 +11,21 @@ from aiokafka.record.memory_records import MemoryRecords
 from ...errors import Unavailable
 from ..base import Entry
 
-_BATCH_BYTES = 256 * 1024
+BATCH_BYTES = 256 * 1024  # before compression
+
 _FORMAT = 2
 
 
 def pack_batch(
-    entries: Sequence[Entry], start: int, producer: tuple[int, int], sequence: int
+    entries: Sequence[Entry],
+    start: int,
+    producer: tuple[int, int],
+    sequence: int,
+    most_bytes: int = BATCH_BYTES,
 ) -> tuple[bytes, int]:
     """A batch of the entries from `start`, and how many fit. `producer` is an id and an epoch."""
     builder = DefaultRecordBatchBuilder(
-        _FORMAT, DefaultRecordBatch.CODEC_LZ4, False, *producer, sequence, _BATCH_BYTES
+        _FORMAT, DefaultRecordBatch.CODEC_LZ4, False, *producer, sequence, most_bytes
     )
     count = 0
     while start + count < len(entries):

@@ -14,7 +14,7 @@ from aiokafka.protocol.offset import OffsetRequest
 from ...core.environment import Environment
 from ...errors import Unavailable
 from .connection import Connection
-from .errors import LEADER_NOT_AVAILABLE, UNKNOWN_TOPIC, Refused, raise_for
+from .errors import LEADER_NOT_AVAILABLE, UNKNOWN_TOPIC, Refused
 from .options import Address, bootstrap_addresses, connection_options
 
 EARLIEST, LATEST = -2, -1  # what to list the offsets of
@@ -168,20 +168,24 @@ class Brokers:
         self, places: Iterable[TopicPartition], which: int, isolation: int = READ_COMMITTED
     ) -> dict[TopicPartition, int]:
         """Where those partitions start or end, as their leaders say."""
-
-        async def ask(
-            leader: Address, some: list[TopicPartition]
-        ) -> dict[TopicPartition, tuple[Any, ...]]:
-            request = OffsetRequest(-1, isolation, by_topic((place, (which,)) for place in some))
-            return by_partition((await self.send(leader, request)).topics)
-
-        offsets = {}
-        asking = [self.spawn(ask(*each)) for each in self.by_leader(places).items()]
+        offsets, led = {}, self.by_leader(places)
+        asking = [self.spawn(self.offsets_at(each, led[each], which, isolation)) for each in led]
         for task in asking:
-            for place, (code, _, offset, *_) in (await task).items():
-                raise_for(code, str(place))
+            for place, offset in (await task).items():
+                if isinstance(offset, Refused):
+                    raise offset
                 offsets[place] = offset
         return offsets
+
+    async def offsets_at(
+        self, leader: Address, places: Iterable[TopicPartition], which: int, isolation: int
+    ) -> dict[TopicPartition, int | Refused]:
+        request = OffsetRequest(-1, isolation, by_topic((place, (which,)) for place in places))
+        answers = by_partition((await self.send(leader, request)).topics)
+        return {
+            place: Refused(code, str(place)) if code else offset
+            for place, (code, _, offset, *_) in answers.items()
+        }
 
     async def close(self) -> None:
         connections, self._connections = self._connections.values(), {}

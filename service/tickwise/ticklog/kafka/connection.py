@@ -102,6 +102,9 @@ class Connection:
         socket.deadlines.add(deadline)
         try:
             answer = await socket.send(request)
+        except asyncio.CancelledError:
+            socket.retire_at = 0  # later requests would wait behind one that may never be answered
+            raise
         finally:
             socket.deadlines.remove(deadline)
             self._close_retired()

@@ -54,6 +54,14 @@ class Throttled(Unavailable):
         super().__init__("kafka", f"{broker} has throttled Tickwise by a quota: {remedy}")
 
 
+class PartlyWritten(Unavailable):
+    """Some partitions failed. Those in `ends` have all their records, and need no retry."""
+
+    def __init__(self, cause: str, ends: dict[int, int]) -> None:
+        self.ends = ends
+        super().__init__("kafka", cause)
+
+
 def raise_for(code: int, subject: str, remark: str | None = None) -> None:
     if code:
         raise Refused(code, subject, remark)

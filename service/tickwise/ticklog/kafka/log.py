@@ -1,7 +1,6 @@
 """The writing side of the log, and the way into the workers' group."""
 
 import asyncio
-import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,9 +9,10 @@ from ...core.environment import Environment
 from ...errors import Unavailable
 from ...store.connection import Store
 from ..base import Entry
-from .brokers import LATEST, Brokers
+from .brokers import Brokers
 from .consumer import KafkaConsumer
-from .errors import Refused
+from .ends import Ends
+from .errors import PartlyWritten, Refused
 from .group_name import GroupName
 from .producer import Producer
 from .topic import Topic
@@ -32,11 +32,11 @@ class KafkaLog:
         self._topic = Topic(self._brokers, environment)
         self._producer = Producer(self._brokers, self._topic.name)
         self._count = 0
-        self._ends: dict[int, int] = {}  # after this process's latest writes
+        self._ends = Ends(self._brokers, self._topic.name)
         self._opening: asyncio.Task[None] | None = None
         self._refreshing: asyncio.Task[None] | None = None
         self._refresh_at = 0.0
-        self._failure, self._failed_at = "", -math.inf
+        self._failures: dict[int, tuple[float, Unavailable]] = {}  # of each partition's last write
 
     async def partitions(self) -> int:
         if not self._count:
@@ -44,10 +44,8 @@ class KafkaLog:
                 self._opening = self._brokers.spawn(self._open())
             await asyncio.shield(self._opening)
             self._refresh_at = time.monotonic() + _REFRESH_SECONDS
-        count, was_idle = self._count, time.monotonic() > self._refresh_at + _REFRESH_SECONDS
-        self._refresh_if_due()
-        if was_idle and self._refreshing:  # a driver's copies must reach the new partitions too
-            await asyncio.wait([self._refreshing], timeout=0.5)
+        count = self._count
+        await self._keep_fresh()
         return self._count or count
 
     async def recount(self) -> None:
@@ -65,49 +63,76 @@ class KafkaLog:
             await self._brokers.refresh([self._topic.name])
         self._count = len(self._topic.places)
 
+    async def _keep_fresh(self) -> None:
+        """Wait for news only after a lull: a driver's copies must reach new partitions too."""
+        was_idle = time.monotonic() > self._refresh_at + _REFRESH_SECONDS
+        self._refresh_if_due()
+        if was_idle and self._refreshing:
+            await asyncio.wait([self._refreshing], timeout=0.5)
+
     def _refresh_if_due(self) -> None:
-        if self._count and time.monotonic() >= self._refresh_at:
+        if time.monotonic() >= self._refresh_at:
             self._refresh_at = time.monotonic() + _REFRESH_SECONDS
             self._refreshing = self._brokers.spawn(self._refresh())
 
     async def _refresh(self) -> None:
-        """Notice added partitions, and a topic that was deleted or made anew."""
+        """Notice new leaders, partitions and settings, and a topic that was deleted."""
         await self._brokers.refresh([self._topic.name])
         if self._topic.is_missing:
             self._count = 0  # so that it is created again
-        places, before = self._topic.places, dict(self._ends)
-        self._count = len(places)
-        ends = await self._brokers.offsets(places, LATEST, isolation=0)
-        for (_, number), end in ends.items():
-            if end < before.get(number, 0) == self._ends.get(number):
-                self._ends[number] = end
+        elif self._count:
+            self._count = len(self._topic.places)
+            await self._topic.follow_settings()
 
     async def append(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
+        """Each partition is written as soon as it can be, whatever becomes of the others."""
         await self.partitions()
-        try:
-            ends = await self._producer.send(entries)
-        except Unavailable as error:
-            self._failure, self._failed_at = error.cause, time.monotonic()
-            raise
-        self._failed_at = -math.inf
-        self._ends.update(ends)
-        return ends
+        self._topic.raise_if_compacted()
+        ends, errors = {}, []
+        for number, outcome in (await self._producer.send(entries)).items():
+            if isinstance(outcome, int):
+                ends[number] = outcome
+                self._failures.pop(number, None)
+                continue
+            errors.append(outcome)
+            if isinstance(outcome, Unavailable):
+                self._failures[number] = time.monotonic(), outcome
+        self._ends.note(ends)
+        if not errors:
+            return ends
+        error = min(errors, key=lambda each: isinstance(each, Unavailable))  # a lasting one first
+        raise PartlyWritten(error.cause, ends) if ends and isinstance(error, Unavailable) else error
 
     async def end(self, partition: int) -> int:
+        await self._keep_fresh()
+        return await self._ends.get(partition)
+
+    def leaderless(self) -> set[int]:
+        """As last heard. While this log is in use, that is at most some seconds ago."""
         self._refresh_if_due()
-        return self._ends.get(partition, 0)
+        try:
+            partitions = self._brokers.partitions(self._topic.name)
+        except Refused:
+            return set()
+        return {number for number, replicas in partitions.items() if replicas.leader is None}
 
     async def check(self) -> None:
         await self.partitions()
-        await self._topic.check()
+        failed = {}
+        for number, (at, error) in self._failures.items():
+            if time.monotonic() - at < _UNREADY_SECONDS:
+                failed[number] = Unavailable("kafka", f"the last write failed: {error.cause}")
+                if isinstance(error, Refused) and not error.is_passing:
+                    raise failed[number]  # such as a missing ACL, which the others would meet too
+        await self._topic.check(failed)
         await self._producer.new_id()
-        if time.monotonic() - self._failed_at < _UNREADY_SECONDS:
-            raise Unavailable("kafka", f"the last write failed: {self._failure}")
 
     async def join(self, alone: bool) -> KafkaConsumer:
         await self.partitions()
+        self._topic.raise_if_compacted()
         assert self._store is not None
         return KafkaConsumer(self._environment, GroupName(self._environment, self._store))
 
     async def close(self) -> None:
+        self._producer.close()
         await self._brokers.close()

@@ -6,8 +6,10 @@ import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener
+from aiokafka.conn import CloseReason
 from aiokafka.errors import KafkaError
 
 from ...core.environment import Environment
@@ -38,6 +40,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._committing: asyncio.Task[bool] | None = None
         self._joining_since: float | None = None
         self._doubted_since: float | None = None  # it seems to be out of the group
+        self._first_seen: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # its connections
         self._outages = OutageLog()
         self.assignment: tuple[int, frozenset[int]] = (0, frozenset())
         self._keeping = asyncio.create_task(self._keep())
@@ -63,6 +66,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             try:
                 await self._start_client()
                 while await self._is_sound():
+                    self._renew_logins()
                     await asyncio.sleep(_CHECK_SECONDS)
             except Unavailable as error:
                 self._outages.note(error)
@@ -109,6 +113,14 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         with suppress(Unavailable):
             return await self._names.current() == self._group
         return True
+
+    def _renew_logins(self) -> None:
+        """aiokafka would use a connection until the broker cut it, but remakes an idle one."""
+        now, seconds = time.monotonic(), self._brokers.login_seconds
+        for connection in list(self._client._client._conns.values()):
+            age = now - self._first_seen.setdefault(connection, now) + 2 * _CHECK_SECONDS
+            if age > seconds / 2 and not connection._requests:
+                connection.close(CloseReason.IDLE_DROP)
 
     async def _wait_for_group(self, waited: float) -> bool:
         """Say why it has not formed, and return whether this client should go on trying."""

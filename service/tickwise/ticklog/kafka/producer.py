@@ -2,27 +2,26 @@
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, partial
 
 from aiokafka.protocol.produce import ProduceRequest
 from aiokafka.protocol.transaction import InitProducerIdRequest
 
-from ...errors import Unavailable
+from ...errors import RecordTooLarge, Unavailable
 from ..base import Entry
-from .batches import pack_batch
-from .brokers import Brokers, TopicPartition, by_partition, by_topic
+from .batches import BATCH_BYTES
+from .brokers import LATEST, READ_UNCOMMITTED, Brokers, TopicPartition, by_partition, by_topic
 from .errors import Refused, raise_for
 from .options import Address
+from .write_queue import ANONYMOUS, WRITE_SECONDS, Write, WriteQueue
 
-_SECONDS = 4.0
 _RETRY_SECONDS = 0.1
-_ALL_REPLICAS, _DENIED = -1, 31
-_ANONYMOUS = -1, -1  # the id and epoch of a producer that is not idempotent
-_LAST_EPOCH = 2**15 - 2
+_ALL_REPLICAS, _DENIED, _ALREADY_WRITTEN = -1, 31, 46
+_LIMITS = {10: "max.message.bytes", 18: "segment.bytes"}  # by the code that says one is passed
 _NO_IDEMPOTENCE = ("UNSUPPORTED_VERSION", "UNKNOWN")  # how brokers decline to give an id
 # The broker has forgotten this producer, as after a day's silence, and has not written the batch.
 _FORGOTTEN = ("UNKNOWN_PRODUCER_ID", "OUT_OF_ORDER_SEQUENCE_NUMBER", "INVALID_PRODUCER_EPOCH")
@@ -38,32 +37,18 @@ def _warn_of_repeats() -> None:
     )
 
 
-@dataclass
-class _Partition:
-    """A broker knows a repeated batch by its producer and its sequence number."""
-
-    producer: tuple[int, int] | None = None
-    sequence: int = 0
-    lock: asyncio.Lock = field(default_factory=asyncio.Lock)
-
-
-@dataclass
-class _Write:
-    entries: Sequence[Entry]
-    written: int = 0
-    batch: tuple[bytes, int] | None = None  # in flight, with how many entries it has
-    end: int = 0
-
-
-def _unfinished(writes: Mapping[TopicPartition, _Write]) -> dict[TopicPartition, _Write]:
-    return {place: write for place, write in writes.items() if write.written < len(write.entries)}
-
-
 class Producer:
+    """Each partition has a queue of its own, so one that cannot be written holds up no other.
+
+    A write joins all its queues at once, so two writes have the same order in every partition.
+    """
+
     def __init__(self, brokers: Brokers, topic: str) -> None:
         self._brokers, self._topic = brokers, topic
-        self._partitions: dict[TopicPartition, _Partition] = defaultdict(_Partition)
-        self._last_error: Unavailable | None = None
+        self._queues: dict[TopicPartition, WriteQueue] = defaultdict(WriteQueue)
+        self._batch_bytes = BATCH_BYTES  # it shrinks to what the topic takes
+        self._paused: set[TopicPartition] = set()  # these wait for news of their leaders
+        self._resuming: asyncio.Task[None] | None = None
 
     async def new_id(self) -> tuple[int, int]:
         """Brokers give one only to a user who may write."""
@@ -75,91 +60,144 @@ class Producer:
             if error.name not in _NO_IDEMPOTENCE:
                 raise
             _warn_of_repeats()
-            return _ANONYMOUS
+            return ANONYMOUS
         return answer.producer_id, answer.producer_epoch
 
-    async def send(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
-        """The offset after each partition's last record. Once this has raised, nothing is sent."""
-        writes = {
-            TopicPartition(self._topic, number): _Write(some) for number, some in entries.items()
-        }
-        try:
-            async with asyncio.timeout(_SECONDS) as deadline, AsyncExitStack() as locks:
-                for place in sorted(writes):
-                    await locks.enter_async_context(self._partitions[place].lock)
-                locks.callback(self._abandon, writes)
-                await self._send_all(writes, deadline)
-        except TimeoutError:
-            raise Unavailable("kafka", self._why_late(writes)) from None
-        return {place.partition: write.end for place, write in writes.items()}
+    async def send(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int | BaseException]:
+        """For each partition, the offset after its last record, or why it failed.
 
-    def _why_late(self, writes: Mapping[TopicPartition, _Write]) -> str:
-        if self._last_error:
-            return self._last_error.cause
-        leaders = ", ".join(map(str, self._brokers.by_leader(_unfinished(writes))))
-        return f"{leaders} did not confirm a write in {_SECONDS:g} s"
-
-    def _abandon(self, writes: Mapping[TopicPartition, _Write]) -> None:
-        """A batch that got no answer may be on its way still. A later epoch makes it void."""
+        Once this has returned, or been cancelled, none of the entries is sent.
+        """
+        writes = {TopicPartition(self._topic, n): Write(entries[n]) for n in entries if entries[n]}
         for place, write in writes.items():
-            partition = self._partitions[place]
-            if write.batch is not None and partition.producer is not None:
-                number, epoch = partition.producer
-                partition.producer = (number, epoch + 1) if 0 <= epoch < _LAST_EPOCH else None
-                partition.sequence = 0
+            self._queues[place].writes.append(write)
+        try:
+            self._dispatch()
+            while left := {p: write for p, write in writes.items() if not write.outcome.done()}:
+                place = min(left, key=lambda each: left[each].deadline)
+                if (seconds := left[place].deadline - time.monotonic()) > 0:
+                    await asyncio.wait([write.outcome for write in left.values()], timeout=seconds)
+                else:
+                    self._withdraw(place, left[place], self._why_late(place))
+        finally:
+            for place, write in writes.items():
+                if not write.outcome.done():
+                    self._withdraw(place, write, asyncio.CancelledError())
+        return {place.partition: write.outcome.result() for place, write in writes.items()}
 
-    async def _send_all(
-        self, writes: Mapping[TopicPartition, _Write], deadline: asyncio.Timeout
-    ) -> None:
-        while left := _unfinished(writes):
-            try:
-                await self._send_batches(left)
-                self._last_error = None
-                deadline.reschedule(asyncio.get_running_loop().time() + _SECONDS)
-            except Unavailable as error:
-                self._last_error = error
-                if isinstance(error, Refused) and not error.is_passing:
-                    raise
-                await asyncio.sleep(_RETRY_SECONDS)
-                with suppress(Unavailable):
-                    await self._brokers.refresh([self._topic])
+    def close(self) -> None:
+        for place, queue in self._queues.items():
+            for write in list(queue.writes):
+                self._withdraw(place, write, Unavailable("kafka", "this process is stopping"))
 
-    async def _send_batches(self, writes: Mapping[TopicPartition, _Write]) -> None:
-        """The next batch of each partition."""
-        led = self._brokers.by_leader(writes)
-        if new := [each for p in writes if (each := self._partitions[p]).producer is None]:
-            producer = await self.new_id()
-            for each in new:
-                each.producer, each.sequence = producer, 0
-        sends = (self._send_to(leader, {p: writes[p] for p in led[leader]}) for leader in led)
-        for error in await asyncio.gather(*sends, return_exceptions=True):
-            if error:
-                raise error
+    def _why_late(self, place: TopicPartition) -> Unavailable:
+        try:
+            leader = self._brokers.leader(place)
+        except Unavailable as error:
+            return error
+        obstacle = self._brokers.data_connection(leader).throttle or self._queues[place].obstacle
+        silence = f"{leader} did not confirm a write in {WRITE_SECONDS:g} s"
+        return obstacle or Unavailable("kafka", silence)
 
-    async def _send_to(self, leader: Address, writes: Mapping[TopicPartition, _Write]) -> None:
-        batches = by_topic((place, (self._batch(place, writes[place]),)) for place in writes)
-        # The broker gives up on the replicas first, so that it can say why.
-        request = ProduceRequest(None, _ALL_REPLICAS, int(500 * _SECONDS), batches)
-        answer = await self._brokers.data_connection(leader).send(request, 0.75 * _SECONDS)
-        refusal = None
-        for place, (code, offset, *_) in by_partition(answer.topics).items():
-            write, partition = writes[place], self._partitions[place]
-            assert write.batch is not None
+    def _withdraw(self, place: TopicPartition, write: Write, error: BaseException) -> None:
+        queue = self._queues[place]
+        if queue.sending and write is queue.writes[0]:
+            queue.sending.cancel()  # the request's other batches are sent again
+        queue.give_up(write, error)
+
+    def _dispatch(self) -> None:
+        """Send the next batch of each partition that is ready, in one request for each leader."""
+        led = defaultdict(list)
+        for place, queue in self._queues.items():
+            if queue.writes and not queue.sending and place not in self._paused:
+                try:
+                    led[self._brokers.leader(place)].append(place)
+                except Unavailable as error:
+                    self._fail(place, error)
+        for leader, places in led.items():
+            task = self._brokers.spawn(self._send_to(leader, places))
+            task.add_done_callback(partial(self._after_sending, places))
+            for place in places:
+                self._queues[place].sending = task
+
+    def _after_sending(self, places: list[TopicPartition], task: asyncio.Task[None]) -> None:
+        for place in places:
+            self._queues[place].sending = None
+        self._dispatch()
+
+    def _fail(self, place: TopicPartition, error: Exception) -> None:
+        """Try again in a moment, unless that cannot help."""
+        queue = self._queues[place]
+        is_final = isinstance(error, Refused) and not error.is_passing
+        if isinstance(error, Unavailable) and not is_final:
+            queue.obstacle = error
+        else:
+            queue.give_up(queue.writes[0], error)
+        self._paused.add(place)
+        self._resuming = self._resuming or self._brokers.spawn(self._resume())
+
+    async def _resume(self) -> None:
+        await asyncio.sleep(_RETRY_SECONDS)
+        with suppress(Unavailable):
+            await self._brokers.refresh([self._topic])
+        self._paused, self._resuming = set(), None
+        self._dispatch()
+
+    async def _send_to(self, leader: Address, places: Collection[TopicPartition]) -> None:
+        try:
+            answers = await self._request(leader, {place: self._queues[place] for place in places})
+        except Exception as error:  # whatever it is, the writers must hear of it
+            for place in places:
+                self._fail(place, error)
+            return
+        for place in places:
+            code, end = answers[place]
             if not code:
-                count, write.batch = write.batch[1], None
-                write.written, write.end = write.written + count, offset + count
-                partition.sequence = (partition.sequence + count) % 2**31
-                continue
-            refusal = Refused(code, str(place))
-            if refusal.name in _FORGOTTEN:
-                partition.producer, write.batch, refusal.is_passing = None, None, True
-        if refusal:
-            raise refusal
+                self._queues[place].confirm(end)
+            elif code in _LIMITS:
+                self._split(place, _LIMITS[code])
+            else:
+                refusal = Refused(code, str(place))
+                if refusal.name in _FORGOTTEN:
+                    self._queues[place].start_as(None)
+                    refusal.is_passing = True
+                self._fail(place, refusal)
 
-    def _batch(self, place: TopicPartition, write: _Write) -> bytes:
-        if write.batch is None:
-            partition = self._partitions[place]
-            assert partition.producer is not None
-            sequence = -1 if partition.producer == _ANONYMOUS else partition.sequence
-            write.batch = pack_batch(write.entries, write.written, partition.producer, sequence)
-        return write.batch[0]
+    async def _request(
+        self, leader: Address, queues: Mapping[TopicPartition, WriteQueue]
+    ) -> dict[TopicPartition, tuple[int, int]]:
+        """For each partition, an error code and the offset after its batch."""
+        connection = self._brokers.data_connection(leader)
+        if throttle := connection.throttle:
+            for write in (queue.writes[0] for queue in queues.values()):
+                if write.written:  # or a write that is larger than the quota could never end
+                    write.deadline = time.monotonic() + throttle.seconds + WRITE_SECONDS
+            await asyncio.sleep(throttle.seconds)
+        if new := [queue for queue in queues.values() if queue.producer is None]:
+            producer = await self.new_id()
+            for queue in new:
+                queue.start_as(producer)
+        batches = by_topic((p, (queue.batch(self._batch_bytes),)) for p, queue in queues.items())
+        # The broker gives up on the replicas first, so that it can say why.
+        request = ProduceRequest(None, _ALL_REPLICAS, int(500 * WRITE_SECONDS), batches)
+        answer = by_partition((await connection.send(request, 0.75 * WRITE_SECONDS)).topics)
+        found = {p: (answer[p][0], answer[p][1] + len(queues[p].in_flight)) for p in queues}
+        # Such an answer has no offset, but the batch is before the partition's end.
+        if repeated := [place for place in found if found[place][0] == _ALREADY_WRITTEN]:
+            ends = await self._brokers.offsets(repeated, LATEST, READ_UNCOMMITTED)
+            found |= {place: (0, end) for place, end in ends.items()}
+        return found
+
+    def _split(self, place: TopicPartition, limit: str) -> None:
+        queue = self._queues[place]
+        refused = queue.in_flight
+        size = sum(len(key.encode()) + len(record) for key, record in refused)
+        queue.take_back()
+        if len(refused) > 1:
+            self._batch_bytes = min(self._batch_bytes, size // 2)
+            return
+        error = RecordTooLarge(
+            f"{place}: a record of {size:,} bytes, with the key {refused[0][0]!r}, is larger than "
+            f"the topic takes: raise its {limit}"
+        )
+        queue.give_up(queue.writes[0], error)

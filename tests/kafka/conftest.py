@@ -1,0 +1,9 @@
+import pytest
+
+from support.kafka_clients import Clients
+
+
+@pytest.fixture
+def clients():
+    with Clients() as running:
+        yield running
