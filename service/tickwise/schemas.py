@@ -115,6 +115,7 @@ class Forecast(_OfStream):
 class Forecasts(BaseModel):
     forecasts: list[Forecast]
     missing: list[str] = Field(description="Symbols that were asked for, but have no forecast.")
+    unreadable: list[str] = Field([], description="Those of them whose stored one is damaged.")
 
 
 class Contribution(BaseModel):
@@ -261,6 +262,7 @@ class StreamSummary(_OfStream):
 class Streams(BaseModel):
     streams: list[StreamSummary] = Field(description="By symbol.")
     next: str | None = Field(description="Pass it as `after` to get the next page.")
+    unreadable: list[str] = Field([], description="Left out, as their stored forecast is damaged.")
 
 
 class Adjustment(BaseModel):
@@ -296,7 +298,10 @@ class Rejects(BaseModel):
 
 class Problem(BaseModel):
     kind: str = Field(
-        examples=["gap", "checkpoint", "record", "isolated", "split", "settings", "refused"]
+        examples=[
+            *("gap", "checkpoint", "record"),  # these halt a partition
+            *("stalled", "copies", "rewound", "isolated", "split", "settings", "refused"),
+        ]
     )
     detail: str
     symbol: str | None

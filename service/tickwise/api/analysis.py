@@ -14,7 +14,7 @@ from ..views.timeline import describe_event, describe_history
 from .backend import backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
-router = APIRouter(tags=["analysis"], responses=refusals(404))
+router = APIRouter(tags=["analysis"], responses=refusals(404, 409))
 
 
 Horizon = Annotated[

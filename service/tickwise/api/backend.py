@@ -11,6 +11,7 @@ from ..store.connection import Store
 from ..store.reader import Reader
 from ..ticklog import open_log
 from ..ticklog.sender import Sender
+from .stalls import Stalls
 
 _REDIS_SECONDS = 2.0
 
@@ -24,6 +25,7 @@ class Backend:
         self.reader = Reader(self.store)
         self.log = open_log(environment, self.store)
         self.sender = Sender(self.log, self.reader.directory)
+        self.stalls = Stalls()
         self.live_connections = 0
         self.is_stopping: Callable[[], bool] = lambda: False
 

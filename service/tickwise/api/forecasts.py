@@ -1,12 +1,15 @@
 """The routes that bots poll."""
 
 import time
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
 import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..formats.rows import reading
+from ..store.reader import Reader
 from ..views.forecast import describe_forecast
 from .backend import backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
@@ -33,7 +36,10 @@ def asked_symbols(symbols: list[str], symbol: list[str]) -> list[str]:
 @router.get(
     "/v1/forecasts/{symbol:path}",
     response_model=schemas.Forecast,
-    responses={304: {"description": "It still has the ETag in If-None-Match."}, **refusals(404)},
+    responses={
+        304: {"description": "It still has the ETag in If-None-Match."},
+        **refusals(404, 409),
+    },
     openapi_extra={"parameters": [_SYMBOL_IN_PATH]},
 )
 async def get_forecast(request: Request) -> Response:
@@ -47,7 +53,8 @@ async def get_forecast(request: Request) -> Response:
     held = request.headers.get("if-none-match")
     if held and (headers["ETag"] in held or held == "*"):
         return Response(status_code=304, headers=headers)
-    body = msgspec.json.encode(describe_forecast(stored, now))
+    with reading(symbol):
+        body = msgspec.json.encode(describe_forecast(stored, now))
     return Response(body, headers=headers, media_type="application/json")
 
 
@@ -59,9 +66,10 @@ async def get_forecasts(
 ) -> Response:
     """Several forecasts at once."""
     asked = asked_symbols(symbols, symbol)
-    found, now = await backend_of(request).reader.forecasts(asked), time.time_ns()
-    forecasts = [describe_forecast(stored, now) for stored in found.values()]
-    return json_response({"forecasts": forecasts, "missing": [s for s in asked if s not in found]})
+    found, unreadable = await _described(backend_of(request).reader, asked)
+    missing = [symbol for symbol in asked if symbol not in found]
+    forecasts = list(found.values())
+    return json_response({"forecasts": forecasts, "missing": missing, "unreadable": unreadable})
 
 
 @router.get("/v1/streams", response_model=schemas.Streams, responses=refusals())
@@ -73,7 +81,19 @@ async def get_streams(
     """The streams that have a forecast."""
     reader = backend_of(request).reader
     symbols = await reader.directory.page(after, limit + 1)
-    found, now = await reader.forecasts(symbols[:limit]), time.time_ns()
-    forecasts = (describe_forecast(stored, now) for stored in found.values())
-    streams = [{name: f[name] for name in schemas.StreamSummary.model_fields} for f in forecasts]
-    return json_response({"streams": streams, "next": symbols[-2] if symbols[limit:] else None})
+    found, unreadable = await _described(reader, symbols[:limit])
+    streams = [{key: f[key] for key in schemas.StreamSummary.model_fields} for f in found.values()]
+    following = symbols[-2] if symbols[limit:] else None
+    return json_response({"streams": streams, "next": following, "unreadable": unreadable})
+
+
+async def _described(
+    reader: Reader, symbols: Sequence[str]
+) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """The forecasts that there are, and the symbols whose forecasts are damaged."""
+    described, unreadable = {}, list[str]()
+    found, now = await reader.forecasts(symbols, unreadable), time.time_ns()
+    for symbol, stored in found.items():
+        with reading(symbol, unreadable):
+            described[symbol] = describe_forecast(stored, now)
+    return described, unreadable

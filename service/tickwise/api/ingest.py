@@ -91,7 +91,8 @@ async def _check_room(
     symbols = list(dict.fromkeys(tick.symbol for tick in ticks))
     known = await reader.directory.homes(symbols)
     new = await backend.sender.homes([symbol for symbol in symbols if symbol not in known])
-    for partition in entries:
+    # Not the partitions that only get drivers' copies: one's backlog must not stop the others.
+    for partition in entries.keys() & {*known.values(), *new.values()}:
         report = await reader.partition(partition)
         if (backlog := await lag(backend, partition, report)) >= most:
             raise Refusal(

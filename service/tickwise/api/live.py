@@ -15,6 +15,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from ..errors import Unavailable
+from ..formats.rows import StoredForecast, reading
 from ..views.forecast import describe_forecast
 from .backend import Backend, backend_of
 from .forecasts import MAX_SYMBOLS, CommaSymbols, WholeSymbols, asked_symbols
@@ -72,12 +73,17 @@ async def _events(backend: Backend, symbols: list[str] | None) -> AsyncIterator[
     with suppress(Unavailable):  # the stream ends, which tells the reader that it is not current
         while not backend.is_stopping():
             followed = symbols or await backend.reader.directory.page(None, MAX_SYMBOLS)
-            found, now = await backend.reader.forecasts(followed), time.time_ns()
+            found, now = await backend.reader.forecasts(followed, []), time.time_ns()
             tags = {name: stored.etag(now) for name, stored in found.items()}
             changed = [found[name] for name, tag in tags.items() if sent.get(name) != tag]
             sent = tags
             if changed or time.monotonic() - spoke_at > _KEEP_ALIVE_SECONDS:
-                bodies = (msgspec.json.encode(describe_forecast(stored, now)) for stored in changed)
-                yield b"".join(b"data: %s\n\n" % body for body in bodies) or b":\n\n"
+                yield b"".join(_event(stored, now) for stored in changed) or b":\n\n"
                 spoke_at = time.monotonic()
             await asyncio.sleep(_POLL_SECONDS)
+
+
+def _event(stored: StoredForecast, now: int) -> bytes:
+    with reading(stored.symbol, []):
+        return b"data: %s\n\n" % msgspec.json.encode(describe_forecast(stored, now))
+    return b""

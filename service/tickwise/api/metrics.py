@@ -20,17 +20,19 @@ from prometheus_client.core import HistogramMetricFamily, Metric
 from tickwise_models.detail.structs import ForecastDetail
 from tickwise_models.inputs.market import edge
 
+from .. import schemas
 from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
 from .backend import Backend, backend_of
-from .operations import has_worker, lag
+from .operations import lag
+from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
 
 # Reported from zero, so that the first of each shows as an increase.
 _REASONS = ("invalid", "late", "duplicate", "future", "not_positive", "session")
-_PROBLEMS = ("gap", "checkpoint", "record", "isolated", "split", "settings", "refused")
+_PROBLEMS = schemas.Problem.model_fields["kind"].examples or []
 
 
 def _rule_count(detail: ForecastDetail) -> int:
@@ -140,7 +142,9 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
         ),
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
-    problems.update(problem.kind for status in statuses.values() for problem in status.problems)
+    for number, backlog in lags:
+        listed = backend.stalls.problems(number, reports[number], backlog, is_compiling=False)
+        problems.update(problem.kind for problem in listed)
     losing: dict[str | None, int] = {"": 0}  # stands for the ticks that have no symbol
     losing |= {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])
@@ -172,7 +176,9 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
 async def _of_streams(backend: Backend) -> list[Metric]:
     reader, most = backend.reader, backend.environment.metrics_streams
     symbols = await reader.directory.page(None, most)
-    snapshots, forecasts = await reader.snapshots(symbols), await reader.forecasts(symbols)
+    unreadable: list[str] = []
+    snapshots = await reader.snapshots(symbols, unreadable)
+    forecasts = await reader.forecasts(symbols, unreadable)
     now = time.time_ns()
     reasons = {symbol: stored.stale_reason(now) for symbol, stored in forecasts.items()}
     stale = [(symbol, reason is not None) for symbol, reason in reasons.items()]
@@ -199,6 +205,13 @@ async def _of_streams(backend: Backend) -> list[Metric]:
         _family(Gauge, "stream_quantile", "Of the next value.", "symbol level", quantiles),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
+        _family(
+            Gauge,
+            "stream_unreadable",
+            "1 if what is published of it is damaged.",
+            "symbol",
+            dict.fromkeys(unreadable, 1).items(),
+        ),
         _family(Total, "stream_steps", "Steps learned.", "symbol", steps),
         _family(Total, "stream_regime_changes", "Changes of regime.", "symbol", changes),
         Gauge("tickwise_streams_omitted", "Streams past TICKWISE_METRICS_STREAMS.", value=omitted),

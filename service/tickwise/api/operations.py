@@ -1,28 +1,24 @@
 """The routes that operators and probes use."""
 
-import time
 from collections import Counter
 from contextlib import suppress
 from typing import Annotated, Any
 
 import msgspec
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
 
 from .. import schemas
-from ..core.times import SECOND, format_time
+from ..core.times import format_time
 from ..errors import Unavailable
 from ..store.reader import PartitionReport
+from ..store.writer import ask_to_skip
 from ..ticklog.readiness import check_writes
 from .backend import Backend, backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
+from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
-
-_WORKER_SILENCE = 10 * SECOND
-
-
-def has_worker(report: PartitionReport) -> bool:
-    return time.time_ns() - report.status.seen_at < _WORKER_SILENCE
 
 
 @router.get("/healthz")
@@ -57,22 +53,42 @@ async def get_status(request: Request) -> Response:
     """How far each partition has got, and what needs an operator."""
     backend = backend_of(request)
     partitions, problems = [], []
+    compiling = await backend.reader.is_compiling()
     for number, report in (await backend.reader.partitions()).items():
+        backlog = await lag(backend, number, report)
         partitions.append(
             {
                 "partition": number,
                 "published": report.published,
                 "checkpoint": report.checkpoint,
-                "lag": await lag(backend, number, report),
+                "lag": backlog,
                 "streams": report.status.streams,
                 "held": report.status.held,
                 "worker": report.status.worker if has_worker(report) else None,
             }
         )
-        for problem in report.status.problems:
+        for problem in backend.stalls.problems(number, report, backlog, compiling):
             problems.append(msgspec.structs.asdict(problem) | {"partition": number})
-    compiling = await backend.reader.is_compiling()
     return json_response({"partitions": partitions, "problems": problems, "compiling": compiling})
+
+
+class SkipRequest(BaseModel):
+    partition: int = Field(ge=0, lt=2**31, strict=True)
+    offset: int = Field(ge=0, lt=2**63, strict=True)
+
+
+@router.post(
+    "/v1/skips", status_code=202, response_model=schemas.Accepted, responses=refusals(400, 409, 413)
+)
+async def post_skip(request: Request, skip: SkipRequest) -> Response:
+    """Let a partition that is halted at a record go on. The record is listed as a reject."""
+    backend = backend_of(request)
+    halted_at = (await backend.reader.partition(skip.partition)).status.halted_at
+    if halted_at != skip.offset:
+        how = "is not halted at a record" if halted_at is None else f"is halted at {halted_at}"
+        raise Refusal(409, f"partition {skip.partition} {how}, so nothing is skipped")
+    await ask_to_skip(backend.store, skip.partition, skip.offset)
+    return json_response({"accepted": 1, "positions": {skip.partition: skip.offset + 1}}, 202)
 
 
 @router.get(

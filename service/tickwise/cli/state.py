@@ -1,4 +1,4 @@
-"""`state export`, `state import`, `state adjust` and `state reset`."""
+"""`state export`, `state import`, `state adjust`, `state reset` and `state skip`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -117,3 +117,18 @@ def reset(
     with Admin(url, write_key(key)) as admin:
         admin.reset(symbol)
     print(f"{symbol} is forgotten")
+
+
+@app.command()
+def skip(
+    partition: Annotated[int, typer.Argument(min=0, help="The partition that is halted.")],
+    offset: Annotated[int, typer.Argument(min=0, help="The record that it is halted at.")],
+    url: Url = DEFAULT_URL,
+    key: Key = None,
+) -> None:
+    """Let a halted partition go on without a record that it cannot honour."""
+    from ..sources.admin import Admin
+
+    with Admin(url, write_key(key)) as admin:
+        admin.skip(partition, offset)
+    print(f"record {offset} of partition {partition} is skipped, and listed at /v1/rejects")

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
 from ..errors import Unavailable
@@ -14,6 +16,16 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 _logger = logging.getLogger("tickwise")
+
+
+@dataclass
+class Obstacle:
+    """What a task's retries are waiting for, if anything."""
+
+    cause: str | None = None
+
+
+obstacle: ContextVar[Obstacle] = ContextVar("obstacle")  # a task that wants to know sets its own
 
 
 class OutageLog:
@@ -49,8 +61,10 @@ async def with_retries(
             result = await action(*args, **kwargs)
         except Unavailable as error:
             outages.note(error)
+            obstacle.get(Obstacle()).cause = str(error)
             await asyncio.sleep(pause)
             pause = min(2 * pause, 1.0)
         else:
             outages.end()
+            obstacle.get(Obstacle()).cause = None
             return result

@@ -56,6 +56,7 @@ def hold_and_release(state: PartitionState, logged: LoggedTicks) -> LoggedTicks 
         offset, appended, record = message
         going += held.release(appended)
         if row in logged.useless:
+            state.controls += 1
             continue
         symbol, time = ticks.symbols[row], appended if time == NO_TIME else time
         is_from_file = (ticks.ids[row] or "").startswith(FILE_ID)  # sorted, and `feed` is waiting

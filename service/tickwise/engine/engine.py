@@ -18,6 +18,7 @@ from . import checkpoint, controls
 from .adjusting import adjust
 from .admission import Admission
 from .arrival import as_released, find_repeated_copies, hold_and_release, split_at_new_drivers
+from .books import Tally, check_records
 from .driving import close_bars
 from .learning import learn
 from .outcome import Outcome
@@ -47,18 +48,26 @@ class Engine:
 
     def apply(self, messages: Sequence[Message]) -> None:
         """Raises NewerFormat, having applied none, if one is from a later release."""
-        self.apply_decoded(decode_batch(messages))
+        self.apply_decoded(decode_batch(messages), len(messages))
 
-    def apply_decoded(self, batch: Sequence[Logged]) -> None:
+    def apply_decoded(self, batch: Sequence[Logged], count: int) -> None:
+        """Raises Unbalanced unless the batch has `count` records, all accounted for."""
+        before = Tally.of(self.state)
         for logged in batch:
             if isinstance(logged, LoggedTicks):
                 self._apply_ticks(logged)
-                continue
-            try:
-                self.control(logged.record, logged.message[1])
-            except (ConfigError, StateError, ValueError) as error:
-                detail = f"it is not a valid control record: {error}"
-                reject(self.state, Refusal("invalid", detail, None), logged.message)
+            else:
+                self._apply_control(logged)
+        check_records(count, before, Tally.of(self.state))
+
+    def _apply_control(self, logged: LoggedControl) -> None:
+        try:
+            self.control(logged.record, logged.message[1])
+        except (ConfigError, StateError, ValueError) as error:
+            detail = f"it is not a valid control record: {error}"
+            reject(self.state, Refusal("invalid", detail, None), logged.message)
+        else:
+            self.state.controls += 1
 
     def _apply_ticks(self, logged: LoggedTicks) -> None:
         for part in split_at_new_drivers(self.state, logged):
@@ -73,6 +82,7 @@ class Engine:
         skipped = logged.refusals.keys() | logged.useless
         copies = logged.copies.keys() - logged.useless
         admitted = Admission(state, logged.ticks, appended, skipped, copies)
+        state.controls += len(logged.copies)
         if logged.refusals or admitted.refusals or logged.ignored:
             reject_rows(state, logged, admitted)
         for row in admitted.news:

@@ -9,6 +9,7 @@ from tickwise_models.numeric.batch import REGIME
 from tickwise_models.numeric.types import Floats, Ints
 from tickwise_models.pool.pool import Pool, new_runs
 
+from .books import Unbalanced
 from .events import add_findings, find_events
 from .joining import between_joins
 from .outcome import PoolSteps
@@ -26,11 +27,15 @@ def _starts(ordered: Ints) -> Ints:
 
 
 def learn(state: PartitionState, steps: Steps) -> None:
+    before, isolated = state.shared.steps, len(state.shared.isolated)
     if steps.market is not None or steps.inputs or steps.spans.any() or steps.realised.any():
         for rows in between_joins(state, steps):
             _learn_rows(state, steps, rows)
     elif len(steps.numbers):
         _learn_rows(state, steps, np.arange(len(steps.numbers)))
+    learned = state.shared.steps - before
+    if learned != len(steps.numbers) and len(state.shared.isolated) == isolated:
+        raise Unbalanced(f"{learned} of {len(steps.numbers)} steps were learned")
 
 
 def _learn_rows(state: PartitionState, steps: Steps, rows: Ints) -> None:

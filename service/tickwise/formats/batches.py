@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from ..core.columns import TickColumns, parse_columns
 from ..core.ticks import Tick, parse_tick
-from ..errors import BadTick
+from ..errors import BadTick, NewerFormat
 from . import records
 
 Message: TypeAlias = tuple[int, int, bytes]  # an offset, the log's time in nanoseconds, a record
@@ -40,6 +40,18 @@ class LoggedControl(NamedTuple):
 
 
 Logged: TypeAlias = LoggedTicks | LoggedControl
+
+
+def first_newer(messages: Sequence[Message]) -> int:
+    """The offset of the record at which `decode_batch` has raised NewerFormat."""
+    for offset, _, data in messages:
+        try:
+            records.decode(data)
+        except NewerFormat:
+            return offset
+        except BadTick:
+            continue
+    raise AssertionError("none is from a newer release")
 
 
 def decode_batch(messages: Sequence[Message]) -> list[Logged]:

@@ -111,3 +111,15 @@ class PartitionStatus(Struct, gc=False):
     latency_seconds: float = 0.0
     held: int = 0
     ignored: dict[str, int] = field(default_factory=dict)
+    position: int = 0  # it is behind what is published while a restart learns that again
+    progressed_at: int = 0  # when that last moved, or the log was last seen to hold nothing more
+    obstacle: str | None = None  # what the worker is waiting for
+    halted_at: int | None = None  # the offset of a record that cannot be honoured
+    rewound: tuple[int, int] | None = None  # when the log last lost learned records, and the last
+
+
+class Pulse(Struct, gc=False):
+    """Written in place of the status while a partition is too busy, or stuck, to write that."""
+
+    seen_at: int
+    obstacle: str

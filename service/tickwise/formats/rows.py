@@ -11,7 +11,8 @@ All that a batch changes is one atomic write, so fields that are read together a
 """
 
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,10 +26,12 @@ from tickwise_models.detail.structs import ForecastDetail, Refitted
 from tickwise_models.inputs.registry import Inputs
 
 from ..core.times import EARLIEST
+from ..errors import StateError
 from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
 STALE_REASONS = (None, "old", "refusing")
+_OF_DAMAGE = struct.error, msgspec.DecodeError, ArithmeticError, LookupError, TypeError, ValueError
 
 HEADER = np.dtype(
     [
@@ -61,6 +64,20 @@ class StatusRest(Struct, gc=False):
 
 
 _decode_tail = msgspec.msgpack.Decoder(Tail).decode
+
+
+@contextmanager
+def reading(symbol: str, unreadable: list[str] | None = None) -> Iterator[None]:
+    """Raise StateError if a stream's rows are damaged, or add it to the list if one is given."""
+    try:
+        yield
+    except _OF_DAMAGE as error:
+        if unreadable is None:
+            raise StateError(
+                f"what is published of {symbol!r} is damaged ({error}). Restart its worker, and "
+                "its next step publishes it again"
+            ) from error
+        unreadable.append(symbol)
 
 
 def pack_layout(layout: RowLayout) -> tuple[int, bytes]:

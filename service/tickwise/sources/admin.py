@@ -134,6 +134,17 @@ class Admin(Client):
         if after is None or (before and after.adjustments == before.adjustments):
             raise ServiceError(f"the worker did not adjust {symbol}: {self._why()}")
 
+    def skip(self, partition: int, offset: int) -> None:
+        self._request("POST", "/v1/skips", json={"partition": partition, "offset": offset})
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not any(
+            each.partition == partition and each.published > offset
+            for each in self.with_retries(self.status).partitions
+        ):
+            if time.monotonic() > deadline:
+                raise ServiceError(f"it is asked for, but no worker has got past record {offset}")
+            time.sleep(0.1)
+
     def steps(self, symbol: str) -> list[tuple[int, int, float]]:
         """The number, time and value of each of a stream's latest steps."""
         get = partial(self._request, "GET", symbol_path("history", symbol))

@@ -5,10 +5,11 @@ import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
+import hiredis
 from redis import asyncio as aioredis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -42,6 +43,13 @@ class Script:
         return cls("\n".join(files(__package__).joinpath(name).read_text() for name in names))
 
 
+class _PacksInC:
+    """redis-py goes through the arguments in Python, and a write has a key for every stream."""
+
+    def pack_command(self, name: str | bytes, *arguments: Any) -> list[bytes]:
+        return [hiredis.pack_command((*name.split(), *arguments))]
+
+
 class Store:
     """Nothing is retried here: only the caller knows whether a command is safe to repeat."""
 
@@ -62,11 +70,14 @@ class Store:
             "max_connections": 2**16,
             "protocol": 2,
         }
-        kind = aioredis.RedisCluster if self.is_cluster else aioredis.Redis
+        kind: Any = aioredis.RedisCluster if self.is_cluster else aioredis.Redis
         try:
             self._client: Any = kind.from_url(url, **options)
         except (ValueError, TypeError, RedisClusterException):
             raise ConfigError("TICKWISE_REDIS_URL is not a URL that can be used") from None
+        if not self.is_cluster:
+            pool: Any = self._client.connection_pool
+            pool.connection_class = _packing_in_c(pool.connection_class)
 
     def partition_keys(self, partition: int) -> PartitionKeys:
         return _partition_keys(self._topic, partition)
@@ -119,6 +130,11 @@ class Store:
 
     async def close(self) -> None:
         await self._client.aclose()
+
+
+@cache
+def _packing_in_c(kind: type) -> type:
+    return type(kind.__name__, (_PacksInC, kind), {})
 
 
 def _may_have_failed_over(error: Exception) -> bool:

@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 
 from .connection import Script, Store
 
+# A retry of either script finishes one that failed between its two writes.
 _REGISTER = Script("""
 local homes = {}
 for i = 2, #ARGV do
-    if redis.call('HSETNX', KEYS[1], ARGV[i], ARGV[1]) == 1 then
-        redis.call('ZADD', KEYS[2], 0, ARGV[i])
-    end
+    redis.call('HSETNX', KEYS[1], ARGV[i], ARGV[1])
+    redis.call('ZADD', KEYS[2], 0, ARGV[i])
     homes[i - 1] = redis.call('HGET', KEYS[1], ARGV[i])
 end
 return homes
@@ -18,8 +18,8 @@ return homes
 _RELEASE = Script("""
 for i = 2, #ARGV do
     if redis.call('HGET', KEYS[1], ARGV[i]) == ARGV[1] then
-        redis.call('HDEL', KEYS[1], ARGV[i])
         redis.call('ZREM', KEYS[2], ARGV[i])
+        redis.call('HDEL', KEYS[1], ARGV[i])
     end
 end
 """)

@@ -15,6 +15,7 @@ class SharedKeys:
         self.compiling = prefix + "compiling"  # there while a worker is, and expires if it dies
         self.log = prefix + "log"  # stream: the log, where there is no Kafka
         self.log_end = prefix + "log-end"
+        self.log_mark = prefix + "log-mark"  # of the log's last entry
         self.log_lease = prefix + "log-lease"
         self.absent = prefix + "absent"  # never set: it is what a probe tries to overwrite
 
@@ -25,6 +26,8 @@ class PartitionKeys:
         self.head = prefix + "head"  # hash: the owner, the positions in the log, the status
         self.checkpoint = prefix + "checkpoint"  # hash: the pages of the engine's saved fields
         self.staged = prefix + "staged"  # hash: the pages of a checkpoint that is being written
+        self.owed = prefix + "owed"  # list: drivers' copies that some partition has yet to get
+        self.skipped = prefix + "skipped"  # hash: offset -> CRC, of records that are to be refused
         self.rejects = prefix + "rejects"  # list
         self.streams = prefix + "streams"  # hash: the rows of each stream
         self.layouts = prefix + "layouts"  # hash: how to read those rows

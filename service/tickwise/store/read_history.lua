@@ -1,6 +1,8 @@
 -- A stream's status and the newest blocks of its history, at one instant.
--- KEYS are the streams, format 1's statuses, and the history. ARGV is the symbol, the fields of
--- its counts and of the rest of its status, and how many rows are wanted.
+-- KEYS are the streams, format 1's statuses, the history, and the head. ARGV is the symbol, the
+-- fields of its counts and of the rest of its status, and how many rows are wanted.
+
+if ARGV[4] ~= '0' and is_unfinished(KEYS[4]) then return 'unfinished' end
 
 local status = redis.call('HMGET', KEYS[1], ARGV[2], ARGV[3])
 if not status[1] then status = {redis.call('HGET', KEYS[2], ARGV[1])} end

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,13 +16,14 @@ from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
 from ..formats.history import read_blocks
 from ..formats.pages import join_pages
-from ..formats.published import Event, PartitionStatus, Reject, Snapshot, StreamStatus
+from ..formats.published import Event, PartitionStatus, Pulse, Reject, Snapshot, StreamStatus
 from ..formats.rows import StoredForecast
 from .connection import Script, Store
 from .directory import Directory
 from .field_reads import FieldReads
 
-_HISTORY = Script.from_files("history.lua", "read_history.lua")
+_HISTORY = Script.from_files("history.lua", "unfinished.lua", "read_history.lua")
+_CHECKPOINTED = Script.from_files("unfinished.lua", "read_checkpointed.lua")
 
 # Each symbol's row and the rows of its rules, at one instant; or else its snapshot of format 1.
 _SNAPSHOTS = Script(r"""
@@ -37,24 +39,8 @@ end
 return found
 """)
 
-# The pages of each field. Staged pages count once their checkpoint is whole.
-_CHECKPOINTED = Script(r"""
-local found, is_whole = {}, redis.call('HEXISTS', KEYS[1], 'staged') == 1
-for i, field in ipairs(ARGV) do
-    local pages, name = {}, field
-    while true do
-        local page = is_whole and redis.call('HGET', KEYS[3], name)
-            or redis.call('HGET', KEYS[2], name)
-        if not page or page == '' then break end
-        pages[#pages + 1] = page
-        name = field .. '\n' .. #pages
-    end
-    found[i] = pages
-end
-return found
-""")
-
 _partition_status = msgspec.msgpack.Decoder(PartitionStatus).decode
+_pulse = msgspec.msgpack.Decoder(Pulse).decode
 _event = msgspec.msgpack.Decoder(Event).decode
 _reject = msgspec.msgpack.Decoder(Reject).decode
 
@@ -71,7 +57,10 @@ class PartitionReport(NamedTuple):
 
 
 class Reader:
-    """Each method that takes a symbol returns None if the symbol has nothing of that kind."""
+    """Each method that takes a symbol returns None if the symbol has nothing of that kind.
+
+    A damaged stream raises StateError, unless a list is given for the `unreadable`.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store, self._fields = store, FieldReads(store)
@@ -93,19 +82,27 @@ class Reader:
         if (layout := rows.layout_id(row)) not in self._layouts:
             key = self._store.partition_keys(home).layouts
             if (data := await self._store.call("hget", key, str(layout))) is None:
-                raise Unavailable("redis", f"{key} lacks the layout of a published row")
+                raise LookupError(f"{key} lacks its layout")
             self._layouts[layout] = rows.open_layout(data)
         return self._layouts[layout]
+
+    async def _read_whole(self, script: Script, keys: list[str], arguments: list[Any]) -> Any:
+        if (found := await self._store.run(script, keys, arguments)) == b"unfinished":
+            raise Unavailable("redis", "a worker's write has stopped halfway; /v1/status says why")
+        return found
 
     async def forecast(self, symbol: str) -> StoredForecast | None:
         """One shared command, once its home is known. A reset may move it, and removes its row."""
         if (home := self._homes.get(symbol)) is not None:
             if row := await self._fields.get(self._store.partition_keys(home).streams, symbol):
-                return rows.read_forecast(symbol, await self._reader_of(row, home), row)
+                with rows.reading(symbol):
+                    return rows.read_forecast(symbol, await self._reader_of(row, home), row)
             self._homes.pop(symbol, None)
         return (await self.forecasts([symbol])).get(symbol)
 
-    async def forecasts(self, symbols: Sequence[str]) -> dict[str, StoredForecast]:
+    async def forecasts(
+        self, symbols: Sequence[str], unreadable: list[str] | None = None
+    ) -> dict[str, StoredForecast]:
         """Of those symbols that have one, in the order given."""
         found = {}
         for home, some in (await self._by_home(symbols)).items():
@@ -114,28 +111,31 @@ class Reader:
             old = await self._store.call("hmget", keys.v1_forecasts, some)
             new = await self._store.call("hmget", keys.streams, some)
             for symbol, data, row in zip(some, old, new, strict=True):
-                if row:
-                    found[symbol] = rows.read_forecast(
-                        symbol, await self._reader_of(row, home), row
-                    )
-                elif data:
-                    found[symbol] = published_v1.read_forecast(data)
+                with rows.reading(symbol, unreadable):
+                    if row:
+                        reader = await self._reader_of(row, home)
+                        found[symbol] = rows.read_forecast(symbol, reader, row)
+                    elif data:
+                        found[symbol] = published_v1.read_forecast(data)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     async def snapshot(self, symbol: str) -> Snapshot | None:
         return (await self.snapshots([symbol])).get(symbol)
 
-    async def snapshots(self, symbols: Sequence[str]) -> dict[str, Snapshot]:
+    async def snapshots(
+        self, symbols: Sequence[str], unreadable: list[str] | None = None
+    ) -> dict[str, Snapshot]:
         found = {}
         for home, some in (await self._by_home(symbols)).items():
             keys = self._store.partition_keys(home)
             stored = await self._store.run(_SNAPSHOTS, [keys.streams, keys.v1_snapshots], some)
             for symbol, data in zip(some, stored, strict=True):
-                if isinstance(data, list):
-                    reader = await self._reader_of(data[0], home)
-                    found[symbol] = rows.read_snapshot(symbol, reader, data[0], data[1:])
-                elif data:
-                    found[symbol] = published_v1.read_snapshot(data)
+                with rows.reading(symbol, unreadable):
+                    if isinstance(data, list):
+                        reader = await self._reader_of(data[0], home)
+                        found[symbol] = rows.read_snapshot(symbol, reader, data[0], data[1:])
+                    elif data:
+                        found[symbol] = published_v1.read_snapshot(data)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     async def status(self, symbol: str) -> StreamStatus | None:
@@ -146,15 +146,16 @@ class Reader:
         if (home := await self.home(symbol)) is None:
             return None
         keys = self._store.partition_keys(home)
-        found = await self._store.run(
+        found = await self._read_whole(
             _HISTORY,
-            [keys.streams, keys.v1_statuses, keys.history(symbol)],
+            [keys.streams, keys.v1_statuses, keys.history(symbol), keys.head],
             [symbol, symbol + rows.COUNTS_SUFFIX, symbol + rows.STATUS_SUFFIX, limit],
         )
         if not found:
             return None
         parts, blocks = found
-        status = rows.read_status(*parts) if parts[1:] else published_v1.read_status(*parts)
+        with rows.reading(symbol):
+            status = rows.read_status(*parts) if parts[1:] else published_v1.read_status(*parts)
         kept = read_blocks(reversed(blocks))
         return History(status, kept[max(len(kept) - min(limit, status.history), 0) :])
 
@@ -162,7 +163,9 @@ class Reader:
         if (home := await self.home(symbol)) is None:
             return None
         key = self._store.partition_keys(home).events(symbol)
-        return [_event(data) for data in await self._store.call("lrange", key, 0, -1)]
+        stored = await self._store.call("lrange", key, 0, -1)
+        with rows.reading(symbol):
+            return [_event(data) for data in stored]
 
     async def checkpointed(self, symbol: str) -> tuple[bytes, bytes] | None:
         """A symbol's saved state as a stream, and as a driver. Either may be empty."""
@@ -172,7 +175,7 @@ class Reader:
             self._store.partition_keys(home),
             [STREAM_FIELD + symbol, DRIVER_FIELD + symbol],
         )
-        stream, driver = await self._store.run(
+        stream, driver = await self._read_whole(
             _CHECKPOINTED, [keys.head, keys.checkpoint, keys.staged], fields
         )
         return join_pages(stream), join_pages(driver)
@@ -187,10 +190,14 @@ class Reader:
 
     async def partition(self, partition: int) -> PartitionReport:
         key = self._store.partition_keys(partition).head
-        fields = ["published", "checkpoint", "status"]
-        published, checkpoint, status = await self._store.call("hmget", key, fields)
-        decoded = _partition_status(status) if status else PartitionStatus()
-        return PartitionReport(int(published or 0), int(checkpoint or 0), decoded)
+        fields = ["published", "checkpoint", "status", "pulse"]
+        published, checkpoint, stored, pulse = await self._store.call("hmget", key, fields)
+        status = PartitionStatus()
+        with suppress(msgspec.DecodeError):  # its worker writes both again within a second
+            status = _partition_status(stored) if stored else status
+            if pulse and (latest := _pulse(pulse)).seen_at > status.seen_at:
+                status.seen_at, status.obstacle = latest.seen_at, latest.obstacle
+        return PartitionReport(int(published or 0), int(checkpoint or 0), status)
 
     async def partitions(self) -> dict[int, PartitionReport]:
         numbers = await self.directory.partitions()

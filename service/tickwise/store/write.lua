@@ -1,11 +1,21 @@
--- Applies one numbered write of a partition's owner, whole or not at all.
+-- Applies one numbered write of a partition's owner.
 -- KEYS[1] is the partition's head. ARGV is the owner, the write's number, then for each command
 -- its name, the index of its key, how many arguments follow, and those.
+--
+-- Redis does not undo a script that fails halfway. So the rest of such a write is kept in the head,
+-- and the next call with the same number and keys goes on from the command that failed.
 
-local head = redis.call('HMGET', KEYS[1], 'owner', 'write')
+local head = redis.call('HMGET', KEYS[1], 'owner', 'write', 'unfinished')
 if head[1] ~= ARGV[1] then return 'fenced' end
-if head[2] == ARGV[2] then return 'ok' end  -- a retry of a write whose answer was lost
-if tonumber(head[2]) + 1 ~= tonumber(ARGV[2]) then return 'rewound' end
+local unfinished = head[3] ~= '' and head[3]
+
+local commands, at, pushed = ARGV, 3, 0  -- `pushed` counts the values of a 'push to each'
+if head[2] == ARGV[2] then
+    if not unfinished then return 'ok' end  -- a retry of a write whose answer was lost
+    commands, at, pushed = cmsgpack.unpack(unfinished)
+elseif unfinished or tonumber(head[2]) + 1 ~= tonumber(ARGV[2]) then
+    return 'rewound'
+end
 
 -- A full Redis refuses a script's first write and lets the rest through, so this comes first.
 redis.call('HSET', KEYS[1], 'write', ARGV[2])
@@ -27,7 +37,9 @@ end
 
 local function names_of(joined) return string.gmatch(joined, '[^\t]+') end
 
-local own = {}  -- the commands that are not Redis's. Each gets the index of its key first.
+-- The commands that are not Redis's. Each gets the index of its key first, and must be safe to
+-- run again if it fails.
+local own = {}
 
 -- Sets a field for each name that `names` gives, to the value that `next_value` then does.
 local function set_fields(key, names, next_value)
@@ -48,7 +60,7 @@ own['set fields'] = function(key, names, joined, lengths)
 end
 
 -- Sets fields that are named a prefix, a newline and a number, with each prefix sent only once. Then
--- come threes: each field's 8-bit number and 24-bit index of a prefix, the values, and their length.
+-- come threes: each field's number and index of a prefix, the values, and their length.
 own['set numbered'] = function(key, joined_prefixes, ...)
     local prefixes, groups = {}, {...}
     for prefix in names_of(joined_prefixes) do prefixes[#prefixes + 1] = prefix .. '\n' end
@@ -57,17 +69,22 @@ own['set numbered'] = function(key, joined_prefixes, ...)
         local function names()
             if at > #picks then return nil end
             local number, index
-            number, index, at = struct.unpack('<I1I3', picks, at)
+            number, index, at = struct.unpack('<I4I4', picks, at)
             return prefixes[index + 1] .. string.format('%d', number)
         end
         set_fields(key, names, values_of(groups[g + 1], groups[g + 2]))
     end
 end
 
--- Pushes a value to the list that is named the prefix and each name.
-own['push to each'] = function(_, prefix, names, joined, lengths)
+-- Pushes a value to each of so many lists, whose keys follow one another.
+own['push to each'] = function(first, count, joined, lengths)
     local next_value = values_of(joined, lengths)
-    for name in names_of(names) do redis.call('RPUSH', prefix .. name, next_value()) end
+    for _ = 1, pushed do next_value() end
+    for key = first + pushed, first + tonumber(count) - 1 do
+        redis.call('RPUSH', KEYS[key], next_value())
+        pushed = pushed + 1
+    end
+    pushed = 0
 end
 
 -- Deletes the fields that are named a prefix and then 0, 1, 2 and so on.
@@ -93,6 +110,7 @@ end
 own['trim history'] = function(key, starts, symbol, keep_from)
     starts, keep_from = KEYS[tonumber(starts)], tonumber(keep_from)
     local start = tonumber(redis.call('HGET', starts, symbol) or 1)
+    redis.call('HSET', starts, symbol, string.format('%d', start))  -- if it fails, before the cut
     repeat
         local blocks, dropped = redis.call('LRANGE', KEYS[key], 0, 15), 0
         while dropped < #blocks and start + rows_in(blocks[dropped + 1]) <= keep_from do
@@ -104,14 +122,25 @@ own['trim history'] = function(key, starts, symbol, keep_from)
     redis.call('HSET', starts, symbol, string.format('%d', start))
 end
 
-local i = 3
-while i <= #ARGV do
-    local name, key, last = ARGV[i], tonumber(ARGV[i + 1]), i + 2 + tonumber(ARGV[i + 2])
-    if own[name] then
-        own[name](key, unpack(ARGV, i + 3, last))
-    else
-        redis.call(name, KEYS[key], unpack(ARGV, i + 3, last))
+local function run_commands()
+    while at <= #commands do
+        local name, key = commands[at], tonumber(commands[at + 1])
+        local last = at + 2 + tonumber(commands[at + 2])
+        if own[name] then
+            own[name](key, unpack(commands, at + 3, last))
+        else
+            redis.call(name, KEYS[key], unpack(commands, at + 3, last))
+        end
+        at = last + 1
     end
-    i = last + 1
 end
-return 'ok'
+
+local is_whole, failure = pcall(run_commands)
+if is_whole then
+    if unfinished then redis.call('HSET', KEYS[1], 'unfinished', '', 'unfinished_keys', '') end
+    return 'ok'
+end
+redis.call('HSET', KEYS[1], 'unfinished', cmsgpack.pack(commands, at, pushed),
+    'unfinished_keys', table.concat(KEYS, '\t'))
+local key = KEYS[tonumber(commands[at + 1]) + pushed]
+return {key, type(failure) == 'table' and failure.err or tostring(failure)}

@@ -1,4 +1,4 @@
-"""Writes to a partition's keys: atomic, fenced, and safe to repeat."""
+"""Writes to a partition's keys: whole, fenced, and safe to repeat."""
 
 import secrets
 import struct
@@ -8,18 +8,23 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import TickwiseError
+from ..errors import TickwiseError, Unavailable
 from .connection import Script, Store
 from .keys import PartitionKeys
 
-FORMAT = 2  # of the keys, and of all that is published under them
+FORMAT = 3  # of the keys, and of all that is published under them
 
 _MOST_ARGUMENTS = 2000  # of one command; Lua's stack holds about 8,000
 _WRITE = Script.from_files("history.lua", "write.lua")
 _CLAIM = Script("""
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
-return redis.call('HMGET', KEYS[1], 'format', 'log', 'checkpoint', 'published', 'fingerprint',
-    'fingerprint_of', 'staged', 'copy_base')
+return redis.call('HMGET', KEYS[1], 'unfinished_keys', 'format', 'log', 'checkpoint', 'published',
+    'fingerprint', 'fingerprint_of', 'fingerprint_time', 'staged', 'copy_base')
+""")
+_SET_IF_OWNER = Script("""
+if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then
+    redis.call('HSET', KEYS[1], ARGV[2], ARGV[3])
+end
 """)
 
 # Rows of bytes, with the index of each one's prefix, and its number.
@@ -30,6 +35,14 @@ class Fenced(TickwiseError):
     """Another worker has claimed the partition, or Redis has lost some of this one's writes."""
 
 
+class Fingerprint(NamedTuple):
+    """Enough of a record to tell whether a log still holds it."""
+
+    offset: int
+    crc: int
+    appended: int  # 0 if it is not known
+
+
 class Head(NamedTuple):
     """Where a partition stands. Each position is the offset of the next record."""
 
@@ -37,7 +50,7 @@ class Head(NamedTuple):
     log: str  # the kind of log that the positions are in
     checkpoint: int
     published: int  # never before the checkpoint
-    last_record: tuple[int, int] | None  # the offset and the CRC of the last before `published`
+    last_record: Fingerprint | None  # the last before `published`
     staged: int | None  # the position of a checkpoint that is whole, but not yet moved into place
     copy_base: int
 
@@ -47,12 +60,15 @@ class Write:
 
     def __init__(self, keys: PartitionKeys) -> None:
         self.keys = keys
-        self.key_indices: dict[str, int] = {keys.head: 1}
-        self.prefixed: list[tuple[str, Sequence[str]]] = []  # keys that the script puts together
+        self.declared = [keys.head]  # every key that the commands use
+        self._indices = {keys.head: 1}
         self.arguments: list[Any] = []
 
     def _index(self, key: str) -> int:
-        return self.key_indices.setdefault(key, len(self.key_indices) + 1)
+        if key not in self._indices:
+            self.declared.append(key)
+            self._indices[key] = len(self.declared)
+        return self._indices[key]
 
     def command(self, name: str, key: str, *arguments: Any) -> None:
         self.arguments += (name, self._index(key), len(arguments), *arguments)
@@ -61,14 +77,11 @@ class Write:
         for start in range(0, len(items), _MOST_ARGUMENTS):
             self.command("RPUSH", key, *items[start : start + _MOST_ARGUMENTS])
 
-    def push_to_each(
-        self, prefix: str, names: Sequence[str], joined: bytes, lengths: Sequence[int]
-    ) -> None:
-        """One value, cut from `joined`, for the list that each name has under that prefix."""
-        self.prefixed.append((prefix, names))
-        self.command(
-            "push to each", self.keys.head, prefix, "\t".join(names), joined, _lengths(lengths)
-        )
+    def push_to_each(self, keys: Sequence[str], joined: bytes, lengths: Sequence[int]) -> None:
+        """One value, cut from `joined`, for each of those lists."""
+        first = len(self.declared) + 1
+        self.declared += keys
+        self.arguments += ("push to each", first, 3, len(keys), joined, _lengths(lengths))
 
     def set_rows(
         self, key: str, names: Sequence[str], joined: bytes | memoryview, lengths: Sequence[int]
@@ -78,11 +91,12 @@ class Write:
             self.command("set fields", key, "\t".join(names), joined, _lengths(lengths))
 
     def set_numbered(self, key: str, prefixes: Sequence[str], groups: Iterable[Numbered]) -> None:
-        """Set fields that are named a prefix, a newline, and a number under 256."""
+        """Set fields that are named a prefix, a newline, and a number."""
         arguments: list[bytes] = []
         for rows, indices, numbers in groups:
             if len(rows):
-                picks = (indices << 8 | numbers).astype("<u4")
+                picks = np.empty((len(rows), 2), "<u4")
+                picks[:, 0], picks[:, 1] = numbers, indices
                 arguments += (picks.tobytes(), rows.tobytes(), _lengths(rows.shape[1:]))
         if arguments:
             self.command("set numbered", key, "\t".join(prefixes), *arguments)
@@ -112,6 +126,11 @@ def _lengths(lengths: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(given)}I", *given)
 
 
+async def ask_to_skip(store: Store, partition: int, offset: int) -> None:
+    """Its worker, if it is still halted there, takes the request up."""
+    await store.call("hset", store.partition_keys(partition).head, "skip", offset)
+
+
 class Writer:
     """One worker's hold on one partition."""
 
@@ -123,12 +142,18 @@ class Writer:
         self._writes = 0
 
     async def claim(self) -> Head | None:
-        """Take the partition from its owner. Return None if it has never been checkpointed."""
-        found = await self._store.run(_CLAIM, [self.keys.head], [self._owner])
-        stored_format, log, checkpoint, published, fingerprint, offset, staged, base = found
+        """Take the partition from its owner, and finish any write that it left halfway.
+
+        Return None if it has never been checkpointed.
+        """
+        while (found := await self._store.run(_CLAIM, [self.keys.head], [self._owner]))[0]:
+            await self._run(found[0].split(b"\t"), [0])
+        stored_format, log, checkpoint, published, crc, offset, appended, staged, base = found[1:]
         if stored_format is None:
             return None
-        last = (int(offset or int(published) - 1), int(fingerprint)) if fingerprint else None
+        last = None
+        if crc:
+            last = Fingerprint(int(offset or int(published) - 1), int(crc), int(appended or 0))
         positions = int(checkpoint), int(published), last, int(staged) if staged else None
         return Head(int(stored_format), log.decode(), *positions, int(base or 0))
 
@@ -141,20 +166,32 @@ class Writer:
             if not cursor:
                 return fields
 
+    async def read_list(self, key: str) -> list[bytes]:
+        items: list[bytes] = await self._store.call("lrange", key, 0, -1)
+        return items
+
+    async def read_head(self, field: str) -> bytes | None:
+        value: bytes | None = await self._store.call("hget", self.keys.head, field)
+        return value
+
     async def field_names(self, key: str) -> list[str]:
         return [name.decode() for name in await self._store.call("hkeys", key)]
 
     async def commit(self, write: Write) -> None:
         """After Unavailable, commit the same write again: it will take effect once."""
-        arguments = [self._owner, self._writes + 1, *write.arguments]
-        keys = list(write.key_indices)
-        # Naming a key for each stream is a tenth of a live tick's time. Only a cluster needs it,
-        # so as to refuse the whole write while its slot is being moved.
-        if self._store.is_cluster:
-            keys += [prefix + name for prefix, names in write.prefixed for name in names]
-        answer = await self._store.run(_WRITE, keys, arguments)
+        await self._run(write.declared, [self._writes + 1, *write.arguments])
+        self._writes += 1
+
+    async def _run(self, keys: Sequence[Any], arguments: Sequence[Any]) -> None:
+        answer = await self._store.run(_WRITE, keys, [self._owner, *arguments])
         if answer == b"fenced":
             raise Fenced("another worker has claimed it, or Redis has lost the claim")
         if answer == b"rewound":
             raise Fenced("Redis has gone back to an older copy")
-        self._writes += 1
+        if answer != b"ok":
+            key, why = (part.decode(errors="replace") for part in answer)
+            raise Unavailable("redis", f"a write stopped at the key {key}: {why}")
+
+    async def set_aside(self, field: str, value: bytes) -> None:
+        """Set a field of the head, even while a write is under way, if this is still its owner."""
+        await self._store.run(_SET_IF_OWNER, [self.keys.head], [self._owner, field, value])

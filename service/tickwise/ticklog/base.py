@@ -10,35 +10,40 @@ Entry: TypeAlias = tuple[str, bytes]  # a key and a record
 
 class Polled(NamedTuple):
     messages: list[Message]
-    read_to: int  # it can be further on than they are: a transaction's marker has an offset too
+    read_from: int
+    read_to: int
+    skipped: int = 0  # offsets that hold a transaction's marker, or an aborted record
+    after_break: bool = False  # the log before `read_from` may no longer be the one that was read
 
 
 class OutOfRange(Exception):
-    """The log does not hold the offsets at which these partitions were being read."""
-
-    def __init__(self, partitions: Sequence[int]) -> None:
-        super().__init__(partitions)
-        self.partitions = partitions
+    """The log does not hold the offset that was asked for."""
 
 
 class Consumer(Protocol):
-    """A member of the group of workers. A partition is silent from assignment until `seek`."""
+    """A member of the group of workers. It keeps no positions: each fetch names its own."""
 
     @property
     def assignment(self) -> tuple[int, frozenset[int]]:
         """A number that changes with every rebalance, and the partitions of this member."""
 
-    async def poll(self, seconds: float) -> dict[int, Polled]: ...
+    async def fetch(self, partition: int, offset: int, seconds: float) -> Polled | None:
+        """What comes from that offset within that time. An outage is a `trouble`, not an error.
 
-    def seek(self, partition: int, offset: int) -> None: ...
+        The reading goes on after None, for the next call with the same offset.
+        """
 
-    def pause(self, partition: int) -> None: ...
+    def release(self, partition: int) -> None:
+        """Stop reading a partition."""
+
+    def trouble(self, partition: int) -> str | None:
+        """Why a partition cannot be read just now."""
 
     def end(self, partition: int) -> int | None:
-        """The end of a partition as of the last poll."""
+        """The end of a partition as of the last fetch."""
 
-    async def start_of(self, partition: int) -> int:
-        """The first offset that the log still holds."""
+    async def bounds(self, partition: int) -> tuple[int, int]:
+        """The first offset that the log still holds, and the one after its last."""
 
     async def commit(self, positions: Mapping[int, int]) -> object:
         """Say that the records before these positions are checkpointed."""

@@ -11,6 +11,11 @@ from ..store.directory import Directory
 from .base import Entry, Log
 
 
+def copy_entry(source: int, offset: int, tick: Tick) -> Entry:
+    """A worker's copy of a driver's tick, which an outside producer put on one partition."""
+    return tick.symbol, encode_control(Copy(msgspec.Raw(encode_tick(tick)), source, offset))
+
+
 def default_partition(symbol: str, partitions: int) -> int:
     """Where Kafka's Java client and aiokafka would put this key."""
     if partitions == 1:
@@ -53,17 +58,6 @@ class Sender:
 
     async def send(self, ticks: Sequence[Tick]) -> dict[int, int]:
         return await self._log.append(await self.place(ticks))
-
-    async def copy(self, source: int, ticks: Sequence[tuple[int, Tick]]) -> dict[int, int]:
-        """Copy an outside producer's driver ticks, each with its offset, from their partition."""
-        others = [p for p in range(await self._log.partitions()) if p != source]
-        if not others:
-            return {}
-        copies = [
-            (tick.symbol, encode_control(Copy(msgspec.Raw(encode_tick(tick)), source, offset)))
-            for offset, tick in ticks
-        ]
-        return await self._log.append(dict.fromkeys(others, copies))
 
     async def control(self, record: Control, partition: int | None = None) -> dict[int, int]:
         """Write a control record to one partition, or to all."""

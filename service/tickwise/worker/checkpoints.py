@@ -5,6 +5,7 @@ They are then moved into place, also in slices. So whoever takes over finishes t
 head is marked, and drops what is staged if it is not.
 """
 
+import time
 from collections.abc import Iterable
 
 from ..core.retries import with_retries
@@ -14,6 +15,7 @@ from ..store.writer import Head, Write, Writer
 
 _SLICE_BYTES = 128 * 1024  # of fields looked at: under a millisecond's work
 _SLICE_PAGES = 100  # moved into place at a time
+_LEAST_SECONDS = 0.0005  # that a slice is taken to cost
 
 
 class Checkpoints:
@@ -44,12 +46,20 @@ class Checkpoints:
     def begin(self, checkpoint: Checkpoint, position: int) -> None:
         self._taking, self._target = checkpoint, position
 
-    async def advance(self) -> None:
-        """Do one slice of the checkpoint that is under way."""
+    async def advance(self) -> float:
+        """Do one slice of the checkpoint that is under way, and return about what it cost.
+
+        Other partitions work while this one waits for Redis, so the clock would overstate that.
+        Sending and storing a slice cost about as much as making it.
+        """
         if self._taking is None:
             await self._move()
-        else:
-            await self._stage(self._taking)
+            return _LEAST_SECONDS
+        began = time.perf_counter()
+        pages = self._changes(self._taking, _SLICE_BYTES)
+        seconds = time.perf_counter() - began
+        await self._stage(pages, self._taking.is_finished)
+        return max(2 * seconds, _LEAST_SECONDS)
 
     async def finish(self) -> None:
         while self.is_under_way:
@@ -78,9 +88,9 @@ class Checkpoints:
         await with_retries(self._writer.commit, write)
         self.position = position
 
-    async def _stage(self, checkpoint: Checkpoint) -> None:
-        write, pages = Write(self._keys), self._changes(checkpoint, _SLICE_BYTES)
-        if checkpoint.is_finished:
+    async def _stage(self, pages: dict[str, bytes], is_last: bool) -> None:
+        write = Write(self._keys)
+        if is_last:
             self._taking = None
             if not self._staged:  # one slice is atomic by itself
                 await self._put_in_place(write, pages, self._target)

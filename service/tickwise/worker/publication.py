@@ -1,8 +1,6 @@
 """Turns what the engine has learned into the write that shows it to readers."""
 
-from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from weakref import WeakSet
 
 import msgspec
@@ -11,11 +9,9 @@ import numpy as np
 from tickwise_models.numeric.types import Flags, Ints
 from tickwise_models.pool.pool import Pool
 
-from ..core.times import SECOND
 from ..engine import Engine, Outcome, StreamState
 from ..formats import rows
-from ..formats.batches import Message
-from ..formats.published import KEPT_REJECTS, LATENCY_BOUNDS, PartitionStatus
+from ..formats.published import KEPT_REJECTS
 from ..store.writer import Write
 from .staleness import freshness
 from .timelines import add_past, add_steps
@@ -157,10 +153,3 @@ def _forget(write: Write, symbol: str) -> None:
         write.command("HDEL", key, symbol)
     for key in (keys.history(symbol), keys.events(symbol)):
         write.command("DEL", key)
-
-
-def count_latencies(status: PartitionStatus, messages: Sequence[Message], now: int) -> None:
-    for appended, count in Counter([message[1] for message in messages]).items():
-        seconds = max(now - appended, 0) / SECOND
-        status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
-        status.latency_seconds += count * seconds

@@ -34,9 +34,9 @@ def add_steps(write: Write, steps: PoolSteps, table: StreamTable) -> None:
     if not kept.any():
         return
     starts = (within[kept] % _BLOCK_ROWS == 0).nonzero()[0]
-    symbols = table.symbols[steps.numbers[runs[kept][starts]]].tolist()
+    symbols = table.symbols[steps.numbers[runs[kept][starts]]]
     blocks = pack_blocks(history_rows(steps.batch.steps).compress(kept), starts)
-    write.push_to_each(write.keys.history_prefix, symbols, *blocks)
+    write.push_to_each((write.keys.history_prefix + symbols).tolist(), *blocks)
 
     for run, events in steps.events.items():
         if steps.kept[run]:

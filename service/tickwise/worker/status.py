@@ -1,0 +1,93 @@
+"""Keeps what a worker tells readers of one partition."""
+
+import logging
+import os
+import socket
+import time
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
+
+import msgspec
+
+from ..core.times import SECOND, format_time
+from ..engine import Engine
+from ..formats.batches import Message
+from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Problem, Pulse
+from ..ticklog.base import Consumer
+
+_KEPT_PROBLEMS = 100
+_REWIND_LISTED = 3600 * SECOND
+
+_logger = logging.getLogger("tickwise")
+
+
+class StatusKeeper:
+    def __init__(self, consumer: Consumer, partition: int) -> None:
+        self._consumer, self._partition = consumer, partition
+        self._status = PartitionStatus()
+
+    def take_over(self, status: PartitionStatus) -> None:
+        """Go on from what the last owner wrote."""
+        status.worker, status.problems = f"{socket.gethostname()}:{os.getpid()}", []
+        self._status = status
+
+    def take_totals(self, engine: Engine) -> None:
+        status, shared = self._status, engine.shared
+        status.accepted, status.steps = shared.accepted, shared.steps
+        status.rejected, status.streams = dict(shared.rejected), len(engine.streams)
+        status.held, status.ignored = len(engine.state.held), dict(shared.ignored)
+        status.max_streams = engine.config.max_streams
+
+    def has_totals_of(self, engine: Engine) -> bool:
+        status, shared = self._status, engine.shared
+        return (status.accepted, status.steps) == (shared.accepted, shared.steps)
+
+    def count_latencies(self, messages: Sequence[Message]) -> None:
+        status, now = self._status, time.time_ns()
+        for appended, count in Counter([message[1] for message in messages]).items():
+            seconds = max(now - appended, 0) / SECOND
+            status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
+            status.latency_seconds += count * seconds
+
+    def note_checkpoint(self, seconds: float | None = None) -> None:
+        """The checkpoint is current. `seconds` is what it cost, if it has just been written."""
+        self._status.checkpointed_at = time.time_ns()
+        if seconds is not None:
+            self._status.checkpoint_seconds = seconds
+
+    def note_rewind(self, offset: int) -> None:
+        self._status.rewound = time.time_ns(), offset
+
+    def _rewinds(self) -> list[Problem]:
+        when, offset = self._status.rewound or (0, 0)
+        detail = (
+            f"Redis went back to an older copy at {format_time(when)}, and the log has lost "
+            f"records that were learned, up to offset {offset}. Send the latest ticks again"
+        )
+        return [Problem("rewound", detail, "")] if time.time_ns() - when < _REWIND_LISTED else []
+
+    def list_problems(
+        self, halt: Problem | None, halted_at: int | None, others: list[Problem]
+    ) -> None:
+        """Log each when it is first listed. A halt has been logged already."""
+        logged = {(problem.kind, problem.symbol) for problem in self._status.problems}
+        listed = (self._rewinds() + others)[: _KEPT_PROBLEMS - bool(halt)]
+        for problem in listed:
+            if (problem.kind, problem.symbol) not in logged:
+                _logger.warning(problem.detail, extra={"symbol": problem.symbol})
+        self._status.problems = [halt, *listed] if halt else listed
+        self._status.halted_at = halted_at
+
+    def packed(self, position: int, published: int) -> bytes:
+        status, now = self._status, time.time_ns()
+        status.end = max(self._consumer.end(self._partition) or 0, published)
+        status.obstacle = self._consumer.trouble(self._partition)
+        is_level = position >= status.end and not status.obstacle
+        if is_level or position != status.position or not status.progressed_at:
+            status.progressed_at = now
+        status.position, status.seen_at = position, now
+        return msgspec.msgpack.encode(status)
+
+    def pulse(self, obstacle: str) -> bytes:
+        return msgspec.msgpack.encode(Pulse(time.time_ns(), obstacle))
