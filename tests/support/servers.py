@@ -120,19 +120,19 @@ class KafkaProtocol(Server):
         return asyncio.run(asyncio.wait_for(send(), 10))
 
     def read(self, topic, partition):
-        """Every record of a partition."""
+        return asyncio.run(read_partition(self.address, topic, partition))
 
-        async def fetch():
-            place, records = TopicPartition(topic, partition), []
-            async with AIOKafkaConsumer(bootstrap_servers=self.address) as consumer:
-                consumer.assign([place])
-                await consumer.seek_to_beginning(place)
-                end = (await consumer.end_offsets([place]))[place]
-                while await consumer.position(place) < end:
-                    records += (await consumer.getmany(timeout_ms=200)).get(place, [])
-            return records
 
-        return asyncio.run(fetch())
+async def read_partition(address, topic, partition):
+    """Every record of it."""
+    place, records = TopicPartition(topic, partition), []
+    async with AIOKafkaConsumer(bootstrap_servers=address) as consumer:
+        consumer.assign([place])
+        await consumer.seek_to_beginning(place)
+        end = (await consumer.end_offsets([place]))[place]
+        while await consumer.position(place) < end:
+            records += (await consumer.getmany(timeout_ms=200)).get(place, [])
+    return records
 
 
 class StandIn(KafkaProtocol):

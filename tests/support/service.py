@@ -1,5 +1,8 @@
 """Tickwise itself, as a user runs it."""
 
+import sys
+from pathlib import Path
+
 import httpx
 
 from tickwise.client import Client, symbol_path
@@ -62,6 +65,13 @@ def serve(folder, *arguments, **settings):
 
 def worker(folder, *arguments, name="worker", **settings):
     command = tickwise_command("worker", *arguments)
+    return Process(command, folder / f"{name}.log", environment(**settings))
+
+
+def faulty_worker(folder, *arguments, name="worker", **settings):
+    """One whose engine has the faults of `faulty_worker.py`, with its file `go` in `folder`."""
+    script = Path(__file__).with_name("faulty_worker.py")
+    command = [sys.executable, "-P", script, folder, "worker", *arguments]
     return Process(command, folder / f"{name}.log", environment(**settings))
 
 
