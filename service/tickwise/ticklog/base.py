@@ -63,6 +63,9 @@ class Log(Protocol):
     async def recount(self) -> None:
         """Ask now whether partitions have been added. Otherwise that takes some seconds."""
 
+    def leaderless(self) -> set[int]:
+        """The partitions that were last heard to have no broker."""
+
     async def append(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
         """Write to partitions, each in order, and return the offset after the last of each."""
 

@@ -74,6 +74,9 @@ class RedisLog:
     async def recount(self) -> None:
         """It only ever has one."""
 
+    def leaderless(self) -> set[int]:
+        return set()
+
     async def append(self, entries: Mapping[int, Sequence[Entry]]) -> dict[int, int]:
         held = [record for _, record in entries.get(0, ())]
         if not held:

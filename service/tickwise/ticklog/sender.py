@@ -43,7 +43,8 @@ class Sender:
         if count == 1:
             return {0: [(tick.symbol, encode_tick(tick)) for tick in ticks]} if ticks else {}
         homes = await self.homes(list({tick.symbol for tick in ticks}))
-        drivers = await self._directory.drivers()
+        # While a partition cannot take copies, that is left to the workers, which can keep them.
+        drivers = set() if self._log.leaderless() else await self._directory.drivers()
         entries: dict[int, list[Entry]] = defaultdict(list)
         for tick in ticks:
             symbol, home, plain = tick.symbol, homes[tick.symbol], encode_tick(tick)

@@ -48,7 +48,7 @@ class Copies:
         """Each tick comes with the offset that names it."""
         targets = set(range(await with_retries(self._log.partitions))) - {self._source}
         entries = [copy_entry(self._source, *each) for each in ticks] if targets else []
-        if ready := targets - self._paying.keys():
+        if ready := targets - self._paying.keys() - self._log.leaderless():
             try:
                 async with asyncio.timeout(_PATIENCE_SECONDS):
                     await self._log.append(dict.fromkeys(ready, entries))
