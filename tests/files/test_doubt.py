@@ -203,5 +203,7 @@ def test_real_exports_read_as_expected():
 def test_every_real_file_reads():
     paths = [path for path in data_file(".").glob("*.*") if path.suffix != ".md"]
     assert len(paths) >= 20
+    several = {"all_country": "Brazil", "stocks_daily_wide": "GOOG"}  # tables of several series
     for path in paths:
-        assert read(path, **{"column": "Brazil"} if "all_country" in path.name else {}).count > 300
+        column = next((name for part, name in several.items() if part in path.name), None)
+        assert read(path, column=column).count > 300

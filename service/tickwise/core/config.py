@@ -1,7 +1,6 @@
 """The TOML configuration: the defaults, and the settings of named streams."""
 
 import dataclasses
-import tomllib
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -32,8 +31,10 @@ from tickwise_models.options.tsk import TskOptions
 
 from ..errors import ConfigError
 from .calendar import Calendar, check_zone, parse_session
+from .state_size import MAX_STATE_BYTES, state_bytes
 from .ticks import MAX_SYMBOL, are_symbols, check_symbol
 from .times import HOUR, parse_duration
+from .toml_file import read_toml
 
 MAX_DRIVERS = 32
 DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
@@ -42,6 +43,9 @@ DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 IN_PLACE = frozenset(
     {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
     | {"zone", "session", "lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
+)
+_SIZING = frozenset(
+    {"models", "multiscale", "lags", "horizons", "drivers", "inputs", "fuzzy", "esn", "tsk", "msed"}
 )
 
 
@@ -224,12 +228,14 @@ class Config(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        drivers: dict[str, tuple[str, ...]] = {}  # by a table's text, since many are the same
         for symbol, changes in self.streams.items():
             try:
-                settings = _changed(self.defaults, changes)
+                if (text := repr(changes)) not in drivers:
+                    drivers[text] = _changed(self.defaults, changes).drivers
             except ValidationError as error:
                 raise ValueError(explain_invalid(error, "streams", symbol)) from None
-            if "drivers" in changes and symbol in settings.drivers:
+            if "drivers" in changes and symbol in drivers[text]:
                 raise ValueError(f"streams.{symbol}.drivers: a stream cannot drive itself")
         return self
 
@@ -264,9 +270,10 @@ class Config(_Table):
         if not (changes := {name: flag for name, flag in flags.items() if flag is not None}):
             return self
         if symbol is not None:
-            return self.with_stream(symbol, **changes)
+            return _within_limit(self.with_stream(symbol, **changes), self)
         tables = self.model_dump(mode="json")
-        return make_config(tables | {"defaults": _merged(tables["defaults"], changes)})
+        tables["defaults"] = _merged(tables["defaults"], changes)
+        return _within_limit(make_config(tables), self)
 
     def with_stream(self, symbol: str, **changes: Any) -> "Config":
         streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}
@@ -275,7 +282,7 @@ class Config(_Table):
 
 def explain_invalid(error: ValidationError, *prefix: str) -> str:
     """Pydantic's first complaint, as one line that says where it is."""
-    first = error.errors()[0]
+    first = error.errors(include_url=False, include_context=False)[0]
     where = ".".join([*prefix, *(str(part) for part in first["loc"] if isinstance(part, str))])
     if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         return f"{where}: there is no such setting"
@@ -286,10 +293,45 @@ def explain_invalid(error: ValidationError, *prefix: str) -> str:
 
 
 def make_config(tables: dict[str, Any]) -> Config:
+    """Of any size, since what an earlier release has stored must open."""
     try:
         return Config.model_validate(tables)
     except ValidationError as error:
         raise ConfigError(explain_invalid(error)) from None
+
+
+def new_config(tables: dict[str, Any]) -> Config:
+    """Of tables that a user has written."""
+    return _within_limit(make_config(tables))
+
+
+def _state_sizes(config: Config) -> dict[str, dict[str, int]]:
+    """The parts of a stream's state, for each table that can change their size."""
+
+    def parts(changes: dict[str, Any]) -> dict[str, int]:
+        settings = _changed(config.defaults, changes)
+        return state_bytes(settings.options, len(settings.drivers) + len(settings.inputs))
+
+    sizes, by_text = {"defaults": parts({})}, {}
+    for symbol, changes in config.streams.items():
+        if sizing := {name: changes[name] for name in _SIZING & changes.keys()}:
+            if (text := repr(sizing)) not in by_text:
+                by_text[text] = parts(sizing)
+            sizes[f"streams.{symbol}"] = by_text[text]
+    return sizes
+
+
+def _within_limit(config: Config, before: Config | None = None) -> Config:
+    """What was already too large `before` is let through, unless it has grown."""
+    earlier = {} if before is None else _state_sizes(before)
+    for table, parts in _state_sizes(config).items():
+        size, old = sum(parts.values()), earlier.get(table, earlier.get("defaults", {}))
+        if size > max(MAX_STATE_BYTES, sum(old.values())):
+            raise ConfigError(
+                f"{table}: a stream's state would take {size / 1e6:,.0f} MB, and the limit is "
+                f"{MAX_STATE_BYTES / 1e6:.0f} MB; lower {max(parts, key=parts.__getitem__)}"
+            )
+    return config
 
 
 def load_config(path: Path | str) -> Config:
@@ -299,12 +341,8 @@ def load_config(path: Path | str) -> Config:
 def load_config_and_routes(path: Path | str) -> tuple[Config, Any]:
     """`routes` comes apart, unchecked: only `tickwise route` reads it, and it is never logged."""
     try:
-        tables = tomllib.loads(Path(path).read_text("utf-8-sig"))
+        tables = read_toml(Path(path))
         routes = tables.pop("routes", [])
-        return make_config(tables), routes
-    except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise ConfigError(f"{path}: it is not UTF-8 text") from None
-    except (tomllib.TOMLDecodeError, ConfigError) as error:
+        return new_config(tables), routes
+    except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import TextIO
 
+from .limits import some_lines
 from .table import Chunk, Table, cell_text, columns_of
 
 _LABELS = ("date", "symbol", "open", "high", "low", "close", "volume")
@@ -23,7 +23,7 @@ def read_cotahist(open_text: Callable[[], TextIO]) -> Table:
     def chunks() -> Iterator[Chunk]:
         with open_text() as file:
             row = 1
-            while lines := list(islice(file, _CHUNK_LINES)):
+            while lines := list(some_lines(file, _CHUNK_LINES)):
                 yield Chunk(row, columns_of(list(map(_cells, lines)), len(_LABELS)))
                 row += len(lines)
 

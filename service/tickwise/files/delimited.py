@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import TextIO
 
 import pyarrow as pa
@@ -12,6 +11,7 @@ from pyarrow import csv as arrow_csv
 
 from ..errors import FileError
 from .header import LOOKED_AT, filled_width, find_layout, is_data, remarks_on_zones
+from .limits import MAX_COLUMNS, MAX_LINE, check_shape, some_lines
 from .stamps import is_date
 from .table import Chunk, Column, Table, columns_of
 
@@ -22,9 +22,11 @@ _DELIMITERS = ("\t", ";", "|", ",", _SPACES)  # a comma or a space may be inside
 
 def read_delimited(open_text: Callable[[], TextIO]) -> Table:
     with open_text() as file:
-        head = [line[:_BLOCK] for line in islice(file, LOOKED_AT)]
+        head = list(some_lines(file, LOOKED_AT))
     if any("\0" in line for line in head):
         raise FileError("it is not text, or any other kind of file that can be read")
+    for line in head:
+        _check_width(line)
     delimiter = _find_delimiter(head)
     rows, lines = [], [0]
     reader = _reader(head, delimiter)
@@ -61,6 +63,14 @@ def _reader(lines: list[str] | TextIO, delimiter: str) -> "csv._reader":  # type
     if delimiter == _SPACES:
         return csv.reader((re.sub(r"\s+", " ", line.strip()) for line in lines), delimiter=" ")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _check_width(line: str) -> None:
+    """Before the cells are looked at one by one, and before the delimiter is known."""
+    delimiter = next((each for each in _DELIMITERS if line.count(each) >= MAX_COLUMNS), None)
+    others = _DELIMITERS[: _DELIMITERS.index(delimiter)] if delimiter else ()
+    if delimiter and not any(100 * line.count(each) >= MAX_COLUMNS for each in others):
+        check_shape(0, len(next(_reader([line], delimiter))))
 
 
 def _find_delimiter(head: list[str]) -> str:
@@ -100,6 +110,8 @@ def _read_block(file: TextIO) -> str:
     block = file.read(_BLOCK) + file.readline()
     for _ in range(100):
         if '"' not in block or block.count('"') % 2 == 0:  # looking is far quicker than counting
+            break
+        if len(block) > MAX_LINE:
             break
         block += file.readline()
     return block

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, TextIO
 
@@ -10,6 +11,7 @@ import msgspec
 
 from ..errors import FileError
 from .header import LOOKED_AT, find_layout, remarks_on_zones
+from .limits import MAX_CELLS, MIB, LineTooLong, check_shape, check_whole, rows_at_once, some_lines
 from .stamps import counted_time, is_date
 from .table import Chunk, Table, cell_text, columns_of
 from .zones import ZONE_LABEL
@@ -19,8 +21,10 @@ REMARKS = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)  # no line of JSON st
 
 
 def read_json(open_text: Callable[[], TextIO], key: str | None) -> Table:
-    with open_text() as file:
-        head = [line for line in islice(file, LOOKED_AT) if REMARKS.sub("", line).strip()]
+    head: list[str] = []
+    with open_text() as file, suppress(LineTooLong):  # a document may be all on one line
+        for line in some_lines(file, LOOKED_AT):
+            head += [line] if REMARKS.sub("", line).strip() else []
     parsed = [_parse_line(line) for line in head] if len(head) > 1 else []
     if (
         parsed
@@ -29,14 +33,29 @@ def read_json(open_text: Callable[[], TextIO], key: str | None) -> Table:
         and sum(p is not None for p in parsed) > len(head) / 2
     ):
         return _from_lines(open_text)
+    _check_size(open_text)
     with open_text() as file:
         try:
             document = json.loads(REMARKS.sub("", file.read()))
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise FileError(f"it is not valid JSON: {error}") from None
     table = _from_records(_find_records(document, key))
     table.remarks += _zone_fields(document, 0)
     return table
+
+
+def _check_size(open_text: Callable[[], TextIO]) -> None:
+    size = values = 0
+    with open_text() as file:
+        while block := file.read(MIB):
+            size += len(block)
+            check_whole(size, "a JSON document")
+            # Each value follows one of these marks.
+            if (values := values + sum(map(block.count, ",[{"))) > MAX_CELLS:
+                raise FileError(
+                    f"a JSON document is loaded whole, and this has more values than the limit of "
+                    f"{MAX_CELLS:,}; JSON Lines can be of any length"
+                )
 
 
 def _zone_fields(node: Any, depth: int) -> Iterator[str]:
@@ -60,6 +79,7 @@ def _parse_line(line: str) -> Any:
 
 def _flat(record: Any, prefix: str = "") -> dict[str, str]:
     if isinstance(record, list):
+        check_shape(0, len(record))
         return {f"\0{index}": cell_text(cell) for index, cell in enumerate(record)}
     flat = {}
     for name, cell in record.items() if isinstance(record, dict) else ():
@@ -82,12 +102,17 @@ def _labels(names: list[str]) -> list[list[str]]:
 
 
 def _chunk(first_row: int, records: list[dict[str, str]], names: list[str]) -> Chunk:
+    check_shape(len(records), len(names))
     rows = [[record.get(name, "") for name in names] for record in records]
     return Chunk(first_row, columns_of(rows, len(names)))
 
 
-def _names(records: list[dict[str, str]]) -> list[str]:
-    return list(dict.fromkeys(name for record in records for name in record))
+def _names(records: Iterable[dict[str, str]]) -> list[str]:
+    names: dict[str, str] = {}
+    for record in records:
+        names |= record
+        check_shape(0, len(names))
+    return list(names)
 
 
 def _from_lines(open_text: Callable[[], TextIO]) -> Table:
@@ -99,17 +124,18 @@ def _from_lines(open_text: Callable[[], TextIO]) -> Table:
     def chunks() -> Iterator[Chunk]:
         with open_text() as file:
             row = 1
-            while lines := list(islice(file, _CHUNK_LINES)):
+            while lines := list(some_lines(file, rows_at_once(_CHUNK_LINES, len(names)))):
                 yield _chunk(row, list(map(record, lines)), names)
                 row += len(lines)
 
     with open_text() as file:
-        names = _names([_flat(_parse_line(line)) for line in islice(file, _CHUNK_LINES)])
+        names = _names(_flat(_parse_line(line)) for line in islice(file, _CHUNK_LINES))
     return Table(_labels(names), chunks)
 
 
 def _from_records(records: list[Any]) -> Table:
     if all(isinstance(record, list) for record in records):  # the first rows may be a header
+        check_shape(0, max(map(len, records)))
         return from_grid([[cell_text(cell) for cell in record] for record in records])
     flat = [_flat(record) for record in records]
     chunk = _chunk(1, flat, _names(flat))
@@ -175,6 +201,7 @@ def _keyed_table(node: dict[str, Any]) -> list[Any] | None:
     inner = list(node.values())
     if all(isinstance(c, dict) and c and _keyed_by_row(c) for c in inner):
         keys = dict.fromkeys(key for column in inner for key in column)
+        check_shape(len(keys), len(node))
         return [{"": key, **{name: node[name].get(key) for name in node}} for key in keys]
     if any(map(_is_column, inner)):
         columns = dict(_columns(node, 0))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import FileError
+from .limits import check_shape
 from .numbers import bare, is_number
 from .stamps import is_date
 
@@ -28,12 +29,19 @@ def is_data(row: Row) -> bool:
     """It has a number, and beside it a date or another number."""
     if row and row[0].lstrip().startswith("#") and not row[0].strip().endswith(("!", "?", "N/A")):
         return False
-    dates = sum(map(is_date, row))
-    numbers = sum(is_number(cell) and not is_date(cell) for cell in row)
-    return numbers >= (1 if dates else 2)
+    dates = numbers = 0
+    for cell in filter(None, row):
+        if is_date(cell):
+            dates += 1
+        elif is_number(cell):
+            numbers += 1
+        if numbers >= (1 if dates else 2):
+            return True
+    return False
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:
+    check_shape(0, max(map(len, rows), default=0))
     start = _first_data_row(rows)
     above = [row for row in rows[:start] if filled_width(row)]
     width = max(filled_width(row) for row in rows[start:] if is_data(row) or row is rows[start])

@@ -15,6 +15,7 @@ from ..core.series import Series
 from ..errors import FileError
 from .assembly import InputsOf, read_table
 from .hints import Hints
+from .limits import JSON_DEPTH
 from .sources import open_table
 from .typed import read_pandas
 
@@ -47,6 +48,10 @@ def read(
             return read_table(table, symbol, name, hints, mixed, inputs_of)
     except FileError as error:
         raise FileError(f"{title}: {error}") from None
+    except RecursionError:
+        raise FileError(
+            f"{title}: it is nested deeper than the limit of {JSON_DEPTH} levels"
+        ) from None
     except OSError as error:
         raise FileError(f"{title}: {error.strerror or f'it is damaged: {error}'}") from None
     except _DAMAGE as error:

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import math
 import re
 import shutil
 import tempfile
@@ -19,9 +20,11 @@ from .cotahist import is_cotahist, read_cotahist
 from .delimited import read_delimited
 from .documents import REMARKS, read_json
 from .hints import Hints
+from .limits import MAX_WHOLE, MIB, LineTooLong, Text, Unpacked
 from .names import role_of
 from .table import Table
-from .typed import read_feather, read_parquet, read_workbook
+from .typed import read_feather, read_parquet
+from .workbooks import check_workbook, read_workbook
 
 Opener = Callable[[], IO[bytes]]
 
@@ -34,6 +37,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = {"cp1252": "Windows-1252", "gb18030": "GBK", "cp932": "Shift JIS", "cp949": "EUC-KR"}
+_FIRST_BYTES = 4 * MIB
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -44,28 +48,36 @@ def open_table(path: Path, hints: Hints, stack: ExitStack) -> Table:
         with path.open("rb") as pipe, kept.open("wb") as copy:
             shutil.copyfileobj(pipe, copy)
         path = kept
-    return _open(lambda: path.open("rb"), hints, stack, hints.sheet)
+    return _open(lambda: path.open("rb"), hints, stack, hints.sheet, path.stat().st_size)
 
 
 def _open(
-    opener: Opener, hints: Hints, stack: ExitStack, part: str | None, depth: int = 0
+    opener: Opener, hints: Hints, stack: ExitStack, part: str | None, size: int, depth: int = 0
 ) -> Table:
+    """`size` is that of the outermost file."""
+
+    def unpacked(inner: Opener, part: str | None) -> Table:
+        def limited() -> IO[bytes]:
+            return io.BufferedReader(Unpacked(inner(), size), 2**16)
+
+        return _open(limited, hints, stack, part, size, depth + 1)
+
     with opener() as file:
         start = file.read(4096)
     if not start.strip():
         raise FileError("it is empty")
-    for magic, module in _COMPRESSED.items():
-        if start.startswith(magic) and depth < 3:
-            inner: Opener = lambda: module.open(stack.enter_context(opener()))  # noqa: B023, E731
-            return _open(inner, hints, stack, part, depth + 1)
+    module = next((each for magic, each in _COMPRESSED.items() if start.startswith(magic)), None)
+    if module is not None and depth < 3:
+        return unpacked(lambda: module.open(stack.enter_context(opener())), part)
     if start.startswith(b"PK\x03\x04") and depth < 3:
         archive = stack.enter_context(zipfile.ZipFile(stack.enter_context(opener())))
         if not _WORKBOOK_MEMBERS.intersection(archive.namelist()):
             member = _choose_member(archive, part)
-            return _open(lambda: archive.open(member), hints, stack, None, depth + 1)
+            return unpacked(lambda: archive.open(member), None)
+        check_workbook(archive)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         with opener() as file:
-            return read_workbook(io.BytesIO(file.read()), part)
+            return read_workbook(file, part)
     if start.startswith(b"PAR1"):
         return read_parquet(opener)
     if start.startswith((b"ARROW1", b"FEA1")):
@@ -87,12 +99,24 @@ def _choose_member(archive: zipfile.ZipFile, name: str | None) -> str:
 
 
 def _open_text(opener: Opener, start: bytes, hints: Hints, key: str | None) -> Table:
+    """A long file's start is tried first, so that one over a limit is refused soon."""
     encoding = hints.encoding or _find_encoding(opener, start)
+    table = _read_text(opener, start, encoding, key)
+    if not hints.encoding and encoding == "utf-8" and not _is_utf8(opener):
+        encoding = _find_code_page(start)
+        table = _read_text(opener, start, encoding, key)
+    if encoding in _CODE_PAGES and not hints.encoding:
+        name = _CODE_PAGES[encoding]
+        table.notes.insert(0, f"it is not UTF-8, so it was read as {name} (see --encoding)")
+    return table
+
+
+def _read_text(opener: Opener, start: bytes, encoding: str, key: str | None) -> Table:
     if codecs.lookup(encoding).name == "utf-8":
         encoding = "utf-8-sig"
 
     def open_text() -> TextIO:
-        return io.TextIOWrapper(opener(), encoding, errors="replace")
+        return Text(opener(), encoding, errors="replace")
 
     first = REMARKS.sub("", start.decode(encoding, errors="ignore")).lstrip().lower()
     if first.startswith(("<!doctype", "<html", "<?xml", "<table")):
@@ -100,11 +124,7 @@ def _open_text(opener: Opener, start: bytes, hints: Hints, key: str | None) -> T
     if is_cotahist(first):
         return read_cotahist(open_text)
     is_json = first.startswith("{") or (first[:1] == "[" and first[1:].lstrip()[:1] in '[{]"')
-    table = read_json(open_text, key) if is_json else read_delimited(open_text)
-    if encoding in _CODE_PAGES and not hints.encoding:
-        name = _CODE_PAGES[encoding]
-        table.notes.insert(0, f"it is not UTF-8, so it was read as {name} (see --encoding)")
-    return table
+    return read_json(open_text, key) if is_json else read_delimited(open_text)
 
 
 def _find_encoding(opener: Opener, start: bytes) -> str:
@@ -114,14 +134,21 @@ def _find_encoding(opener: Opener, start: bytes) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > len(start) / 3 and not start[1 - offset :: 2].count(0):
             return encoding
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    return "utf-8" if _is_utf8(opener, _FIRST_BYTES) else _find_code_page(start)
+
+
+def _is_utf8(opener: Opener, most_bytes: float = math.inf) -> bool:
+    decoder, unbroken = codecs.getincrementaldecoder("utf-8")(), 0
     with opener() as file:
-        try:
-            while block := file.read(2**20):
+        while file.tell() < most_bytes and (block := file.read(MIB)):
+            try:
                 decoder.decode(block)
-        except UnicodeDecodeError:
-            return _find_code_page(start)
-    return "utf-8"
+            except UnicodeDecodeError:
+                return False
+            unbroken = 0 if b"\n" in block or b"\r" in block else unbroken + len(block)
+            if unbroken > MAX_WHOLE:  # even for a JSON document
+                raise LineTooLong
+    return True
 
 
 def _find_code_page(start: bytes) -> str:

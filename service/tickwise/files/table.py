@@ -4,11 +4,13 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from .limits import check_shape
 
 Column: TypeAlias = Any  # a pyarrow array: of text, or of numbers or times where the file has types
 
@@ -55,6 +57,7 @@ def as_text(column: Column) -> Column:
 
 def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[Column]:
     """Short rows are padded, and long ones cut."""
-    columns = list(zip_longest(*rows, fillvalue=""))[:width]
+    check_shape(len(rows), width)
+    columns = list(islice(zip_longest(*rows, fillvalue=""), width))
     columns += [("",) * len(rows)] * (width - len(columns))
     return [pa.array(column, pa.string()) for column in columns]

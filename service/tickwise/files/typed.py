@@ -1,45 +1,25 @@
-"""Sources whose cells have types: spreadsheets, Parquet, and pandas objects."""
+"""Sources whose cells have types: Parquet, Feather and pandas objects."""
 
+import io
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import FileError
-from .documents import from_grid
-from .header import LOOKED_AT, is_data
+from .limits import MAX_COLUMNS, MAX_WHOLE, MIB, check_ratio, check_shape, rows_at_once
 from .table import Chunk, Column, Table, as_text, cell_text
 
 _CHUNK_ROWS = 100_000
-
-
-def read_workbook(file: IO[bytes], sheet: str | None) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(file)
-        if sheet is not None and sheet not in book.sheet_names:
-            raise FileError(f"it has no sheet {sheet!r}, only {', '.join(book.sheet_names)}")
-        grids = {
-            name: [
-                list(map(cell_text, row)) for row in book.get_sheet_by_name(name).to_python(False)
-            ]
-            for name in ([sheet] if sheet else book.sheet_names)
-        }
-    except CalamineError as error:
-        raise FileError(f"it is not a spreadsheet that can be read: {error}") from None
-    sizes = {name: sum(map(is_data, grid[:LOOKED_AT])) for name, grid in grids.items()}
-    full = [name for name, size in sizes.items() if size >= min(3, max(sizes.values()))]
-    if len(full) > 1 and any(sizes.values()):
-        raise FileError(f"several sheets hold data ({', '.join(full)}); pass --sheet NAME")
-    table = from_grid(grids[full[0]])
-    if len(book.sheet_names) > 1:
-        table.notes.insert(0, f"read the sheet {full[0]!r}")
-    return table
+_TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
 def _plain(column: Column) -> Column:
     if pa.types.is_dictionary(column.type):
+        if column.type.value_type in _TEXTS:
+            lengths = pc.binary_length(column.dictionary).take(column.indices)
+            check_ratio(pc.sum(lengths).as_py() or 0, column.nbytes)
         column = column.dictionary_decode()
     kind = column.type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_floating(kind):
@@ -58,27 +38,70 @@ def read_parquet(open_bytes: Callable[[], IO[bytes]]) -> Table:
     def chunks() -> Iterator[Chunk]:
         with open_bytes() as file:
             row = 1
-            for batch in ParquetFile(file, pre_buffer=False).iter_batches(_CHUNK_ROWS):
+            parquet = ParquetFile(file, pre_buffer=False, read_dictionary=repetitive)
+            for batch in parquet.iter_batches(rows_at_once(_CHUNK_ROWS, len(names))):
                 yield Chunk(row, [_plain(column) for column in batch.columns])
                 row += batch.num_rows
 
     with open_bytes() as file:
-        names = ParquetFile(file).schema_arrow.names
+        try:  # the longest list in its metadata is, in practice, that of its columns
+            parquet = ParquetFile(file, thrift_container_size_limit=5 * MAX_COLUMNS)
+        except OSError as error:
+            if "size limit" not in str(error):
+                raise
+            raise FileError(
+                f"it has more columns than the limit of {MAX_COLUMNS:,}, "
+                f"or more row groups than that of {5 * MAX_COLUMNS:,}"
+            ) from None
+        check_shape(0, parquet.metadata.num_columns)
+        names, repetitive = parquet.schema_arrow.names, _repetitive_texts(parquet)
     return Table(_stored_labels(names), chunks)
 
 
-def read_feather(open_bytes: Callable[[], IO[bytes]]) -> Table:
-    from pyarrow.feather import read_table
+def _repetitive_texts(parquet: Any) -> list[str]:
+    """The columns that may repeat one long text. As dictionaries they can be measured first."""
+    texts, found = {field.name for field in parquet.schema_arrow if field.type in _TEXTS}, set()
+    for group in map(parquet.metadata.row_group, range(parquet.num_row_groups)):
+        columns = list(map(group.column, range(group.num_columns)))
+        check_ratio(group.total_byte_size, sum(each.total_compressed_size for each in columns))
+        for column in columns:
+            size, count = column.total_uncompressed_size, column.num_values
+            # A dictionary of varied texts is slow to read as one, and cannot unpack to much more.
+            is_packed = column.total_compressed_size < MIB + 2 * count
+            if column.has_dictionary_page and is_packed and size * count > MAX_WHOLE:
+                found.add(column.path_in_schema)
+    return list(texts & found)
 
+
+def read_feather(open_bytes: Callable[[], IO[bytes]]) -> Table:
     with open_bytes() as file:
-        whole = read_table(file)
+        whole = _whole_feather(file)
+    step = rows_at_once(_CHUNK_ROWS, whole.num_columns)
 
     def chunks() -> Iterator[Chunk]:
-        for start in range(0, len(whole), _CHUNK_ROWS):
-            columns = whole.slice(start, _CHUNK_ROWS).columns
+        for start in range(0, len(whole), step):
+            columns = whole.slice(start, step).columns
             yield Chunk(start + 1, [_plain(column.combine_chunks()) for column in columns])
 
     return Table(_stored_labels(whole.column_names), chunks)
+
+
+def _whole_feather(file: IO[bytes]) -> Any:
+    from pyarrow.feather import read_table
+
+    is_first_version, packed = file.read(4) == b"FEA1", file.seek(0, io.SEEK_END)
+    if is_first_version:  # which has no compression
+        whole = read_table(file)
+        check_shape(0, whole.num_columns)
+        return whole
+    reader, batches, size = pa.ipc.open_file(file), [], 0
+    check_shape(0, len(reader.schema))
+    for batch in map(reader.get_batch, range(reader.num_record_batches)):
+        batches.append(batch)
+        # A dictionary is shared by all the batches.
+        size += sum(getattr(column, "indices", column).nbytes for column in batch.columns)
+        check_ratio(size, packed)
+    return pa.Table.from_batches(batches, reader.schema)
 
 
 def _stored_labels(names: list[str]) -> list[list[str]]:

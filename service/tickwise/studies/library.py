@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..core.config import Config, load_config, make_config
+from ..core.config import Config, load_config, new_config
 from ..core.series import Series
 from ..files import Hints
 from ..files import read as read_series
@@ -56,7 +56,7 @@ def backtest(
     (['naive', 'fuzzy', 'esn', 'blend', 'linear'], True)
     """
     if isinstance(config, Mapping):
-        settings = make_config(dict(config))
+        settings = new_config(dict(config))
     else:
         settings = Config() if config is None else load_config(config)
     series = _as_series(source, symbol, settings)
