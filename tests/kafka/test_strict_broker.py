@@ -1,7 +1,10 @@
 """A broker with quotas, logins that expire, small limits, and compaction by default."""
 
+import asyncio
+import gc
 import logging
 import random
+import signal
 import time
 from pathlib import Path
 
@@ -211,3 +214,18 @@ def test_no_call_fails_when_logins_expire(strict, clients, caplog):
         clients.run(member.commit({0: count}))
     assert warnings(caplog) == []
     assert member.assignment == (1, {0})
+
+
+def test_closing_leaves_no_socket_open_though_the_broker_does_not_end_its_tls(strict, recwarn):
+    async def use_and_close():
+        brokers = Brokers(Environment(**strict.login("anyone")))
+        await brokers.refresh([])
+        strict.signal(signal.SIGSTOP)
+        await brokers.close()
+
+    try:
+        asyncio.run(use_and_close())
+    finally:
+        strict.signal(signal.SIGCONT)
+    gc.collect()
+    assert [str(warning.message) for warning in recwarn] == []

@@ -46,6 +46,13 @@ class _Socket(AIOKafkaConnection):  # type: ignore[misc]
         is_login = isinstance(request, SaslAuthenticateRequest)
         return self._note_lifetime(answer) if is_login else answer
 
+    def close(self, reason: Any = None, exc: Any = None) -> Any:
+        """TLS would keep the socket open for the broker's farewell, which may never come."""
+        writer, closed = self._writer, super().close(reason, exc)
+        if writer is not None:
+            writer.transport.abort()
+        return closed
+
     async def _note_lifetime(self, answering: Awaitable[Any]) -> Any:
         asked_at, answer = time.monotonic(), await answering
         if lifetime := getattr(answer, "session_lifetime_ms", 0):

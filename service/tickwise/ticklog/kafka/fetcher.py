@@ -73,6 +73,7 @@ class Fetcher:
         self._refreshed_at = time.monotonic()
         self._failed: set[TopicPartition] = set()  # these wait for the refresh
         self._outages = OutageLog()
+        self._throttles = OutageLog("waiting")  # apart, since they come and go with each fetch
 
     async def poll(
         self, seconds: float, places: Collection[TopicPartition]
@@ -108,7 +109,8 @@ class Fetcher:
                 self._fail([place], error)
                 continue
             if throttle := connection.throttle:
-                self._note([place], throttle)
+                self._throttles.note(throttle)
+                self.troubles[place] = throttle.cause
             if connection not in busy:
                 epoch = self._partitions[place].epoch.guess
                 fetches[connection][place] = self.positions[place], epoch
@@ -183,15 +185,11 @@ class Fetcher:
         is_news = after_break or read_to > at
         return Fetched(records, read_to, at, skipped, after_break) if is_news else None
 
-    def _note(self, places: Collection[TopicPartition], error: Unavailable) -> None:
-        self._outages.note(error)
-        self.troubles.update(dict.fromkeys(places, error.cause))
-
     def _fail(self, places: Collection[TopicPartition], error: Unavailable) -> None:
-        self._note(places, error)
+        self._outages.note(error)
         self._failed.update(places)
         for place in places:
-            self._partitions[place].origin = None
+            self.troubles[place], self._partitions[place].origin = error.cause, None
         self._start_refresh()
 
     def _start_refresh(self) -> None:
