@@ -8,6 +8,7 @@ import httpx
 from tickwise.api import create_app
 from tickwise.core.environment import Environment
 
+from .loops import sockets_closed
 from .processes import eventually, free_port
 from .servers import Redis, Server, packaged_binary
 
@@ -55,7 +56,9 @@ def ask_new_app(*requests, loopback_only=True, **settings):
         app = create_app(Environment(**settings), loopback_only=loopback_only)
         client = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost")
         async with app.router.lifespan_context(app), client:
-            return [await client.request(method, path, **more) for method, path, more in requests]
+            answers = [await client.request(verb, path, **more) for verb, path, more in requests]
+        await sockets_closed()
+        return answers
 
     return asyncio.run(ask())
 

@@ -8,6 +8,8 @@ from contextlib import suppress
 import trustme
 from cryptography.hazmat.primitives import serialization
 
+from .loops import open_transports
+
 
 class Certificates:
     """A private authority, and a certificate from it for each side."""
@@ -57,7 +59,14 @@ class Proxy:
         server = await asyncio.start_server(self._relay, "127.0.0.1", self._port, ssl=self._tls)
         self._listening.set()
         await self._stop.wait()
+        # asyncio leaks a connection that it has accepted if the server closes before its next turn.
+        self._loop.remove_reader(server.sockets[0].fileno())
+        await asyncio.sleep(0.01)
         server.close()
+        while transports := open_transports():  # a relay may still be connecting
+            for transport in transports:
+                transport.abort()
+            await asyncio.sleep(0.001)
 
     async def _relay(self, reader, writer):
         writers = [writer]
