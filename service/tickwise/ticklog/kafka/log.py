@@ -125,7 +125,7 @@ class KafkaLog:
                 if isinstance(error, Refused) and not error.is_passing:
                     raise failed[number]  # such as a missing ACL, which the others would meet too
         await self._topic.check(failed)
-        await self._producer.new_id()
+        await self._producer.check()
 
     async def join(self, alone: bool) -> KafkaConsumer:
         await self.partitions()

@@ -19,7 +19,7 @@ from .errors import Refused, raise_for
 from .options import Address
 from .write_queue import ANONYMOUS, WRITE_SECONDS, Write, WriteQueue
 
-_RETRY_SECONDS = 0.1
+_RETRY_SECONDS, _ID_RETRIES = 0.1, 15
 _ALL_REPLICAS, _DENIED, _ALREADY_WRITTEN = -1, 31, 46
 _LIMITS = {10: "max.message.bytes", 18: "segment.bytes"}  # by the code that says one is passed
 _NO_IDEMPOTENCE = ("UNSUPPORTED_VERSION", "UNKNOWN")  # how brokers decline to give an id
@@ -50,7 +50,20 @@ class Producer:
         self._paused: set[TopicPartition] = set()  # these wait for news of their leaders
         self._resuming: asyncio.Task[None] | None = None
 
-    async def new_id(self) -> tuple[int, int]:
+    async def check(self) -> None:
+        """A broker puts off the first request for an id, which a write would only ask again."""
+        for _ in range(_ID_RETRIES):
+            try:
+                await self._new_id()
+            except Refused as error:
+                if not error.is_passing:
+                    raise
+                await asyncio.sleep(_RETRY_SECONDS)
+            else:
+                return
+        await self._new_id()
+
+    async def _new_id(self) -> tuple[int, int]:
         """Brokers give one only to a user who may write."""
         try:
             _, answer = await self._brokers.ask_any(InitProducerIdRequest(None, 60_000))
@@ -174,7 +187,7 @@ class Producer:
                     write.deadline = time.monotonic() + throttle.seconds + WRITE_SECONDS
             await asyncio.sleep(throttle.seconds)
         if new := [queue for queue in queues.values() if queue.producer is None]:
-            producer = await self.new_id()
+            producer = await self._new_id()
             for queue in new:
                 queue.start_as(producer)
         batches = by_topic((p, (queue.batch(self._batch_bytes),)) for p, queue in queues.items())
