@@ -25,11 +25,11 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 faults: kernels
-	FAULTS=$(or $(FAULTS),112) OMP_NUM_THREADS=1 $(BIN)/pytest -s tests/faults/test_harness.py
+	FAULTS=$(or $(FAULTS),150) OMP_NUM_THREADS=1 $(BIN)/pytest -s tests/faults $(ARGS)
 
-# Runs the last release itself, out of git, beside this tree.
+# Runs each earlier release itself, out of git, beside this tree.
 upgrade: kernels
-	RELEASE=$(or $(RELEASE),24db285) OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/upgrade $(ARGS)
+	RELEASE="$(or $(RELEASE),24db285 7c0c9fa)" OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 tests/upgrade $(ARGS)
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

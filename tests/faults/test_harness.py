@@ -5,13 +5,13 @@ from collections import defaultdict
 from statistics import median
 
 import numpy as np
+import pytest
 
-from support.harness.deployment import PARTITIONS, Deployment
+from support.harness.deployment import Deployment
 from support.harness.faults import FAULTS
 from support.harness.traffic import PLAIN_DRIVER, POSTED_DRIVERS, TIMED
 from support.processes import eventually
 from tickwise.core.config import load_config
-from tickwise.core.times import MILLISECOND
 from tickwise.engine import Engine
 from tickwise.formats.history import adjusted, history_rows
 from tickwise.formats.published import KEPT_EVENTS
@@ -25,7 +25,7 @@ def settled_log(run):
         is_closed = run.api.client.forecast("CANDLES").step == run.traffic.rounds // 3 + 1
         if not is_closed or any(p.held or p.checkpoint < p.published for p in run.partitions()):
             return None
-        log = [run.broker.read("ticks", partition) for partition in range(run.partition_count)]
+        log = [run.log(partition) for partition in range(run.partition_count)]
         found = [(p.checkpoint, p.held) for p in run.partitions()]
         return found == [(len(part), 0) for part in log] and log
 
@@ -35,7 +35,7 @@ def settled_log(run):
 def undisturbed(run, records):
     """One engine, never stopped, on a partition's records."""
     engine, learned = Engine(load_config(run.config)), defaultdict(list)
-    engine.apply([(r.offset, r.timestamp * MILLISECOND, r.value) for r in records])
+    engine.apply(records)
     for part in engine.flush().learned():
         learned[part.symbol].append(part)
     return engine, learned
@@ -46,7 +46,7 @@ def assert_drivers_are_whole(run, engine, partition):
     for driver in (*POSTED_DRIVERS, PLAIN_DRIVER):
         sent, held = run.traffic.sent[driver], engine.drivers[driver].values
         expected = sent[0:-1:2] + sent[-1:]  # the second of a second's two revises it
-        assert held == (expected if partition < PARTITIONS else expected[-len(held) :])
+        assert held == (expected if partition < run.first_partitions else expected[-len(held) :])
 
 
 def assert_published_as_learned(run, engine, symbol, parts):
@@ -66,13 +66,17 @@ def assert_published_as_learned(run, engine, symbol, parts):
 
 
 def unexpected_problems(run):
-    """Outages can hold back enough of a forming candle's revisions for their loss to be listed."""
+    """Outages can hold back enough of a forming candle's revisions for their loss to be listed.
+
+    A failover of the Redis log can lose a heartbeat that a worker had written and learned.
+    """
+    expected = [("refused", "CANDLES"), *[("rewound", "")] * (not run.has_kafka)]
     problems = run.api.get("status")["problems"]
-    return [p for p in problems if (p["kind"], p.get("symbol")) != ("refused", "CANDLES")]
+    return [p for p in problems if (p["kind"], p.get("symbol")) not in expected]
 
 
-def inflict(run, count):
-    rounds = [run.random.permutation(FAULTS) for _ in range(count // len(FAULTS) + 1)]
+def inflict(run, faults, count):
+    rounds = [run.random.permutation(faults) for _ in range(count // len(faults) + 1)]
     seconds = defaultdict(list)
     for number, fault in enumerate(np.concatenate(rounds)[:count], start=1):
         fault(run)
@@ -83,11 +87,12 @@ def inflict(run, count):
         print(f"{name}: {len(each)} times, median {median(each):.1f} s, worst {max(each):.1f} s")
 
 
-def test_no_tick_is_lost_or_learned_twice(tmp_path):
-    count, seed = int(os.environ.get("FAULTS", len(FAULTS))), int(os.environ.get("SEED", 0))
-    with Deployment(tmp_path, seed) as run:
+@pytest.mark.parametrize("log", FAULTS)
+def test_no_tick_is_lost_or_learned_twice(tmp_path, log):
+    count = int(os.environ.get("FAULTS", len(FAULTS[log])))
+    with Deployment(tmp_path, int(os.environ.get("SEED", 0)), log) as run:
         run.open()
-        inflict(run, count)
+        inflict(run, FAULTS[log], count)
         traffic = run.traffic
         traffic.stop()
         traffic.flush()

@@ -3,6 +3,7 @@
 import json
 import tomllib
 
+import msgspec
 import numpy as np
 
 from support.engines import Bench
@@ -10,6 +11,7 @@ from support.processes import eventually
 from support.series import as_ticks, predictable
 from support.service import Api, config_file, serve, worker
 from tickwise.core.config import MAX_USER_INPUTS
+from tickwise.views.rules import describe_rules
 
 STREAMS = "tickwise:{ticks:0}:streams"
 KEYS = "step", "forecast", "lower", "quantiles", "horizons"
@@ -87,9 +89,7 @@ def test_every_setting_at_its_limit_is_published_as_the_engine_has_it(tmp_path):
     inputs = {json.dumps([f"own{number}" for number in range(MAX_USER_INPUTS)])}
     """
     noise = np.random.default_rng(0)
-    levels = np.repeat(100 * 1.3 ** noise.permutation(90), 40) * np.exp(
-        noise.normal(0, 0.002, 3600)
-    )
+    levels = np.repeat(100 * 1.1 ** noise.permutation(160), 40) * noise.lognormal(0, 0.001, 6400)
     own = {"inputs": {f"own{number}": 1.0 + number for number in range(MAX_USER_INPUTS)}}
     ticks = [tick for name in drivers for tick in as_ticks(name, [1])]
     ticks += [tick | own for tick in as_ticks("WIDE", levels[:100])]
@@ -102,10 +102,8 @@ def test_every_setting_at_its_limit_is_published_as_the_engine_has_it(tmp_path):
         for symbol in ("WIDE", "MANY", "NEIGHBOUR"):
             served, expected = service.get("forecasts", symbol), bench.forecast(symbol)
             assert [served[key] for key in KEYS] == [expected[key] for key in KEYS]
-            rules = bench.snapshot(symbol).detail.members["fuzzy"].rules
-            assert {rule.id for rule in service.client.rules(symbol)} == {
-                c.id for c in rules.clusters
-            }
+            rules = msgspec.json.encode(describe_rules(bench.snapshot(symbol)))
+            assert service.get("rules", symbol) == json.loads(rules)
             assert service.client.explanation(symbol).text
         assert 'tickwise_stream_rules{symbol="MANY"} 64.0' in service.http.get("/metrics").text
 

@@ -12,6 +12,7 @@ class LossyProxy:
         self.port, self.target_port = free_port(), target_port
         self._listener = socket.create_server(("127.0.0.1", self.port))
         self._to_lose, self.lost = 0, 0
+        self.before_request = lambda request, port: None
 
     def lose_answers(self, count):
         """Cut the connections of the next `count` large writes, in place of their answers."""
@@ -32,9 +33,10 @@ class LossyProxy:
                 threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client):
-        doomed = threading.Event()
+        doomed, port = threading.Event(), self.target_port
 
         def inspect(request):
+            self.before_request(request, port)
             if self._to_lose and b"RPUSH" in request:
                 self._to_lose, self.lost = self._to_lose - 1, self.lost + 1
                 doomed.set()
@@ -43,7 +45,7 @@ class LossyProxy:
         with (
             suppress(OSError),
             client,
-            socket.create_connection(("127.0.0.1", self.target_port)) as server,
+            socket.create_connection(("127.0.0.1", port)) as server,
         ):
             up = threading.Thread(target=_pump, args=[client, server, inspect], daemon=True)
             up.start()

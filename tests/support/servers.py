@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import MappingProxyType
 
+import msgspec
 import redis
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.conn import create_conn
@@ -58,6 +59,16 @@ class Redis(Server):
 
     def wait_until_synced(self):
         eventually(lambda: self.call("INFO", "replication").get("master_link_status") == "up", 60)
+
+
+def redis_log_messages(entries):
+    """The offset, time and bytes of each record, given the fields of all of a log's entries."""
+    records = [
+        (int(fields[b"time"]) * 1_000_000, record)
+        for fields in entries
+        for record in msgspec.msgpack.decode(fields[b"v1"])
+    ]
+    return [(offset, *record) for offset, record in enumerate(records)]
 
 
 class KafkaProtocol(Server):

@@ -4,6 +4,7 @@ import itertools
 import shutil
 import signal
 import time
+from contextlib import contextmanager
 
 from tickwise.ticklog.sender import default_partition
 
@@ -23,8 +24,10 @@ def _wait_for_a_write(run):
 
 
 def _take_worker(run):
+    owners = eventually(run.owners)
+    run.workers.remove(taken := owners[run.random.integers(len(owners))])
     _wait_for_a_write(run)
-    return run.workers.pop(run.random.integers(len(run.workers)))
+    return taken
 
 
 def kill_worker(run):
@@ -44,14 +47,15 @@ def replace_worker(run):
 def freeze_worker(run):
     frozen = _take_worker(run)
     frozen.signal(signal.SIGSTOP)
-    if run.cluster is None:  # the stand-in drops a silent member only when another joins
+    is_stand_in = run.has_kafka and run.cluster is None
+    if is_stand_in:  # it drops a silent member only when another joins
         run.add_worker()
     run.recover()
     fenced = frozen.output().count("fenced")
     frozen.signal(signal.SIGCONT)
     eventually(lambda: frozen.output().count("fenced") > fenced, 60, every=0.1)
     run.workers.append(frozen)
-    if run.cluster is None:
+    if is_stand_in:
         run.wait_until_shared()
         assert _take_worker(run).stop() == 0
 
@@ -96,6 +100,39 @@ def fill_redis(run):
     run.recover()
 
 
+def drop_redis_connections(run):
+    for _ in range(5):
+        _wait_for_a_write(run)
+        run.redis.call("CLIENT", "KILL", "TYPE", "normal")
+    run.recover()
+
+
+def deny_a_redis_command(run):
+    """So that scripts stop halfway."""
+    command = run.random.choice(["rpush", "ltrim" if run.has_kafka else "xadd"])
+    run.redis.call("ACL", "LOG", "RESET")
+    run.redis.call("ACL", "SETUSER", "default", f"-{command}")
+    eventually(lambda: run.redis.call("ACL", "LOG"), 60)
+    _pause(run)
+    if run.random.random() < 0.5:
+        _take_worker(run).kill()
+        run.add_worker()
+    run.redis.call("ACL", "SETUSER", "default", f"+{command}")
+    run.recover()
+
+
+@contextmanager
+def _with_ticks_replicated(run):
+    """A log in Redis loses what its replica lacks, so posts wait. The workers' writes do not."""
+    if run.has_kafka:
+        yield
+        return
+    with run.traffic.sending, run.redis.client() as client:
+        client.set("replicated", 1)
+        assert client.wait(1, 4000) == 1
+        yield
+
+
 def _fail_over(run, disable):
     """New connections go to the replica. Those to the old primary stay open."""
     old, new = run.redis, run.new_redis()
@@ -104,9 +141,10 @@ def _fail_over(run, disable):
     eventually(lambda: not new.call("INFO", "persistence")["aof_rewrite_in_progress"], 60)
     _wait_for_a_write(run)
     with run.traffic.redis_going_back():
-        new.call("REPLICAOF", "NO", "ONE")
-        disable(old, new)
-        run.redis, run.proxy.target_port = new, new.port
+        with _with_ticks_replicated(run):
+            new.call("REPLICAOF", "NO", "ONE")
+            disable(old, new)
+            run.redis, run.proxy.target_port = new, new.port
         run.recover()
         old.kill()
     shutil.rmtree(old.folder / "appendonlydir", ignore_errors=True)
@@ -185,15 +223,23 @@ def restart_stand_in(run):
 
 
 _OF_KAFKA = [kill_leader, kill_coordinator, freeze_broker, restart_brokers_in_turn, add_partition]
-FAULTS = [
+_OF_EITHER_LOG = [
     kill_worker,
     replace_worker,
     freeze_worker,
     restart_redis,
-    restore_older_redis,
     lose_redis_answers,
+    drop_redis_connections,
+    deny_a_redis_command,
     fill_redis,
     freeze_redis_primary,
     demote_redis_primary,
-    *([restart_stand_in] if why_absent() else _OF_KAFKA),
 ]
+FAULTS = {
+    "redis": _OF_EITHER_LOG,  # an older copy of Redis would lack ticks that were acknowledged
+    "kafka": [
+        *_OF_EITHER_LOG,
+        restore_older_redis,
+        *([restart_stand_in] if why_absent() else _OF_KAFKA),
+    ],
+}

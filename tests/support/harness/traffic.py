@@ -43,17 +43,19 @@ class Traffic:
         self.last_taken = 0.0, {}  # when the last post that got a 202 began, and its positions
         self.posting, self.sending = threading.Event(), threading.Lock()
         self._quiet = threading.Event()
-        self._producer = confluent_kafka.Producer(
-            {
-                "bootstrap.servers": brokers,
-                "enable.idempotence": True,
-                "message.timeout.ms": 0,
-                "socket.timeout.ms": 4000,
-                "reconnect.backoff.max.ms": 1000,
-                "topic.metadata.refresh.interval.ms": 3000,
-                "log_level": 0,
-            }
-        )
+        self._producer = None
+        if brokers:
+            self._producer = confluent_kafka.Producer(
+                {
+                    "bootstrap.servers": brokers,
+                    "enable.idempotence": True,
+                    "message.timeout.ms": 0,
+                    "socket.timeout.ms": 4000,
+                    "reconnect.backoff.max.ms": 1000,
+                    "topic.metadata.refresh.interval.ms": 3000,
+                    "log_level": 0,
+                }
+            )
         self._threads = [threading.Thread(target=job) for job in (self._send, self._watch)]
         for thread in self._threads:
             thread.start()
@@ -70,7 +72,7 @@ class Traffic:
         self._epoch += 1
 
     def flush(self):
-        assert self._producer.flush(120) == 0
+        assert self._producer is None or self._producer.flush(120) == 0
 
     def stop(self):
         self._quiet.set()
@@ -93,17 +95,25 @@ class Traffic:
     def _send(self):
         while not self._quiet.wait(0.25):
             swapped, timed, adjustment = self._next_timed()
-            with self.sending:
-                for tick in (*self._next_ticks([PLAIN_DRIVER]), *swapped):
-                    # To a fixed partition, which adding others does not change.
-                    place = {"key": tick["symbol"], "partition": len(tick["symbol"]) % 2}
-                    self._producer.produce("ticks", json.dumps(tick), **place)
-                self._producer.poll(0)
+            self._produce([*self._next_ticks([PLAIN_DRIVER]), *swapped])
             ticks = self._next_ticks(list(self._posted)) + timed
             for _ in range(1 + (self._noise.random() < 0.1)):  # as if an answer had been lost
                 self.last_taken = self._post("/v1/ticks", ticks)
                 if adjustment:
                     self._post("/v1/adjustments", adjustment)
+
+    def _produce(self, ticks):
+        """The Redis log has no other way in than the API, which would sort one post's ticks."""
+        if self._producer is None:
+            for tick in ticks:
+                self._post("/v1/ticks", tick)
+            return
+        with self.sending:
+            for tick in ticks:
+                # To a fixed partition, which adding others does not change.
+                place = {"key": tick["symbol"], "partition": len(tick["symbol"]) % 2}
+                self._producer.produce("ticks", json.dumps(tick), **place)
+            self._producer.poll(0)
 
     def _next_timed(self):
         """Two messages out of order, a candle or its revision, and now and then an adjustment."""

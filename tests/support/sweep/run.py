@@ -8,7 +8,6 @@ from contextlib import AsyncExitStack
 from itertools import groupby
 
 import httpx
-import msgspec
 import numpy as np
 from aiokafka import AIOKafkaProducer
 from redis import asyncio as aioredis
@@ -24,7 +23,7 @@ from tickwise.views.timeline import describe_history
 from tickwise.worker import Worker
 
 from ..series import as_ticks, predictable
-from ..servers import read_partition
+from ..servers import read_partition, redis_log_messages
 from .calls import KafkaProxy, Plan, RedisProxy
 
 STREAMS = [f"S{number}" for number in range(16)]  # enough for checkpoints of several slices
@@ -223,12 +222,7 @@ class Run(AsyncExitStack):
             found = await read_partition(f"127.0.0.1:{self._kafka_port}", self._topic, partition)
             return [(each.offset, each.timestamp * MILLISECOND, each.value) for each in found]
         await self._copy_entries()
-        records = [
-            (int(fields[b"time"]) * MILLISECOND, record)
-            for fields in self._entries.values()
-            for record in msgspec.msgpack.decode(fields[b"v1"])
-        ]
-        return [(offset, *record) for offset, record in enumerate(records)]
+        return redis_log_messages(self._entries.values())
 
     async def check(self):
         """All that is stored and served must be what an engine makes of the log, undisturbed."""
