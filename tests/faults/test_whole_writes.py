@@ -89,7 +89,7 @@ def test_every_setting_at_its_limit_is_published_as_the_engine_has_it(tmp_path):
     inputs = {json.dumps([f"own{number}" for number in range(MAX_USER_INPUTS)])}
     """
     noise = np.random.default_rng(0)
-    levels = np.repeat(100 * 1.1 ** noise.permutation(160), 40) * noise.lognormal(0, 0.001, 6400)
+    levels = np.repeat(100 * 1.1 ** noise.permutation(200), 40) * noise.lognormal(0, 0.001, 8000)
     own = {"inputs": {f"own{number}": 1.0 + number for number in range(MAX_USER_INPUTS)}}
     ticks = [tick for name in drivers for tick in as_ticks(name, [1])]
     ticks += [tick | own for tick in as_ticks("WIDE", levels[:100])]

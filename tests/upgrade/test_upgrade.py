@@ -1,4 +1,4 @@
-"""An upgrade from the last release, made with that release itself."""
+"""An upgrade from an earlier release, made with that release itself."""
 
 import json
 import pickle
@@ -147,6 +147,8 @@ def test_steps_that_replay_otherwise_after_an_upgrade_start_a_generation(
     tmp_path, release, redis_server, kafka, broker
 ):
     """The release stamped these with the log's time, so it learned the retry too."""
+    if release.commit != "24db285":
+        pytest.skip("later releases read `timestamp`")
     servers = {"redis_url": redis_server.url, "kafka_session_seconds": 6, **kafka}
     trade = (
         "T",

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import json
 import logging
 import random
@@ -39,6 +40,7 @@ async def _try(given, fault, room):
                     break
         except Exception as error:
             outcome["error"] = repr(error)[:500]
+    gc.unfreeze()  # each worker freezes all that there is when it starts
     print(json.dumps(outcome), flush=True)
 
 
