@@ -7,6 +7,7 @@ import json
 import logging
 import random
 import re
+import traceback
 
 import uvloop
 
@@ -39,7 +40,7 @@ async def _try(given, fault, room):
                     outcome["fired"] = True
                     break
         except Exception as error:
-            outcome["error"] = repr(error)[:500]
+            outcome |= {"error": repr(error)[:500], "where": traceback.format_exc()[-2000:]}
     gc.unfreeze()  # each worker freezes all that there is when it starts
     print(json.dumps(outcome), flush=True)
 

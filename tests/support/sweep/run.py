@@ -49,7 +49,7 @@ class Run(AsyncExitStack):
     def __init__(self, redis_port, kafka_port, fault):
         super().__init__()
         self._redis_port, self._kafka_port = redis_port, kafka_port
-        self._topic = f"sweep-{secrets.token_hex(6)}"  # and the name of its Redis user
+        self._topic = f"sweep-{secrets.token_hex(6)}"  # and the Redis user of its proxied calls
         self._redis = aioredis.Redis(host="127.0.0.1", port=redis_port, protocol=2)
         self.plan = Plan(fault, self._redis, self._topic)
         self._partitions = range(2 if kafka_port else 1)
@@ -59,8 +59,9 @@ class Run(AsyncExitStack):
         self._has_crashed = False
 
     def _environment(self, redis_port, kafka_port):
+        login = "" if redis_port == self._redis_port else f"{self._topic}:password@"
         return Environment(
-            redis_url=f"redis://{self._topic}:password@127.0.0.1:{redis_port}",
+            redis_url=f"redis://{login}127.0.0.1:{redis_port}",
             kafka_servers=f"127.0.0.1:{kafka_port}" if kafka_port else None,
             kafka_topic=self._topic,
             kafka_partitions=len(self._partitions),
