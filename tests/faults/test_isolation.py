@@ -73,9 +73,8 @@ def test_a_backlog_behind_an_open_transaction_or_with_no_worker_is_listed(
     ticks, topic = as_ticks("A", predictable(3)), kafka["kafka_topic"]
     other = {"redis_url": redis_server.url, "kafka_topic": "no-worker"}
     with serve(tmp_path, **kafka) as service, Api(tmp_path, **other) as alone:
-        with worker(tmp_path, **other):
-            alone.learn(ticks[:1])
         alone.client.send(ticks[1:])
+        assert alone.problems("stalled") == []
         producer = confluent_kafka.Producer(
             {"bootstrap.servers": broker.address, "transactional.id": topic, "log_level": 0}
         )

@@ -25,7 +25,7 @@ from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
 from .backend import Backend, backend_of
-from .operations import lag
+from .operations import lag, list_problems
 from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
@@ -142,9 +142,7 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
         ),
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
-    for number, backlog in lags:
-        listed = backend.stalls.problems(number, reports[number], backlog, is_compiling=False)
-        problems.update(problem.kind for problem in listed)
+    problems.update(problem.kind for _, problem in await list_problems(backend, reports, False))
     losing: dict[str | None, int] = {"": 0}  # stands for the ticks that have no symbol
     losing |= {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])

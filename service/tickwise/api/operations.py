@@ -1,6 +1,8 @@
 """The routes that operators and probes use."""
 
+import asyncio
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -11,6 +13,7 @@ from pydantic import BaseModel, Field
 from .. import schemas
 from ..core.times import format_time
 from ..errors import Unavailable
+from ..formats.published import PartitionStatus, Problem
 from ..store.reader import PartitionReport
 from ..store.writer import ask_to_skip
 from ..ticklog.readiness import check_writes
@@ -19,6 +22,8 @@ from .refusals import Refusal, refusals, unknown_symbol
 from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
+
+_COUNT_SECONDS = 0.1  # the status must not wait for a broker that is away
 
 
 @router.get("/healthz")
@@ -48,27 +53,44 @@ async def lag(backend: Backend, partition: int, report: PartitionReport) -> int:
     return max(max(report.status.end, await backend.log.end(partition)) - report.published, 0)
 
 
+async def list_problems(
+    backend: Backend, reports: Mapping[int, PartitionReport], is_compiling: bool
+) -> list[tuple[int, Problem]]:
+    """By partition. One that no worker has ever opened has no report, but can have a backlog."""
+    count = 0
+    with suppress(Unavailable, TimeoutError):
+        async with asyncio.timeout(_COUNT_SECONDS):
+            count = await backend.log.partitions()
+    problems = []
+    for number in sorted({*reports, *range(count)}):
+        report = reports.get(number) or PartitionReport(0, 0, PartitionStatus())
+        backlog = await lag(backend, number, report)
+        found = backend.stalls.problems(number, report, backlog, is_compiling)
+        problems += [(number, problem) for problem in found]
+    return problems
+
+
 @router.get("/v1/status", response_model=schemas.Status, responses=refusals())
 async def get_status(request: Request) -> Response:
     """How far each partition has got, and what needs an operator."""
     backend = backend_of(request)
-    partitions, problems = [], []
-    compiling = await backend.reader.is_compiling()
-    for number, report in (await backend.reader.partitions()).items():
-        backlog = await lag(backend, number, report)
-        partitions.append(
-            {
-                "partition": number,
-                "published": report.published,
-                "checkpoint": report.checkpoint,
-                "lag": backlog,
-                "streams": report.status.streams,
-                "held": report.status.held,
-                "worker": report.status.worker if has_worker(report) else None,
-            }
-        )
-        for problem in backend.stalls.problems(number, report, backlog, compiling):
-            problems.append(msgspec.structs.asdict(problem) | {"partition": number})
+    reports, compiling = await backend.reader.partitions(), await backend.reader.is_compiling()
+    partitions = [
+        {
+            "partition": number,
+            "published": report.published,
+            "checkpoint": report.checkpoint,
+            "lag": await lag(backend, number, report),
+            "streams": report.status.streams,
+            "held": report.status.held,
+            "worker": report.status.worker if has_worker(report) else None,
+        }
+        for number, report in reports.items()
+    ]
+    problems = [
+        msgspec.structs.asdict(problem) | {"partition": number}
+        for number, problem in await list_problems(backend, reports, compiling)
+    ]
     return json_response({"partitions": partitions, "problems": problems, "compiling": compiling})
 
 

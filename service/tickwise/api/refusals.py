@@ -9,7 +9,7 @@ from starlette.requests import ClientDisconnect
 
 from .. import schemas
 from ..core.retries import OutageLog
-from ..errors import StateError, Unavailable
+from ..errors import RecordTooLarge, StateError, Unavailable
 from .backend import json_response
 
 _MEANINGS = {
@@ -57,6 +57,7 @@ def handle_refusals(app: FastAPI) -> None:
     for kind in (
         Refusal,
         Unavailable,
+        RecordTooLarge,
         StateError,
         RequestValidationError,
         HTTPException,
@@ -72,6 +73,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         case Unavailable():
             _outages.note(error)
             return Refusal(503, str(error), dependency=error.dependency).response()
+        case RecordTooLarge():
+            return Refusal(413, str(error)).response()
         case StateError():
             return Refusal(409, str(error)).response()
         case RequestValidationError():

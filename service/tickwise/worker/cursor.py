@@ -55,7 +55,7 @@ class Cursor:
             start, _ = await self.bounds()
             if not offset < start <= position:
                 raise LogGap(f"the log does not hold offset {offset}") from None
-            self._is_in_doubt = False  # retention has taken that record, but none that is needed
+            self.last = None  # retention has taken that record, but none that is needed
             return None
         if polled is None:
             return None

@@ -109,7 +109,7 @@ class _Proxy:
             if how in ("before", "after", "crash"):
                 self._plan.has_fired = True
                 if how == "crash":
-                    self._on_crash()
+                    self._on_crash(self)
                 return
             to_client.write(answer)
 

@@ -105,13 +105,14 @@ class Run(AsyncExitStack):
         self.push_async_callback(asyncio.wait, [task])
         self.callback(stop.set)
 
-    def _crash(self):
+    def _crash(self, caller):
         """To its servers it is as good as killed."""
-        *_, stop, proxies = self._workers[-1]
-        for proxy in proxies:
-            proxy.cut()
-        stop.set()
-        self._has_crashed = True
+        _, task, stop, proxies = self._workers[-1]
+        if caller in proxies and not task.done():  # a read can be answered after its worker stopped
+            for proxy in proxies:
+                proxy.cut()
+            stop.set()
+            self._has_crashed = True
 
     async def _status(self):
         """It also replaces a worker that has crashed."""
