@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import time
 
 import pytest
 from aiokafka.protocol.admin import AlterConfigsRequest
@@ -55,6 +56,21 @@ def test_a_log_that_lost_its_end_and_grew_again_halts(tmp_path, redis_server, ow
         with worker(tmp_path, "--accept-loss", **settings):
             eventually(lambda: api.client.forecast("A").step >= 230, 60)
             assert learned(api) == values(ticks[:230])
+
+
+def test_a_topic_that_is_made_anew_while_its_worker_is_frozen_halts(tmp_path, broker, kafka):
+    """No fetch fails, and the leader and its epoch are the same."""
+    topic = kafka["kafka_topic"]
+    with serve(tmp_path, **kafka) as service:
+        service.wait_for(broker.produce(topic, messages(TICKS[:100])))
+        service.signal(signal.SIGSTOP)
+        time.sleep(1)  # for the fetch that is under way to be answered
+        broker.delete_topic(topic)
+        broker.create_topic(topic)
+        broker.produce(topic, messages(TICKS[100:]))
+        service.signal(signal.SIGCONT)
+        eventually(lambda: service.problems("gap"))
+        assert learned(service) == values(TICKS[:100])
 
 
 def test_holes_that_compaction_has_left_halt(tmp_path, redis_server, own_broker):

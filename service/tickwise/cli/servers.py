@@ -20,7 +20,10 @@ AllowNoKeys = Annotated[
 ]
 AcceptLoss = Annotated[
     bool,
-    typer.Option("--accept-loss", help="Go on past a gap in the log, or a damaged checkpoint."),
+    typer.Option(
+        "--accept-loss",
+        help="Go on past a gap in the log, a damaged checkpoint, or a record that halts.",
+    ),
 ]
 
 

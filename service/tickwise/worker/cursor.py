@@ -1,6 +1,7 @@
 """Reads a partition's log, and lets nothing through that does not follow from what was learned."""
 
 import logging
+import time
 from zlib import crc32
 
 from ..core.retries import with_retries
@@ -10,6 +11,7 @@ from ..store.writer import Fingerprint
 from ..ticklog.base import Consumer, OutOfRange, Polled
 
 _PROBE_SECONDS = 1.0
+_ABSENCE_SECONDS = 0.5  # in which a topic could be made anew, with no fetch to fail
 
 _logger = logging.getLogger("tickwise")
 
@@ -28,7 +30,7 @@ def _begins_with(polled: Polled, record: Fingerprint) -> bool:
 
 
 class Cursor:
-    """After a break in the reading, the next fetch begins at the last record that was published.
+    """After a break or a pause in the reading, it fetches from the last record published.
 
     If that is the same record as it was, then the log is still the one that was learned from.
     """
@@ -36,7 +38,7 @@ class Cursor:
     def __init__(self, consumer: Consumer, partition: int, accept_loss: bool) -> None:
         self._consumer, self._partition, self._accept_loss = consumer, partition, accept_loss
         self.last: Fingerprint | None = None  # of what is published
-        self._is_in_doubt = True
+        self._is_in_doubt, self._read_at = True, 0.0
 
     def doubt(self) -> None:
         self._is_in_doubt = True
@@ -46,7 +48,9 @@ class Cursor:
 
     async def read(self, position: int, seconds: float) -> Polled | None:
         """The records from `position`, if any come within that time."""
-        doubted = self.last if self._is_in_doubt else None
+        began = time.monotonic()
+        was_away = began - self._read_at > _ABSENCE_SECONDS
+        doubted = self.last if self._is_in_doubt or was_away else None
         self._is_in_doubt = doubted is not None
         offset = doubted.offset if doubted else position
         try:
@@ -57,13 +61,15 @@ class Cursor:
                 raise LogGap(f"the log does not hold offset {offset}") from None
             self.last = None  # retention has taken that record, but none that is needed
             return None
+        self._read_at = time.monotonic()
+        was_frozen = self._read_at - began > seconds + _ABSENCE_SECONDS
+        if self.last and not doubted and (was_frozen or (polled and polled.after_break)):
+            self._is_in_doubt = True
+            return None
         if polled is None:
             return None
         if polled.read_from != offset:
             raise Unbalanced(f"a batch began at {polled.read_from}, not at {offset}")
-        if polled.after_break and self.last and not doubted:
-            self._is_in_doubt = True
-            return None
         if polled.read_to == offset:
             return None
         if doubted:
