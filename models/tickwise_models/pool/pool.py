@@ -194,6 +194,11 @@ def new_series(
     return pool, pool.blocks.copy_of(untrained)
 
 
+def release_unused_pools() -> None:
+    """Free the pools that hold no series. Making the next series of any shape takes longer."""
+    _untrained.cache_clear()
+
+
 @lru_cache(maxsize=256)
 def _untrained(
     options: Options, inputs: Inputs, transforms: tuple[Transform, ...]
