@@ -13,6 +13,7 @@ from . import engine, kernels, latency, live, processes, size, throughput
 
 GROUPS = {
     "live": live.many_streams,
+    "release": live.against_release,
     "idle": live.idle,
     "engine": engine.against_river,
     "book": engine.book,

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import uvloop
 from tests.support.kafka import ApacheKafka
 from tests.support.processes import Process, eventually
+from tests.support.releases import Release
 from tests.support.servers import Redis
 from tests.support.service import config_file, worker
 
@@ -25,6 +26,7 @@ from .peers import river_pipeline
 from .rows import Row, compared, shown
 from .workload import HORIZONS, book_records, interleaved, samples, servers
 
+RELEASE = "7c0c9fa"
 STREAMS = 500
 WARM_STEPS = 1000  # long enough for several rules to be alive
 PEER_WARM_STEPS = 20  # a regression costs the same at any age
@@ -51,11 +53,18 @@ def cpu_seconds(process: Process) -> float:
 
 
 @contextmanager
-def _ours(redis: Redis, broker: ApacheKafka, *flags: object, **settings: object) -> Iterator[_Side]:
+def _ours(
+    redis: Redis,
+    broker: ApacheKafka,
+    *flags: object,
+    release: Release | None = None,
+    **settings: object,
+) -> Iterator[_Side]:
     topic, client = next(_topics), redis.client()
     head = f"tickwise:{{{topic}:0}}:head"
     settings |= {"redis_url": redis.url, "kafka_servers": broker.address, "kafka_topic": topic}
-    with client, worker(redis.folder, *flags, name=topic, **settings) as running:
+    process = worker(redis.folder, *flags, name=topic, **settings)
+    with client, release.of(process) if release else process as running:
         eventually(lambda: "assigned" in running.output(), 300)
         yield _Side(running, topic, lambda end: int(client.hget(head, "published") or 0) >= end)
 
@@ -148,6 +157,23 @@ def many_streams(repeats: int) -> Iterator[Row]:
     yield compared("the same with 20 ticks each", ours_20, plain_20, "µs", faster_by=4)
     what = "written to Redis for a live tick, checkpoints aside"
     yield Row(what, shown(written, "bytes"), "", "", "≤ 1,000", verdict(written <= 1000))
+
+
+def against_release(repeats: int) -> Iterator[Row]:
+    """It needs the git history."""
+    sides, load = (
+        (_ours, partial(_ours, release=Release(RELEASE))),
+        (WARM_STEPS, (1, 300), (20, 40)),
+    )
+    with servers() as (_, redis, broker):
+        rounds = [
+            [cost.cpu for side in sides for cost in _costs(side, redis, broker, *load)]
+            for _ in range(repeats)
+        ]
+    ours, ours_20, old, old_20 = zip(*rounds, strict=True)
+    what = f"a worker's CPU, a tick each a batch, beside release {RELEASE}"
+    yield compared(what, ours, old, "µs", at_most=1.05)
+    yield compared("the same with 20 ticks each", ours_20, old_20, "µs", at_most=1.05)
 
 
 def idle(repeats: int) -> Iterator[Row]:

@@ -35,44 +35,49 @@ local function values_of(joined, lengths)
     end
 end
 
-local function names_of(joined) return string.gmatch(joined, '[^\t]+') end
+-- Names come with tabs between them. A tab and a number stand for an earlier argument.
+local function names_of(joined)
+    if string.byte(joined) == 9 then joined = commands[tonumber(string.sub(joined, 2))] end
+    return string.gmatch(joined, '[^\t]+')
+end
 
 -- The commands that are not Redis's. Each gets the index of its key first, and must be safe to
 -- run again if it fails.
 local own = {}
 
 -- Sets a field for each name that `names` gives, to the value that `next_value` then does.
-local function set_fields(key, names, next_value)
+local function set_fields(key, names, suffix, start, next_value)
     local pending = {}
     for name in names do
         if #pending == MOST_ARGUMENTS then
             redis.call('HSET', KEYS[key], unpack(pending))
             pending = {}
         end
-        pending[#pending + 1] = name
-        pending[#pending + 1] = next_value()
+        pending[#pending + 1] = name .. suffix
+        pending[#pending + 1] = start .. next_value()
     end
     redis.call('HSET', KEYS[key], unpack(pending))
 end
 
-own['set fields'] = function(key, names, joined, lengths)
-    set_fields(key, names_of(names), values_of(joined, lengths))
+own['set fields'] = function(key, names, suffix, start, joined, lengths)
+    set_fields(key, names_of(names), suffix, start, values_of(joined, lengths))
 end
 
--- Sets fields that are named a prefix, a newline and a number, with each prefix sent only once. Then
--- come threes: each field's number and index of a prefix, the values, and their length.
+-- Sets fields that are named a prefix, a newline and a number, with each prefix sent only once.
+-- Then come fours: each field's number and index of a prefix, the format of such a pair, the
+-- values, and their length.
 own['set numbered'] = function(key, joined_prefixes, ...)
     local prefixes, groups = {}, {...}
     for prefix in names_of(joined_prefixes) do prefixes[#prefixes + 1] = prefix .. '\n' end
-    for g = 1, #groups, 3 do
+    for g = 1, #groups, 4 do
         local picks, at = groups[g], 1
         local function names()
             if at > #picks then return nil end
             local number, index
-            number, index, at = struct.unpack('<I4I4', picks, at)
+            number, index, at = struct.unpack(groups[g + 1], picks, at)
             return prefixes[index + 1] .. string.format('%d', number)
         end
-        set_fields(key, names, values_of(groups[g + 1], groups[g + 2]))
+        set_fields(key, names, '', '', values_of(groups[g + 2], groups[g + 3]))
     end
 end
 

@@ -15,6 +15,7 @@ from .keys import PartitionKeys
 FORMAT = 3  # of the keys, and of all that is published under them
 
 _MOST_ARGUMENTS = 2000  # of one command; Lua's stack holds about 8,000
+_HEADER_ARGUMENTS = 2  # the owner, and the write's number
 _WRITE = Script.from_files("history.lua", "write.lua")
 _CLAIM = Script("""
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
@@ -62,6 +63,7 @@ class Write:
         self.keys = keys
         self.declared = [keys.head]  # every key that the commands use
         self._indices = {keys.head: 1}
+        self._named: dict[str, int] = {}  # lists of names: where each is among the arguments
         self.arguments: list[Any] = []
 
     def _index(self, key: str) -> int:
@@ -83,23 +85,41 @@ class Write:
         self.declared += keys
         self.arguments += ("push to each", first, 3, len(keys), joined, _lengths(lengths))
 
+    def _names(self, names: Sequence[str]) -> str:
+        """The next command's first argument. Names that were sent already are only pointed to."""
+        joined = "\t".join(names)
+        if joined in self._named:
+            return f"\t{self._named[joined]}"
+        self._named[joined] = _HEADER_ARGUMENTS + len(self.arguments) + 4
+        return joined
+
     def set_rows(
-        self, key: str, names: Sequence[str], joined: bytes | memoryview, lengths: Sequence[int]
+        self,
+        key: str,
+        names: Sequence[str],
+        joined: bytes | memoryview,
+        lengths: Sequence[int],
+        *,
+        suffix: str = "",
+        start: bytes = b"",
     ) -> None:
-        """Set fields of a hash to values cut from `joined`. One length may stand for all."""
+        """Set fields of a hash to values cut from `joined`. One length may stand for all.
+
+        Each name gets the `suffix`, and each value begins with `start`.
+        """
         if names:
-            self.command("set fields", key, "\t".join(names), joined, _lengths(lengths))
+            arguments = self._names(names), suffix, start, joined, _lengths(lengths)
+            self.command("set fields", key, *arguments)
 
     def set_numbered(self, key: str, prefixes: Sequence[str], groups: Iterable[Numbered]) -> None:
         """Set fields that are named a prefix, a newline, and a number."""
-        arguments: list[bytes] = []
+        arguments: list[bytes | str] = []
         for rows, indices, numbers in groups:
             if len(rows):
-                picks = np.empty((len(rows), 2), "<u4")
-                picks[:, 0], picks[:, 1] = numbers, indices
-                arguments += (picks.tobytes(), rows.tobytes(), _lengths(rows.shape[1:]))
+                picks, form = _pairs(numbers, indices)
+                arguments += (picks, form, rows.tobytes(), _lengths(rows.shape[1:]))
         if arguments:
-            self.command("set numbered", key, "\t".join(prefixes), *arguments)
+            self.command("set numbered", key, self._names(prefixes), *arguments)
 
     def set_fields(self, key: str, fields: Mapping[str, bytes]) -> None:
         self.set_rows(key, list(fields), b"".join(fields.values()), list(map(len, fields.values())))
@@ -124,6 +144,14 @@ def _lengths(lengths: Sequence[int]) -> bytes:
     """One alone, if they are all the same."""
     given = lengths[:1] if min(lengths) == max(lengths) else lengths
     return struct.pack(f"<{len(given)}I", *given)
+
+
+def _pairs(firsts: NDArray[np.int64], seconds: NDArray[np.int64]) -> tuple[bytes, str]:
+    """Each kind of number is as wide as its largest needs. Also the format that unpacks a pair."""
+    widths = [np.min_scalar_type(each.max()).itemsize for each in (firsts, seconds)]
+    pairs = np.empty(len(firsts), "<u{},<u{}".format(*widths))
+    pairs["f0"], pairs["f1"] = firsts, seconds
+    return pairs.tobytes(), "<I{}I{}".format(*widths)
 
 
 async def ask_to_skip(store: Store, partition: int, offset: int) -> None:

@@ -100,14 +100,17 @@ class Publisher:
         header["regime_changes"] = table.regime_changes[numbers]
         is_old, header["stale_at"] = freshness(table, numbers, *pool.packer.clocks(offsets), now)
         header["stale_reason"] = np.maximum(reasons, _OLD * is_old)
-        packed = np.concatenate([headers.view(np.uint8), pool.packer.rows(offsets)], axis=1)
+        start = header["layout"][:1].tobytes()  # the same in every row, so it is sent once
+        own = headers.view(np.uint8)[:, len(start) :]
+        packed = np.concatenate([own, pool.packer.rows(offsets)], axis=1)
 
         if pool.refits or table.has_drivers[numbers[0]]:
             tails = map(self._tail, numbers.tolist())
-            whole = map(bytes.__add__, map(bytes, packed), tails)
-            write.set_fields(keys.streams, dict(zip(symbols, whole, strict=True)))
+            whole = list(map(bytes.__add__, map(bytes, packed), tails))
+            write.set_rows(keys.streams, symbols, b"".join(whole), [*map(len, whole)], start=start)
         else:
-            write.set_rows(keys.streams, symbols, packed.reshape(-1).data, packed.shape[1:])
+            joined = packed.reshape(-1).data
+            write.set_rows(keys.streams, symbols, joined, packed.shape[1:], start=start)
         write.set_numbered(keys.streams, symbols, pool.packer.changed_rules(offsets))
 
         if self._of_format_1 and (old := self._of_format_1.intersection(symbols)):
@@ -124,8 +127,10 @@ class Publisher:
         table, counts = self._table, np.empty(len(numbers), rows.COUNTS)
         for name in rows.COUNTS.names or ():
             counts[name] = getattr(table, name)[numbers]
-        names = (table.symbols[numbers] + rows.COUNTS_SUFFIX).tolist()
-        write.set_rows(write.keys.streams, names, counts.tobytes(), [counts.itemsize])
+        symbols, lengths = table.symbols[numbers].tolist(), [counts.itemsize]
+        write.set_rows(
+            write.keys.streams, symbols, counts.tobytes(), lengths, suffix=rows.COUNTS_SUFFIX
+        )
         unsent, statuses = numbers[table.status_unsent[numbers]], {}
         table.status_unsent[unsent] = False
         for stream in map(self._state.numbered.__getitem__, unsent.tolist()):
