@@ -88,9 +88,9 @@ def test_pages_beyond_a_lost_one_are_deleted_with_their_field():
 def test_a_record_bears_the_lowest_version_that_honours_it():
     bears = [
         json.loads(records.encode_control(r))["tickwise"]
-        for r in (records.Reset("A"), records.Import(b""))
+        for r in (records.Reset("A"), records.Import(b""), records.Part("0", 0, 2, ""))
     ]
-    assert bears == [1, records.VERSION]
+    assert bears == [1, 2, records.VERSION]
 
 
 def names_in(table, path=""):
@@ -119,4 +119,4 @@ def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
         *names_in(Config().model_dump(mode="json")),
         *(f"{name}{array.dtype.names}" for name, array in arrays.items()),
     ]
-    assert crc32(" ".join(known).encode()) == {2: 2297778281}[records.VERSION]
+    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 3486199}[records.VERSION]

@@ -10,6 +10,7 @@ from pydantic import SecretStr
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..core.environment import Environment
+from ..formats.export import MAX_BYTES
 from .refusals import Refusal
 
 _OPEN_PATHS = frozenset({"/", "/healthz", "/readyz", "/docs", "/openapi.json"})
@@ -77,7 +78,7 @@ class Guard:
                 await refusal.response()(scope, receive, send)
                 return
             if scope["method"] != "GET":
-                receive = self._limited(receive)
+                receive = self._limited(receive, self._limit(scope))
         await self._app(scope, receive, send)
 
     def _check(self, scope: Scope) -> None:
@@ -91,8 +92,12 @@ class Guard:
         else:
             self._check_browser(headers, writes)
         length = headers.get(b"content-length", b"")
-        if length.isdigit() and int(length) > self._max_body:
-            raise self._too_large()
+        if length.isdigit() and int(length) > (limit := self._limit(scope)):
+            raise self._too_large(limit)
+
+    def _limit(self, scope: Scope) -> int:
+        is_import = scope["method"] in ("PUT", "POST") and scope["path"].startswith("/v1/state/")
+        return max(MAX_BYTES, self._max_body) if is_import else self._max_body
 
     def _check_key(self, header: bytes, writes: bool) -> None:
         scheme, _, key = header.partition(b" ")
@@ -120,18 +125,19 @@ class Guard:
         if foreign or headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site"):
             raise Refusal(403, "a web page from another origin may not write here")
 
-    def _too_large(self) -> Refusal:
-        return Refusal(413, f"the body is over {self._max_body} bytes (TICKWISE_MAX_BODY_BYTES)")
+    def _too_large(self, limit: int) -> Refusal:
+        which = "TICKWISE_MAX_BODY_BYTES" if limit == self._max_body else "the limit of an import"
+        return Refusal(413, f"the body is over {limit} bytes ({which})")
 
-    def _limited(self, receive: Receive) -> Receive:
+    def _limited(self, receive: Receive, limit: int) -> Receive:
         size = 0
 
         async def limited() -> Message:
             nonlocal size
             message = await receive()
             size += len(message.get("body", b""))
-            if size > self._max_body:
-                raise self._too_large()
+            if size > limit:
+                raise self._too_large(limit)
             return message
 
         return limited

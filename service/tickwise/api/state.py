@@ -1,7 +1,9 @@
 """The routes behind `tickwise state` and `feed --replace`. All need a write key."""
 
+import asyncio
 import secrets
-from collections import defaultdict
+from contextlib import suppress
+from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
@@ -10,12 +12,11 @@ from .. import schemas
 from ..core.config import Symbol
 from ..core.ticks import MAX_ID, check_symbol
 from ..errors import StateError
-from ..formats.export import MAX_ROWS, StreamExport, open_export, read_label
+from ..formats.export import LEFT_OUT_HEADER, MAX_ROWS, Label, StreamExport, open_export, read_label
 from ..formats.history import pack_block
 from ..formats.published import Past
-from ..formats.records import MAX_FACTOR, Adjust, Control, Import, Reset, encode_control
+from ..formats.records import MAX_FACTOR, Adjust, Control, Import, Reset
 from ..store.reader import Reader
-from ..ticklog.base import Entry
 from .backend import backend_of
 from .ingest import accepted
 from .refusals import Refusal, refusals, unknown_symbol
@@ -24,7 +25,7 @@ router = APIRouter(tags=["state"])
 
 _PATH = "/v1/state/{symbol:path}"
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
-_MAX_RECORD = 1_000_000  # what a Kafka broker takes by default
+_UPLOAD = {"requestBody": {"required": True, "content": _BINARY}}
 
 
 @router.get(
@@ -39,15 +40,27 @@ async def export_state(request: Request, symbol: str) -> Response:
     stream, driver = saved
     if not stream:
         raise Refusal(409, f"{symbol!r} has not been checkpointed yet; ask again in a few seconds")
-    export = StreamExport(symbol, stream, await _past(reader, symbol, stream), driver)
-    return Response(export.pack(), media_type="application/octet-stream")
-
-
-async def _past(reader: Reader, symbol: str, stream: bytes) -> Past:
+    past, headers = Past(), {}
+    if label := await asyncio.to_thread(_label, stream):
+        try:
+            past = await _past(reader, symbol, label)
+        except StateError:
+            past, headers = Past(label.step + 1), {LEFT_OUT_HEADER: "history and events"}
     try:
-        label = read_label(stream)
+        packed = await asyncio.to_thread(StreamExport(symbol, stream, past, driver).pack)
+    except StateError as error:
+        raise Refusal(422, f"{symbol!r} cannot be exported: {error}", field="symbol") from None
+    return Response(packed, headers=headers, media_type="application/octet-stream")
+
+
+def _label(stream: bytes) -> Label | None:
+    try:
+        return read_label(stream)
     except StateError:
-        return Past()  # damaged bytes are exported as they are, to be kept
+        return None  # damaged bytes are exported as they are, to be kept
+
+
+async def _past(reader: Reader, symbol: str, label: Label) -> Past:
     history = await reader.history(symbol, 2 * MAX_ROWS)
     if history is None or history.status.generation != label.generation:
         raise Refusal(409, f"{symbol!r} has just been replaced; ask again in a few seconds")
@@ -58,8 +71,40 @@ async def _past(reader: Reader, symbol: str, stream: bytes) -> Past:
 
 
 async def _next_generation(reader: Reader, symbol: str) -> int:
-    status = await reader.status(symbol)
-    return status.generation + 1 if status else 1
+    """The least that it can be. The worker goes higher if its own stream calls for that."""
+    with suppress(StateError):
+        if status := await reader.status(symbol):
+            return status.generation + 1
+    return 1
+
+
+class _Upload(NamedTuple):
+    stream: bytes | None  # an export of the stream alone
+    for_drivers: list[Control]  # records for every partition
+    drivers: list[str]
+
+
+def _read_upload(body: bytes, symbol: str) -> _Upload:
+    try:
+        export = open_export(body)
+        label = read_label(export.stream) if export.stream else None
+        drivers = [check_symbol(driver) for driver in label.drivers] if label else []
+        if {export.symbol, label.symbol if label else symbol} != {check_symbol(symbol)}:
+            raise StateError(f"it is the state of {export.symbol!r}")
+    except (StateError, ValueError) as error:
+        raise Refusal(422, f"body: {error}", field="body") from None
+    records: list[Control] = [Import(StreamExport(driver).pack()) for driver in drivers]
+    if export.driver:
+        records.append(Import(StreamExport(symbol, driver=export.driver).pack()))
+        drivers.append(symbol)
+        body = StreamExport(symbol, export.stream, export.past).pack()
+    return _Upload(body if label else None, records, drivers)
+
+
+@router.post(_PATH, status_code=204, responses=refusals(413), openapi_extra=_UPLOAD)
+async def check_state(request: Request, symbol: str) -> None:
+    """Whether a PUT of this body would be let into the log. Nothing is changed."""
+    await asyncio.to_thread(_read_upload, await request.body(), symbol)
 
 
 @router.put(
@@ -67,40 +112,24 @@ async def _next_generation(reader: Reader, symbol: str) -> int:
     status_code=202,
     response_model=schemas.Accepted,
     responses=refusals(413),
-    openapi_extra={"requestBody": {"required": True, "content": _BINARY}},
+    openapi_extra=_UPLOAD,
 )
 async def import_state(request: Request, symbol: str) -> Response:
     """Swap an exported symbol in, through the log. A stream starts a new generation."""
     backend = backend_of(request)
-    try:
-        export = open_export(await request.body())
-        label = read_label(export.stream) if export.stream else None
-        drivers = [check_symbol(driver) for driver in label.drivers] if label else []
-        if {export.symbol, label.symbol if label else symbol} != {check_symbol(symbol)}:
-            raise StateError(f"it is the state of {export.symbol!r}")
-    except (StateError, ValueError) as error:
-        raise Refusal(422, f"body: {error}", field="body") from None
-
+    upload = await asyncio.to_thread(_read_upload, await request.body(), symbol)
     home = (await backend.sender.homes([symbol]))[symbol]
     generation = await _next_generation(backend.reader, symbol)
-    everywhere: list[Control] = [Import(StreamExport(driver).pack()) for driver in drivers]
-    if export.driver:
-        everywhere.append(Import(StreamExport(symbol, driver=export.driver).pack()))
-        drivers.append(symbol)
-    entries: dict[int, list[Entry]] = defaultdict(list)
-    for partition in range(await backend.log.partitions()):
-        records = list(everywhere)
-        if label and partition == home:
-            records.append(
-                Import(StreamExport(symbol, export.stream, export.past).pack(), generation)
-            )
-        elif label:
-            records.append(Reset(symbol, generation, keep_driver=True))
-        entries[partition] += [(symbol, encode_control(record)) for record in records]
-    if any(len(record) > _MAX_RECORD for _, record in entries[home]):
-        raise Refusal(413, f"this state does not fit in a log record of {_MAX_RECORD} bytes")
-    await backend.reader.directory.add_drivers(drivers)
-    return accepted(1, await backend.log.append({p: some for p, some in entries.items() if some}))
+    records = {number: list(upload.for_drivers) for number in range(await backend.log.partitions())}
+    if upload.stream:
+        stream, stray = (
+            Import(upload.stream, generation),
+            Reset(symbol, generation, keep_driver=True),
+        )
+        for partition, own in records.items():
+            own.append(stream if partition == home else stray)
+    await backend.reader.directory.add_drivers(upload.drivers)
+    return accepted(1, await backend.sender.controls(symbol, records))
 
 
 @router.delete(_PATH, status_code=202, response_model=schemas.Accepted, responses=refusals(404))

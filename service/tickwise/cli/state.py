@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import ConfigError, ServiceError, StateError
+from ..errors import ConfigError, ServiceError
 from .options import DEFAULT_URL, Key, Url, write_key
 from .terminal import notice, progress_bar
 
@@ -25,14 +25,24 @@ def export_backup(
     from ..sources.admin import Admin
 
     with Admin(url, write_key(key)) as admin:
-        chosen = symbols or [stream.symbol for stream in admin.streams()]
+        readable, unreadable = ([], []) if symbols else admin.symbols()
+        chosen = list(dict.fromkeys(symbols or sorted(readable + unreadable)))
+        for symbol in unreadable:
+            notice(f"the published forecast of {symbol} is damaged; its checkpoint is exported")
         for partition in admin.await_checkpoint():
             notice(f"partition {partition} has no fresh checkpoint: its latest steps are left out")
         with progress_bar("Exporting", len(chosen)) as advance:
 
             def exports() -> Iterator[tuple[str, bytes]]:
                 for symbol in chosen:
-                    yield symbol, admin.export_stream(symbol)
+                    try:
+                        export, left_out = admin.export_stream(symbol)
+                    except ServiceError as error:
+                        stopped = f"the export stopped at {symbol}, and wrote no file: {error}"
+                        raise ServiceError(stopped, error.status) from None
+                    if left_out:
+                        notice(f"{symbol} is exported without its {left_out}, which are damaged")
+                    yield symbol, export
                     advance(1)
 
             count = write_backup(file, exports(), admin.config().model_dump(mode="json"))
@@ -50,32 +60,16 @@ def restore(
     key: Key = None,
 ) -> None:
     """Put a backup's streams into a running service, each as a new generation."""
-    from ..formats.backup import read_backup
-    from ..formats.export import read_label
+    from ..sources import restoring
     from ..sources.admin import Admin
 
-    # The whole file is checked before anything is changed.
-    held = []
-    for export in read_backup(file):
-        try:
-            held.append(read_label(export.stream).symbol)
-        except StateError as error:
-            notice(f"{export.symbol} was already unreadable when it was exported: {error}")
-    chosen = set(symbols or held)
-    if absent := chosen.difference(held):
-        raise StateError(f"{file} holds no readable state of {min(absent)}")
+    chosen = restoring.choose(file, symbols or (), notice)
     with Admin(url, write_key(key)) as admin:
-        admin.config()
-        if not replace and (taken := chosen.intersection(s.symbol for s in admin.streams())):
-            raise ServiceError(
-                f"the service already has {min(taken)}, so nothing was imported; "
-                "pass --replace to discard what it has learned"
-            )
+        config = restoring.check_service(admin, chosen, replace=replace)
+        with progress_bar("Checking", len(chosen)) as advance:
+            restoring.check_streams(admin, file, chosen, config, advance)
         with progress_bar("Importing", len(chosen)) as advance:
-            for export in read_backup(file):
-                if export.symbol in chosen:
-                    admin.import_stream(export)
-                    advance(1)
+            restoring.send(admin, file, chosen, advance)
     print(f"imported {len(chosen):,} stream{'s' * (len(chosen) != 1)} from {file}")
 
 

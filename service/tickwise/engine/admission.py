@@ -18,7 +18,7 @@ from ..core.columns import TickColumns
 from ..core.ticks import FILE_ID
 from ..core.times import NO_TIME
 from ..formats.batches import Refusal
-from . import candles
+from . import candles, clock
 from .bars import Bar, BarTick
 from .driving import follow_drivers
 from .partition_state import PartitionState
@@ -63,6 +63,8 @@ class Admission:
         self.accepted = rows = self._is_open.nonzero()[0]
         np.add.at(self._table.accepted, self.numbers[rows], 1)
         np.maximum.at(self._table.latest, self.numbers[rows], self.times[rows])
+        ahead = (self.times - appended) * self._is_untimed
+        self._table.ahead[self.numbers[rows]] = ahead[rows]  # each stream's last row stays
         state.shared.accepted += len(rows)
 
         rows, self.steps = self._make_steps(rows)
@@ -74,6 +76,8 @@ class Admission:
         self, row: int, reason: str, reached: int = 0, cause: str | None = None
     ) -> None:
         behind = reached - self.times.item(row) if reason == "late" else 0
+        if reason == "late" and reached > self._appended.item(row) + self._state.max_skew:
+            cause = "clock"
         if reason in ("late", "duplicate") and (self._ticks.ids[row] or "").startswith(FILE_ID):
             cause = ""  # `feed` reports it, and the live stream has lost nothing
         detail = describe_refusal(reason, reached)
@@ -100,7 +104,7 @@ class Admission:
             elif state.is_full():
                 self._refuse_row(row, "too_many_streams")
             else:
-                numbers[row] = state.start(symbol, state.shared.generations.pop(symbol, 1)).number
+                numbers[row] = state.start(symbol, state.next_generation(symbol)).number
                 self.started[symbol] = row
         state.touch_all(numbers[self._is_open])
         return numbers
@@ -120,6 +124,10 @@ class Admission:
         if (is_candle := table.has_candles[self.numbers[rows]]).any():
             self._take_candles(rows[is_candle])
             rows = rows[~is_candle]
+        if len(untimed := rows[self._is_untimed[rows]]):
+            self.times[untimed] = clock.stamps(
+                self._state, self.numbers[untimed], self._appended[untimed]
+            )
         numbers, times = self.numbers[rows], self.times[rows]
         reached, stamped = np.empty((2, len(rows)), np.int64)
         running_maxima(numbers, times, table.reached, reached)

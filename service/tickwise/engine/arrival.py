@@ -7,6 +7,7 @@ from ..core.ticks import FILE_ID, parse_tick
 from ..core.times import NO_TIME
 from ..formats import records
 from ..formats.batches import LoggedTicks, Message, decode_batch
+from .clock import SET_BACK
 from .partition_state import PartitionState
 
 _LONGEST_HELD = 1024  # bytes; a longer message is held without the fields that are not read
@@ -72,6 +73,7 @@ def hold_and_release(state: PartitionState, logged: LoggedTicks) -> LoggedTicks 
                 tick = parse_tick(record)
                 tick.time = time
                 state.outcome.to_copy.append((offset, tick))
+        going += held.release_logged_after(symbol, appended + SET_BACK)
         going += held.hold(symbol, time, (offset, appended, record))
     return as_released(going, passed)
 

@@ -12,7 +12,15 @@ from tickwise_models.numeric.types import Ints
 
 from ..core.config import Config, explain_invalid
 from ..errors import StateError
-from ..formats.envelope import DRIVER_FIELD, ENGINE_FIELD, STREAM_FIELD, frame, unseal
+from ..formats.envelope import (
+    DRIVER_FIELD,
+    ENGINE_FIELD,
+    PART_FIELD,
+    STREAM_FIELD,
+    frame,
+    seal,
+    unseal,
+)
 from .drivers import load_driver
 from .partition_state import PartitionState, Shared
 from .stream import load_stream
@@ -36,6 +44,11 @@ class Checkpoint(Iterator[tuple[str, bytes]]):
             self._captured.append((STREAM_FIELD + symbol, bytes))
         for symbol in state.unsaved_drivers:
             self._captured.append((DRIVER_FIELD + symbol, state.drivers[symbol].capture()))
+        for name in state.parts.unsaved:
+            text = state.parts.texts.get(name)
+            save = bytes if text is None else partial(seal, text)
+            self._captured.append((PART_FIELD + name, save))
+        state.parts.unsaved = set()
         self._waiting = set(state.table.unsaved.nonzero()[0].tolist())
         state.ended, state.unsaved_drivers, state.table.unsaved[:] = set(), set(), False
         state.before_change = self._capture_all
@@ -77,8 +90,21 @@ def load(fields: Mapping[str, bytes]) -> PartitionState:
             _load_driver(state, name.removeprefix(DRIVER_FIELD), data)
         elif name.startswith(STREAM_FIELD):
             _load_stream(state, name.removeprefix(STREAM_FIELD), data)
+        elif name.startswith(PART_FIELD):
+            _load_part(state, name.removeprefix(PART_FIELD), data)
     state.unsaved_drivers.clear()
     return state
+
+
+def _load_part(state: PartitionState, name: str, data: bytes) -> None:
+    """Without it, its record is refused when the last part comes."""
+    if name.partition(":")[2] not in state.shared.gathering.unfinished:
+        state.parts.unsaved.add(name)  # to be deleted
+        return
+    try:
+        state.parts.texts[name] = unseal(data, "part", str)
+    except StateError as error:
+        _logger.error(f"a part of an unfinished import cannot be read: {error}")
 
 
 def _load_driver(state: PartitionState, symbol: str, data: bytes) -> None:

@@ -63,6 +63,7 @@ def reset(state: PartitionState, record: records.Reset) -> None:
         _clear_driver(state, symbol)
     if symbol in state.streams or symbol in shared.isolated:
         shared.generations[symbol] = state.end_generation(symbol, record.generation)
+        state.forget_old_resets()
 
 
 def _clear_driver(state: PartitionState, symbol: str) -> None:
@@ -91,11 +92,16 @@ def take_import(state: PartitionState, record: records.Import) -> None:
             _clear_driver(state, symbol)  # it has been replaced, with the transform that waited
         state.changed_driver(symbol).absorb(values)
         return
-    old, parts = state.streams.get(symbol), load_stream(export.stream)
+    try:
+        old, parts = state.streams.get(symbol), load_stream(export.stream)
+    except StateError as error:
+        raise StateError(f"the state of {symbol} cannot be loaded: {error}") from None
     if parts.progress.symbol != symbol:
         raise StateError(f"it holds {parts.progress.symbol!r}, not {symbol!r}")
     if old is None and state.is_full():
-        raise StateError("the partition has max_streams streams already")
+        raise StateError(f"{symbol} is new, and the partition has max_streams streams already")
+    # This raises, while the old stream is still there, if the settings cannot be combined.
+    parts.settings.adjusted(state.config.settings(symbol, parts.settings.drivers))
     export.past.behind = old is not None and old.latest > parts.progress.order.time
     generation = state.end_generation(symbol, record.generation)
     stream = state.begin_generation(parts, generation, export.past)

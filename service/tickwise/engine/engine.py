@@ -14,7 +14,7 @@ from ..formats import records
 from ..formats.batches import Logged, LoggedControl, LoggedTicks, Message, Refusal, decode_batch
 from ..formats.export import open_export
 from ..formats.published import Problem, StreamStatus
-from . import checkpoint, controls
+from . import checkpoint, clock, controls
 from .adjusting import adjust
 from .admission import Admission
 from .arrival import as_released, find_repeated_copies, hold_and_release, split_at_new_drivers
@@ -100,17 +100,25 @@ class Engine:
 
     def control(self, record: records.Control, appended: int) -> None:
         """Apply one of Tickwise's own records that holds no tick."""
-        if held := self.state.held:
+        state = self.state
+        if held := state.held:
             self._admit(as_released(held.release(appended)))
-            self._admit(as_released(held.release_all(self._affected_by(record))))
+            self._admit(as_released(held.release_all(self._affected_by(record, appended))))
         if isinstance(record, records.Heartbeat):
-            learn(self.state, close_bars(self.state, appended))
+            state.parts.expire(appended)
+            clock.redate_bars(state, appended)
+            learn(state, close_bars(state, appended))
+        elif isinstance(record, records.Part):
+            if whole := state.parts.add(record, appended):
+                self.control(whole, appended)
         else:
-            _CONTROLS[type(record)](self.state, record)
+            _CONTROLS[type(record)](state, record)
 
-    def _affected_by(self, record: records.Control) -> list[str]:
+    def _affected_by(self, record: records.Control, appended: int) -> list[str]:
         """The symbols whose held ticks must be learned before a record, as they came before it."""
         match record:
+            case records.Heartbeat():
+                return self.state.held.logged_after(appended + clock.SET_BACK)
             case records.Reset() | records.Adjust():
                 return [record.symbol]
             case records.Import():
@@ -121,9 +129,15 @@ class Engine:
         return []
 
     def next_due(self) -> int | None:
-        """The earliest log time at which a heartbeat would release a tick or close a bar."""
-        due = int(self.state.table.bar_due.min(initial=self.state.held.next_due() or NEVER))
+        """The earliest log time at which a heartbeat would have something to do."""
+        state = self.state
+        due = min(state.held.next_due() or NEVER, state.parts.next_due() or NEVER)
+        due = int(state.table.bar_due.min(initial=due))
         return None if due == NEVER else due
+
+    def stranded_wait(self, now: int) -> int | None:
+        """If something waits for a clock far ahead of `now`, how soon a heartbeat may free it."""
+        return clock.stranded_wait(self.state, now)
 
     def disown(self, published: Mapping[str, StreamStatus]) -> bool:
         return controls.disown(self.state, published)
@@ -132,6 +146,7 @@ class Engine:
         """All that the records since the last flush led to."""
         state = self.state
         outcome, state.outcome = state.outcome, Outcome()
+        state.drop_spare_pools()
         outcome.to_copy.sort(key=itemgetter(0))
         outcome.touched = state.table.touched.nonzero()[0]
         state.table.touched[outcome.touched] = False
@@ -155,7 +170,7 @@ class Engine:
                     "and keeps them until `tickwise feed --replace` or `tickwise state reset`"
                 )
                 found.append(Problem("settings", detail, symbol))
-        return found
+        return found + clock.problems(self.state)
 
     def losses(self) -> list[Problem]:
         """Each has a symbol, if only an empty one: clients take a problem with none for a halt."""

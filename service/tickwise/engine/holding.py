@@ -14,7 +14,7 @@ from ..formats.batches import Message
 
 MOST_OF_A_SYMBOL, MOST_IN_ALL = 10_000, 100_000  # beyond these, the earliest go at once
 
-_time = attrgetter("time")
+_time, _appended = attrgetter("time"), attrgetter("appended")
 
 
 class Held(NamedTuple):
@@ -37,6 +37,8 @@ class HeldTicks:
         self._by_symbol, self._lateness_of, self._drivers_of = by_symbol, lateness_of, drivers_of
         self._count = sum(map(len, by_symbol.values()))
         self._dues: list[tuple[int, Held, str]] = []  # a heap, which keeps some that have gone
+        # No held tick was logged after this.
+        self._latest = max((held.appended for own in by_symbol.values() for held in own), default=0)
         self._index()
 
     def __len__(self) -> int:
@@ -61,7 +63,7 @@ class HeldTicks:
         held = Held(time, offset, appended, appended + self._lateness_of(symbol), record)
         insort(own := self._by_symbol.setdefault(symbol, []), held)
         heapq.heappush(self._dues, (held.due, held, symbol))
-        self._count += 1
+        self._count, self._latest = self._count + 1, max(self._latest, appended)
         if len(self._dues) > 2 * self._count + 1000:
             self._index()
         if len(own) > MOST_OF_A_SYMBOL:
@@ -77,6 +79,19 @@ class HeldTicks:
             if (due := self.next_due()) is not None and due <= now:
                 released += self._release_next()
         return released
+
+    def logged_after(self, time: int) -> list[str]:
+        """The symbols that have a tick from beyond that log time, as after a clock is set back."""
+        if self._latest <= time:
+            return []
+        latest = {symbol: max(map(_appended, own)) for symbol, own in self._by_symbol.items()}
+        self._latest = max(latest.values(), default=0)
+        return sorted(symbol for symbol in latest if latest[symbol] > time)
+
+    def release_logged_after(self, symbol: str, time: int) -> list[Message]:
+        """All of a symbol's ticks, if the last in line is from beyond that log time."""
+        own = self._by_symbol.get(symbol)
+        return self.release_all([symbol]) if own and own[-1].appended > time else []
 
     def release_all(self, symbols: Iterable[str]) -> list[Message]:
         taken = [held for s in list(symbols) for held in self._take(s, MOST_OF_A_SYMBOL)]

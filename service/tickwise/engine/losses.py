@@ -20,6 +20,9 @@ _REMEDIES = {
     "or raise max_clock_skew",
     "untimed": "they are late behind a tick that had no time, and so took the log's. "
     "Give every tick a time",
+    "clock": "the log's clock has gone back, or its writers' clocks differ, and the stream has "
+    "reached a time that is still to come. Check the clocks; then wait for that time, or reset "
+    "or replace the stream",
     "revised": "they repeat an earlier tick's time and id with another value. "
     "Give each tick its own id, or set candles = true if they are candles",
     "finished": 'they revise a candle that was taken for finished. Send "closed" with each candle',
@@ -52,7 +55,7 @@ class Losses(Struct, gc=False):
             self.behind = max(self.behind, refusal.behind)
         self.recent[cause] = self.recent.get(cause, 0.0) + 1
         self.accepted, self.count, self.run = accepted, self.count + 1, self.run + 1
-        self.late_run += refusal.reason == "late"
+        self.late_run += refusal.reason == "late" and cause != "clock"
         self.detail, self.symbol = refusal.detail, refusal.symbol or ""
 
     def is_refusing(self, accepted: int, pace: float = 0.0) -> bool:
@@ -82,7 +85,7 @@ class Losses(Struct, gc=False):
             return _REMEDIES[cause]
         if cause != "late":
             return f"{self.detail}. /v1/rejects has the messages"
-        late = f"they are late by up to {_in_words(self.behind)}"
+        late = f"they are late by up to {in_words(self.behind)}"
         needed = lateness + 2 * self.behind
         enough = [text for text in _SUGGESTED if needed <= parse_duration(text) <= HOUR]
         if not enough:
@@ -97,7 +100,7 @@ def cause_of(refusal: Refusal) -> str:
     return "" if refusal.reason in ("duplicate", "session") else refusal.reason
 
 
-def _in_words(duration: int) -> str:
+def in_words(duration: int) -> str:
     if duration < SECOND:
         return f"{duration / MILLISECOND:.3g} ms"
     return f"{duration / SECOND:,.1f} s" if duration < HOUR else f"{duration / HOUR:,.1f} h"

@@ -7,17 +7,20 @@ import numpy as np
 
 from tickwise_models.forecaster import Forecaster
 from tickwise_models.numeric.types import Ints
-from tickwise_models.pool.pool import Pool
+from tickwise_models.pool.pool import Pool, release_unused_pools
 
 from ..core.config import Config, StreamSettings
 from ..core.times import parse_duration
 from ..formats.published import Past
 from .drivers import DriverHistory
+from .gathering import Gathering, Parts
 from .holding import Held, HeldTicks
 from .losses import Losses
 from .outcome import Outcome
 from .stream import Progress, StreamParts, StreamState
 from .table import StreamTable
+
+KEPT_GENERATIONS = 100  # of the symbols that were last reset
 
 
 class Shared(msgspec.Struct):
@@ -34,6 +37,8 @@ class Shared(msgspec.Struct):
     losses: Losses | None = None  # of the ticks that reached no stream
     adjusted: list[str] = msgspec.field(default_factory=list)  # the ids of the last adjustments
     held: dict[str, list[Held]] = msgspec.field(default_factory=dict)
+    first_generation: int = 1  # of other symbols: as high as any dropped from `generations`
+    gathering: Gathering = msgspec.field(default_factory=Gathering)
 
 
 class PartitionState:
@@ -46,6 +51,7 @@ class PartitionState:
         self.numbered: dict[int, StreamState] = {}
         self.numbers: dict[str, int] = {}
         self.pools: list[Pool] = []
+        self._may_have_spare_pools = False
         self.drivers: dict[str, DriverHistory] = {}
         self.unsaved_drivers: set[str] = set()
         self.ended: set[str] = set()  # symbols whose saved stream is of an ended generation
@@ -57,6 +63,7 @@ class PartitionState:
     def resume(self, shared: Shared) -> None:
         self.shared = shared
         self.held = HeldTicks(shared.held, self.lateness_of, self._drivers_of)
+        self.parts = Parts(shared.gathering)
 
     def lateness_of(self, symbol: str) -> int:
         return self._latenesses.get(symbol, self._default_lateness)
@@ -121,7 +128,20 @@ class PartitionState:
     def give_models(self, stream: StreamState, forecaster: Forecaster) -> None:
         if forecaster.pool not in self.pools:
             self.pools.append(forecaster.pool)
+        self._may_have_spare_pools |= stream.forecaster is not None
         stream.use(forecaster, self.pools.index(forecaster.pool))
+
+    def drop_spare_pools(self) -> None:
+        """Those that hold no stream. The others are numbered anew."""
+        if not self._may_have_spare_pools:
+            return
+        self._may_have_spare_pools = False
+        numbers = np.fromiter(self.numbered, np.int64, len(self.numbered))
+        numbers = numbers[self.table.pool[numbers] >= 0]
+        used, self.table.pool[numbers] = np.unique(self.table.pool[numbers], return_inverse=True)
+        if len(used) < len(self.pools):
+            self.pools = [self.pools[index] for index in used.tolist()]
+            release_unused_pools()
 
     def reconfigure(self, stream: StreamState) -> None:
         """Give a stream those of the configuration's settings that can change in place."""
@@ -149,10 +169,21 @@ class PartitionState:
                 steps.kept[steps.numbers == number] = False
             del self.streams[symbol], self.numbered[number], self.numbers[symbol]
             self.table.remove(number)
+            self._may_have_spare_pools = True
+
+    def next_generation(self, symbol: str) -> int:
+        """Of a symbol that has no stream, and is about to have one."""
+        return self.shared.generations.pop(symbol, self.shared.first_generation)
+
+    def forget_old_resets(self) -> None:
+        """Every new stream then starts as high as any of the forgotten symbols would have."""
+        shared = self.shared
+        for symbol in list(shared.generations)[:-KEPT_GENERATIONS]:
+            shared.first_generation = max(shared.first_generation, shared.generations.pop(symbol))
 
     def end_generation(self, symbol: str, at_least: int) -> int:
         """End a symbol's generation, and return the number of its next."""
-        following = self.shared.generations.pop(symbol, 1)
+        following = self.next_generation(symbol)
         if symbol in self.streams:
             following = self.streams[symbol].generation + 1
         self._remove(symbol)

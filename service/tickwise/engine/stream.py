@@ -42,6 +42,7 @@ class Progress(Struct, gc=False):
     losses: Losses | None = None
     ignored: dict[str, int] = field(default_factory=dict)
     adjustments: list[Adjustment] = field(default_factory=list)  # as far back as its history
+    ahead: int = 0
 
 
 class _Saved(Struct, gc=False):
@@ -107,7 +108,7 @@ class StreamState:
             self.bars = Bars(parse_duration(self.settings.interval))
 
         self._table, self.number = table, table.add(self.symbol)
-        for name in ("generation", "step", "accepted", "regime_changes", "stamped"):
+        for name in ("generation", "step", "accepted", "regime_changes", "stamped", "ahead"):
             getattr(table, name)[self.number] = getattr(progress, name)
         table.latest[self.number] = table.reached[self.number] = self.order.time
         table.has_ids[self.number] = bool(self.order.recent or self.order.spans)
@@ -157,6 +158,8 @@ class StreamState:
         table.set_calendar(number, settings.calendar)
         table.history[number], table.refits[number] = settings.history, settings.options.refits
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
+        by_clock = any(horizon.is_clock for horizon in settings.options.horizons)
+        table.counts_steps[number] = not (self.bars or settings.session or by_clock or self.drivers)
         self.note_bars()
 
     def note_bars(self) -> None:
@@ -230,6 +233,7 @@ class StreamState:
             self.losses,
             self.ignored,
             self.adjustments,
+            int(self._table.ahead[self.number]),
         )
         added = self.forecaster.inputs.added if self.forecaster else ()
         arrays = self.forecaster.saved_bytes() if self.forecaster else b""

@@ -25,6 +25,7 @@ class StreamTable:
     regime_changes: Ints
     latest: Ints  # the time of its last tick
     stamped: Ints  # the latest time that a tick took from the log
+    ahead: Ints  # how far its last tick's time was put ahead of the log's, to stay in order
 
     # Derived from the stream and its settings.
     reached: Ints  # a tick before this is late: `latest`, or the end of a bar that has closed
@@ -40,6 +41,7 @@ class StreamTable:
     lateness: Ints
     calendar: Ints  # an index into `calendars`
     has_candles: Flags
+    counts_steps: Flags  # it has no bars, session, clock horizons or drivers
     history: Ints
     has_drivers: Flags
     refits: Flags

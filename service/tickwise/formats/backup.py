@@ -3,15 +3,18 @@
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import NewerFormat, StateError
-from .export import StreamExport, open_export
+from .export import MAX_BYTES, StreamExport, open_export
 
 VERSION = 1
 _MANIFEST = "manifest.json"
+# RuntimeError is how zipfile meets a flag or a method that it does not know.
+_OF_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, TypeError, ValueError
 
 
 def write_backup(path: Path, exports: Iterable[tuple[str, bytes]], config: dict[str, Any]) -> int:
@@ -33,16 +36,32 @@ def write_backup(path: Path, exports: Iterable[tuple[str, bytes]], config: dict[
     return len(symbols)
 
 
-def read_backup(path: Path) -> Iterator[StreamExport]:
+class Member(NamedTuple):
+    export: StreamExport
+    packed: bytes
+
+
+def read_backup(path: Path) -> Iterator[Member]:
     try:
         with zipfile.ZipFile(path) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["version"] > VERSION:
                 raise NewerFormat("it", manifest["version"], VERSION)
-            for index in range(len(manifest["symbols"])):
-                yield open_export(archive.read(f"{index}.state"))
-    except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
+            for index, symbol in enumerate(manifest["symbols"]):
+                yield _read_member(archive, f"{index}.state", symbol)
+    except _OF_DAMAGE as error:
         problem = f"it is damaged, or is not from `tickwise state export`: {error}"
         raise StateError(f"{path}: {problem}") from None
     except StateError as error:
         raise StateError(f"{path}: {error}") from None
+
+
+def _read_member(archive: zipfile.ZipFile, name: str, symbol: str) -> Member:
+    try:
+        with archive.open(name) as file:
+            packed = file.read(MAX_BYTES + 1)
+        return Member(open_export(packed), packed)
+    except _OF_DAMAGE as error:
+        raise StateError(f"{symbol}: it is damaged: {error}") from None
+    except StateError as error:
+        raise StateError(f"{symbol}: {error}") from None

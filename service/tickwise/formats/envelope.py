@@ -13,6 +13,7 @@ VERSION = 2
 
 # The fields of a checkpoint. A symbol follows each of the last two.
 ENGINE_FIELD, STREAM_FIELD, DRIVER_FIELD = "engine", "stream:", "driver:"
+PART_FIELD = "part:"  # then the index and id of a part of an unfinished record
 
 _MARK = b"TKWS"
 _HEADER = struct.Struct("<4sHI")

@@ -11,8 +11,11 @@ from .envelope import seal, unseal
 from .history import read_blocks
 from .published import Past
 
-MAX_ROWS = 10_000  # of history: an export must fit in one Kafka record
-_MAX_OPENED = 256 * 2**20
+MAX_ROWS = 10_000  # of history
+MAX_BYTES = 256 * 2**20  # of an export, packed or opened: twice the largest state that is allowed
+LEFT_OUT_HEADER = "Tickwise-Left-Out"  # of an answer whose export lacks something
+
+_QUICK_BYTES = 4 * 2**20  # beyond these, compression takes seconds and gains little
 
 
 class StreamExport(Struct):
@@ -24,14 +27,24 @@ class StreamExport(Struct):
     driver: bytes = b""
 
     def pack(self) -> bytes:
-        return zlib.compress(seal(self))
+        sealed = seal(self)
+        if len(sealed) > MAX_BYTES:
+            raise _too_large()
+        return zlib.compress(sealed, 1 if len(sealed) > _QUICK_BYTES else -1)
+
+
+def _too_large() -> StateError:
+    return StateError(f"its state is over {MAX_BYTES >> 20} MiB, the most that can be imported")
 
 
 def open_export(data: bytes) -> StreamExport:
     try:
-        export = unseal(zlib.decompressobj().decompress(data, _MAX_OPENED), "export", StreamExport)
+        sealed = zlib.decompressobj().decompress(data, MAX_BYTES + 1)
     except zlib.error as error:
         raise StateError(f"it is damaged, or is not Tickwise state: {error}") from None
+    if len(sealed) > MAX_BYTES:
+        raise _too_large()
+    export = unseal(sealed, "export", StreamExport)
     read_blocks([export.past.history])  # so that damage is found before anything is changed
     return export
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import cramjam
 import numpy as np
 
-Kind: TypeAlias = Literal["partition", "stream", "driver", "export"]
+Kind: TypeAlias = Literal["partition", "stream", "driver", "export", "part"]
 _Content: TypeAlias = dict[str, Any]
 
 

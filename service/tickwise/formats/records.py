@@ -15,7 +15,7 @@ from msgspec import Struct
 from ..core.ticks import MAX_ID, Tick, parse_tick, tick_to_object
 from ..errors import BadTick, NewerFormat
 
-VERSION = 2
+VERSION = 3
 MAX_FACTOR = 1e6
 _MARK = b'{"tickwise":'
 
@@ -73,6 +73,17 @@ class Adjust(_Control, tag="adjust"):
     id: Annotated[str, msgspec.Meta(max_length=MAX_ID)]
 
 
+class Part(_Control, tag="part"):
+    """A slice of a large record. Those with one `id` come in order, and the last applies it."""
+
+    version: ClassVar[int] = 3
+
+    id: Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{1,64}\Z")]
+    index: Annotated[int, msgspec.Meta(ge=0)]
+    count: int
+    text: str
+
+
 class Copied(_Control, tag="copied"):
     """A driver's tick, whose producer has written its copies to the other partitions."""
 
@@ -97,7 +108,7 @@ class Unrouted(_Control, tag="unrouted"):
 
 
 Control: TypeAlias = (
-    Settings | Feed | Heartbeat | Reset | Import | Adjust | Copied | Copy | Unrouted
+    Settings | Feed | Heartbeat | Reset | Import | Adjust | Part | Copied | Copy | Unrouted
 )
 
 

@@ -25,12 +25,13 @@ from tickwise_models.detail.rows import RowLayout, RowReader
 from tickwise_models.detail.structs import ForecastDetail, Refitted
 from tickwise_models.inputs.registry import Inputs
 
-from ..core.times import EARLIEST
+from ..core.times import EARLIEST, MINUTE
 from ..errors import StateError
 from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
 STALE_REASONS = (None, "old", "refusing")
+_CLOCKS_APART = 5 * MINUTE  # a forecast from further ahead has an age that cannot be known
 _OF_DAMAGE = struct.error, msgspec.DecodeError, ArithmeticError, LookupError, TypeError, ValueError
 
 HEADER = np.dtype(
@@ -117,7 +118,8 @@ class StoredForecast(NamedTuple):
     values: Callable[[], ForecastValues]
 
     def stale_reason(self, now: int) -> str | None:
-        return self.stale_from_start or ("silent" if now > self.stale_at else None)
+        is_current = self.published_at - _CLOCKS_APART <= now <= self.stale_at
+        return self.stale_from_start or (None if is_current else "silent")
 
     def etag(self, now: int) -> str:
         return f'"{self.generation}-{self.published_at:x}-{self.stale_reason(now) is not None:d}"'

@@ -13,11 +13,13 @@ from ..core.config import Config, make_config
 from ..core.ticks import Tick
 from ..core.times import parse_time
 from ..errors import ServiceError
-from ..formats.export import StreamExport
+from ..formats.export import LEFT_OUT_HEADER, StreamExport
 from ..formats.records import encode_tick
 
 _Result = TypeVar("_Result")
 _PATIENCE_SECONDS = 90  # not counting the time for which a worker is compiling
+_TRANSFER_SECONDS = 600  # for the answer to an export or an import
+_MOST_FOR_OLDER = 749_000  # bytes of an export: in base 64, it had to fit in one record of 1 MB
 
 
 class Admin(Client):
@@ -103,36 +105,82 @@ class Admin(Client):
                 return [p.partition for p in behind]
             time.sleep(0.1)
 
-    def export_stream(self, symbol: str) -> bytes:
+    def symbols(self) -> tuple[list[str], list[str]]:
+        """Those that have a forecast, and those whose forecast is damaged."""
+        readable, unreadable, query = [], [], dict[str, str]()
+        while True:
+            page = self.with_retries(
+                partial(self._read, schemas.Streams, "GET", "/v1/streams", params=query)
+            )
+            readable += [stream.symbol for stream in page.streams]
+            unreadable += page.unreadable
+            if page.next is None:
+                return readable, unreadable
+            query = {"after": page.next}
+
+    def export_stream(self, symbol: str) -> tuple[bytes, str | None]:
+        """Its export, and what that lacks because the service could not read it."""
+        get = partial(self._request, "GET", symbol_path("state", symbol), timeout=_TRANSFER_SECONDS)
+        answer = self.with_retries(get, also=409)
+        return answer.content, answer.headers.get(LEFT_OUT_HEADER)
+
+    def check_import(self, symbol: str, packed: bytes) -> None:
+        """Raise ServiceError if the API, or a proxy before it, would not take that export."""
         path = symbol_path("state", symbol)
-        return self.with_retries(lambda: self._request("GET", path), also=409).content
+        try:
+            self.with_retries(
+                lambda: self._request("POST", path, content=packed, timeout=_TRANSFER_SECONDS)
+            )
+        except ServiceError as error:
+            if error.status != 405:
+                raise
+            if len(packed) > _MOST_FOR_OLDER:
+                raise ServiceError("it is too large for a service of an earlier release") from None
 
-    def import_stream(self, export: StreamExport) -> int:
+    def import_stream(self, export: StreamExport, packed: bytes | None = None) -> int:
         """Return the stream's new generation, or 0 if the export holds only a driver's values."""
-        before = self.stream_status(export.symbol)
-        path = symbol_path("state", export.symbol)
-        self.settle(self._read(schemas.Accepted, "PUT", path, content=export.pack()))
-        if not export.stream:
-            return 0
-        after = self.stream_status(export.symbol)
-        if after is None or (before and after.generation == before.generation):
-            raise ServiceError(f"the worker refused the state of {export.symbol}: {self._why()}")
-        return after.generation
+        before = self._generation(export.symbol)
+        path, body = symbol_path("state", export.symbol), packed or export.pack()
+        accepted = self._read(
+            schemas.Accepted, "PUT", path, content=body, timeout=_TRANSFER_SECONDS
+        )
+        self.settle(accepted)
+        after = self._generation(export.symbol) if export.stream else 0
+        # With no generation to compare, live ticks could have begun the stream that is there now.
+        is_taken = before and after not in (0, before)
+        if not is_taken and ((why := self._why(accepted)) or (export.stream and after == before)):
+            why = why or "see /v1/status"
+            raise ServiceError(f"the worker refused the state of {export.symbol}: {why}")
+        return after
 
-    def _why(self) -> str:
-        """That a control record has just been refused."""
-        query = {"reason": "invalid", "limit": 1}
-        rejects = self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects
-        return rejects[0].detail if rejects else "see /v1/status"
+    def _generation(self, symbol: str) -> int:
+        """0 if it has none, or its status is damaged."""
+        try:
+            status = self.stream_status(symbol)
+        except ServiceError as error:
+            if error.status != 409:
+                raise
+            return 0
+        return status.generation if status else 0
+
+    def _why(self, accepted: schemas.Accepted) -> str | None:
+        """Why the last record of that write was refused, if it was."""
+        query = {"reason": "invalid"}
+        get = partial(self._read, schemas.Rejects, "GET", "/v1/rejects", params=query)
+        for reject in self.with_retries(get).rejects:
+            if accepted.positions.get(str(reject.partition)) == reject.offset + 1:
+                return reject.detail
+        return None
 
     def adjust(self, symbol: str, factor: float) -> None:
         before = self.stream_status(symbol)
         asked = {"symbol": symbol, "factor": factor, "id": secrets.token_hex(12)}
         post = partial(self._read, schemas.Accepted, "POST", "/v1/adjustments", json=asked)
-        self.settle(self.with_retries(post))
+        self.settle(accepted := self.with_retries(post))
         after = self.stream_status(symbol)
         if after is None or (before and after.adjustments == before.adjustments):
-            raise ServiceError(f"the worker did not adjust {symbol}: {self._why()}")
+            why = self._why(accepted) or "see /v1/status"
+            raise ServiceError(f"the worker did not adjust {symbol}: {why}")
 
     def skip(self, partition: int, offset: int) -> None:
         self._request("POST", "/v1/skips", json={"partition": partition, "offset": offset})

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tickwise_models.detail.rows import RowReader
 
-from ..errors import Unavailable
+from ..errors import StateError, Unavailable
 from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
 from ..formats.history import read_blocks
@@ -21,6 +21,8 @@ from ..formats.rows import StoredForecast
 from .connection import Script, Store
 from .directory import Directory
 from .field_reads import FieldReads
+
+_PAGES_A_READ = 2000  # about 4 MB, so that a large stream does not hold Redis up
 
 _HISTORY = Script.from_files("history.lua", "unfinished.lua", "read_history.lua")
 _CHECKPOINTED = Script.from_files("unfinished.lua", "read_checkpointed.lua")
@@ -175,10 +177,16 @@ class Reader:
             self._store.partition_keys(home),
             [STREAM_FIELD + symbol, DRIVER_FIELD + symbol],
         )
-        stream, driver = await self._read_whole(
-            _CHECKPOINTED, [keys.head, keys.checkpoint, keys.staged], fields
-        )
-        return join_pages(stream), join_pages(driver)
+        names, stop = [keys.head, keys.checkpoint, keys.staged], 1 + _PAGES_A_READ
+        stream, driver = found = await self._read_whole(_CHECKPOINTED, names, [1, stop, *fields])
+        while max(map(len, found)) == stop:
+            start, stop = stop, stop + _PAGES_A_READ
+            more = await self._read_whole(_CHECKPOINTED, names, [start, stop, *fields])
+            for pages, later in zip(found, more, strict=True):
+                if later[:1] != pages[:1]:
+                    raise StateError(f"{symbol!r} was checkpointed while it was read; ask again")
+                pages += later[1:]
+        return await asyncio.to_thread(join_pages, stream), join_pages(driver)
 
     async def rejects(self) -> list[tuple[int, Reject]]:
         """The kept rejects of every partition, oldest first."""

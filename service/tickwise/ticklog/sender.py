@@ -1,14 +1,18 @@
 """Puts ticks and control records on the partitions where they belong."""
 
+import asyncio
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import msgspec
 
 from ..core.ticks import Tick
-from ..formats.records import Control, Copied, Copy, encode_control, encode_tick
+from ..formats.parts import encode_in_parts
+from ..formats.records import Control, Copied, Copy, Import, encode_control, encode_tick
 from ..store.directory import Directory
 from .base import Entry, Log
+
+_PARTS_A_WRITE = 8  # so that no write is slow, and ticks get in between them
 
 
 def copy_entry(source: int, offset: int, tick: Tick) -> Entry:
@@ -63,5 +67,27 @@ class Sender:
     async def control(self, record: Control, partition: int | None = None) -> dict[int, int]:
         """Write a control record to one partition, or to all."""
         partitions = range(await self._log.partitions()) if partition is None else [partition]
-        entries = [("tickwise", encode_control(record))]
-        return await self._log.append(dict.fromkeys(partitions, entries))
+        return await self.controls("tickwise", dict.fromkeys(partitions, (record,)))
+
+    async def controls(self, key: str, records: Mapping[int, Sequence[Control]]) -> dict[int, int]:
+        """Write records of any size. None takes effect before the last write, which is small.
+
+        A large record goes in parts, and only its last part is in that write.
+        """
+        encoded: dict[int, list[bytes]] = {}  # by identity, as one may go to every partition
+        last: dict[int, list[Entry]] = defaultdict(list)
+        for partition, own in records.items():
+            for record in own:
+                if id(record) not in encoded:
+                    encoded[id(record)] = await _encoded(record)
+                *leading, final = [(key, part) for part in encoded[id(record)]]
+                for start in range(0, len(leading), _PARTS_A_WRITE):
+                    await self._log.append({partition: leading[start : start + _PARTS_A_WRITE]})
+                last[partition].append(final)
+        return await self._log.append(last)
+
+
+async def _encoded(record: Control) -> list[bytes]:
+    if isinstance(record, Import):
+        return await asyncio.to_thread(encode_in_parts, record)
+    return encode_in_parts(record)

@@ -15,7 +15,6 @@ from operator import itemgetter
 
 from ..core.config import Config
 from ..core.retries import with_retries
-from ..core.times import MILLISECOND
 from ..engine import Engine, Outcome
 from ..errors import NewerFormat, StateError
 from ..formats import published_v1
@@ -33,6 +32,7 @@ from ..ticklog.sender import Sender
 from .checkpoints import Checkpoints
 from .copies import Copies
 from .cursor import Cursor, LogGap, fingerprint
+from .heartbeats import Heartbeats
 from .homes import SymbolHomes
 from .pace import CheckpointPace
 from .publication import Publisher
@@ -40,7 +40,6 @@ from .skipping import BadRecord, Skips, Suspects
 from .status import StatusKeeper
 
 _INLINE_RECORDS = 1000  # a larger batch is learned on a thread, so that the event loop stays alive
-_HEARTBEAT_GAP, _LONGEST_HEARTBEAT_GAP = 25 * MILLISECOND, 500 * MILLISECOND
 _WAY_OUT = "Restore what is missing, or start a worker with --accept-loss to go on without it"
 
 _logger = logging.getLogger("tickwise")
@@ -81,7 +80,8 @@ class Partition:
         self.applying = range(0)  # the offsets in hand
         self._copy_base = 0  # added to the offsets that name drivers' copies
         self._loaded = self._was_format_1 = False
-        self._heartbeat_at = 0  # of the last that was written
+        self._heartbeats = Heartbeats()
+        self._replayed_ends: set[str] = set()  # symbols whose generations ended in the replay
 
     @property
     def last_record(self) -> Fingerprint | None:
@@ -128,7 +128,11 @@ class Partition:
 
     async def _list_symbols(self) -> None:
         await self._homes.register(self._engine.streams)
-        await self._homes.release(self._engine.shared.generations)
+        ended, self._replayed_ends = self._replayed_ends, set()
+        ended.update(self._engine.shared.generations)
+        await self._homes.release(
+            ended.difference(self._engine.streams, self._engine.shared.isolated)
+        )
 
     async def _resume(self, head: Head) -> None:
         self.position = self._checkpoints.position = head.checkpoint
@@ -267,7 +271,7 @@ class Partition:
 
     async def _replay(self, messages: list[Message], read_to: int) -> None:
         """Learn again what was published before a restart."""
-        await self._learn(messages)
+        self._replayed_ends.update((await self._learn(messages)).restarted)
         self.position = read_to
         if self.position < self.published:
             return
@@ -368,12 +372,8 @@ class Partition:
     def heartbeat_due(self, *, is_idle: bool) -> int | None:
         """When, by the wall clock, to write one, unless a tick has done its work by then."""
         is_behind = not is_idle and self.position < (self._context.consumer.end(self.number) or 0)
-        if self.halted or is_behind or (due := self._engine.next_due()) is None:
-            return None
-        # If the log's clock is behind this one, the same thing stays due, so they slow down.
-        gap = min(max((self._heartbeat_at - due) // 2, _HEARTBEAT_GAP), _LONGEST_HEARTBEAT_GAP)
-        return max(due + _HEARTBEAT_GAP // 2, self._heartbeat_at + gap)
+        return None if self.halted or is_behind else self._heartbeats.due(self._engine)
 
     async def write_heartbeat(self) -> None:
         await with_retries(self._context.sender.control, Heartbeat(), self.number)
-        self._heartbeat_at = time.time_ns()
+        self._heartbeats.note_written()

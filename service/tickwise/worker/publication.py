@@ -1,7 +1,7 @@
 """Turns what the engine has learned into the write that shows it to readers."""
 
 from collections.abc import Iterable, Iterator
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import msgspec
 import numpy as np
@@ -29,7 +29,7 @@ class Publisher:
 
     def __init__(self, engine: Engine, of_format_1: Iterable[str] = ()) -> None:
         self._state, self._table = engine.state, engine.state.table
-        self._layouts: dict[Pool, int] = {}
+        self._layouts: WeakKeyDictionary[Pool, int] = WeakKeyDictionary()
         self._of_format_1 = set(of_format_1)
         self._refusing: WeakSet[StreamState] = WeakSet()  # as readers were last told
 
