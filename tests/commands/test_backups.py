@@ -2,6 +2,8 @@
 
 import os
 import zipfile
+from contextlib import closing
+from http.client import HTTPConnection
 
 import msgspec
 import numpy as np
@@ -153,3 +155,12 @@ def test_a_stream_whose_published_rows_are_damaged_is_exported_and_mended(
     assert "imported 1 stream" in state(small, "import", tmp_path / "b.zip", "--replace").stdout
     after = small.client.forecast("A")
     assert (after.forecast, after.step, after.generation) == (before, 20, 2)
+
+
+@pytest.mark.parametrize("method", ["PUT", "POST"])
+def test_an_import_has_a_limit_of_its_own(service, method):
+    assert service.http.request(method, "/v1/state/A", content=bytes(9 * 2**20)).status_code == 422
+    with closing(HTTPConnection("127.0.0.1", service.port, timeout=30)) as connection:
+        connection.request(method, "/v1/state/A", headers={"Content-Length": str(256 * 2**20 + 1)})
+        answer = connection.getresponse()
+        assert (answer.status, b"the limit of an import" in answer.read()) == (413, True)

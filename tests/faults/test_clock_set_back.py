@@ -35,10 +35,10 @@ def test_a_stream_with_lateness_does_not_stay_a_tick_behind(tmp_path, redis_serv
 
         ahead.unlink()
         api.learn([{"symbol": "A", "value": 2}])
-        eventually(lambda: api.steps("A") == 2, 10)
+        eventually(lambda: api.steps("A") == 2)
 
         log_an_hour_ahead(redis_server, {"symbol": "A", "value": 3})
-        eventually(lambda: api.steps("A") == 3, 10)
+        eventually(lambda: api.steps("A") == 3)
         api.learn([{"symbol": "A", "value": 4}])
-        (problem,) = eventually(lambda: api.problems("clock"), 10)
+        (problem,) = eventually(lambda: api.problems("clock"))
         assert (problem["symbol"], api.client.forecast("A").last) == ("A", 4)
