@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from contextlib import closing
+from contextlib import closing, suppress
 from http.client import HTTPConnection
 
 import msgspec
@@ -13,8 +13,8 @@ from support.engines import Bench
 from support.processes import error_line, eventually, tickwise
 from support.series import as_ticks, predictable
 from support.service import config_file, serve
-from tickwise.errors import ServiceError
-from tickwise.formats.backup import write_backup
+from tickwise.errors import ServiceError, StateError
+from tickwise.formats.backup import read_backup, write_backup
 from tickwise.formats.envelope import seal
 from tickwise.formats.export import StreamExport
 from tickwise.sources.admin import Admin
@@ -113,6 +113,16 @@ def test_a_damaged_member_is_named(tmp_path, service):
     backup.write_bytes(data)
     assert "member-2: it is damaged" in error_line(state(service, "import", backup))
     assert service.steps("member-1") == 0
+
+
+def test_no_flipped_bit_is_misread_or_gives_another_kind_of_error(tmp_path):
+    backup = backup_of(tmp_path, [StreamExport(symbol, b"state") for symbol in "AB"])
+    whole, expected = backup.read_bytes(), list(read_backup(backup))
+    for at, byte in enumerate(whole):
+        for bit in (1, 128):
+            backup.write_bytes(whole[:at] + bytes([byte ^ bit]) + whole[at + 1 :])
+            with suppress(StateError):
+                assert list(read_backup(backup)) == expected
 
 
 @pytest.fixture

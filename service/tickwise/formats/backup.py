@@ -14,7 +14,16 @@ from .export import MAX_BYTES, StreamExport, open_export
 VERSION = 1
 _MANIFEST = "manifest.json"
 # RuntimeError is how zipfile meets a flag or a method that it does not know.
-_OF_DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, TypeError, ValueError
+_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    KeyError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 
 def write_backup(path: Path, exports: Iterable[tuple[str, bytes]], config: dict[str, Any]) -> int:
@@ -42,8 +51,9 @@ class Member(NamedTuple):
 
 
 def read_backup(path: Path) -> Iterator[Member]:
+    file = path.open("rb")  # from here on, an OSError is a damaged offset or a failing disk
     try:
-        with zipfile.ZipFile(path) as archive:
+        with file, zipfile.ZipFile(file) as archive:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["version"] > VERSION:
                 raise NewerFormat("it", manifest["version"], VERSION)
