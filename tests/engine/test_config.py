@@ -1,8 +1,10 @@
 import pytest
 
 from support.service import config_file
-from tickwise.core.config import load_config
+from tickwise.core.config import load_config, make_config
+from tickwise.engine import Engine
 from tickwise.errors import ConfigError
+from tickwise.formats.batches import decode_batch
 
 
 def test_a_stream_changes_only_what_it_names(tmp_path):
@@ -44,3 +46,9 @@ def test_a_bad_setting_is_named_in_one_line(tmp_path, text, words):
     with pytest.raises(ConfigError, match=words) as caught:
         load_config(config_file(tmp_path, text))
     assert "\n" not in str(caught.value)
+
+
+def test_a_large_model_is_learned_off_the_event_loop_though_it_never_refits():
+    batch = decode_batch([(0, 0, b'{"symbol":"A","value":1}')])
+    sizes = [Engine(make_config({"defaults": {"esn": {"units": units}}})) for units in (50, 1000)]
+    assert [engine.may_wait(batch) for engine in sizes] == [False, True]

@@ -83,7 +83,8 @@ def record(folder, scratch):
         # These stay in the log, unread: one record of each kind that the API writes.
         api.http.delete("/v1/state/GONE")
         api.http.post("/v1/feeds", json={"symbol": "FED", "drivers": ["EPU"]})
-        api.http.put("/v1/state/EPU", content=api.http.get("/v1/state/EPU").content)
+        for path in ("/v1/state/EPU", "/v1/state/BARS"):  # the second goes in parts
+            api.http.put(path, content=api.http.get(path).content).raise_for_status()
         positions = api.client.send(ticks(410, 415) + as_ticks("FED", [1], START + 415)).positions
         keys = every_key(redis)
         with worker(scratch, redis_url=redis.url):

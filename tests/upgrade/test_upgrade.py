@@ -87,9 +87,8 @@ def test_killed_mid_stream_and_upgraded_it_ends_as_the_release_would(tmp_path, r
 
 def test_an_old_worker_halts_at_what_it_cannot_honour(tmp_path, release, servers):
     backup = tmp_path / "backup.zip"
-    with release.of(
-        serve(tmp_path / "source", "--config", config_file(tmp_path, CONFIG))
-    ) as source:
+    config = config_file(tmp_path, f"{CONFIG}esn.units = 100")  # so that EPU is sent in parts
+    with release.of(serve(tmp_path / "source", "--config", config)) as source:
         source.learn(ticks(0, 450))
         release.run("-m", "tickwise", "state", "export", backup, "--url", source.url)
         exported = {route: source.get(route, "A") for route in ROUTES}
@@ -103,7 +102,7 @@ def test_an_old_worker_halts_at_what_it_cannot_honour(tmp_path, release, servers
             assert (len(api.problems("record")), api.get("rejects")["counts"]) == (1, {})
             assert api.client.forecasts(["B"]) == []
             old.stop()
-        with worker(tmp_path, "--config", tmp_path / "tickwise.toml", **servers) as new:
+        with worker(tmp_path, "--config", config, **servers) as new:
             eventually(lambda: not api.problems("record"), 120)
             api.wait_for(positions)
             assert [forecast.step for forecast in api.client.forecasts(["EPU", "B"])] == [450, 1]

@@ -37,6 +37,7 @@ from .times import HOUR, parse_duration
 from .toml_file import read_toml
 
 MAX_DRIVERS = 32
+_QUICK_STATE_BYTES = 2**20
 DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 
 # These can change under a stream that has already learned. The rest shape what it learns.
@@ -168,6 +169,12 @@ class StreamSettings(_Table):
         if self.candles and self.interval is None:
             raise ValueError("candles needs an interval, which is the length of one")
         return self
+
+    @cached_property
+    def is_slow(self) -> bool:
+        """Whether a step can take a millisecond: its time grows with the size of the state."""
+        sizes = state_bytes(self.options, len(self.drivers) + len(self.inputs))
+        return self.options.refits or sum(sizes.values()) > _QUICK_STATE_BYTES
 
     @cached_property
     def options(self) -> Options:

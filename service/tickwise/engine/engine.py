@@ -153,10 +153,10 @@ class Engine:
         return outcome
 
     def may_wait(self, batch: Sequence[Logged]) -> bool:
-        """Whether applying a batch could have to wait for a refit, or for a kernel to compile."""
+        """Whether applying a batch could take long: for a refit, a large model or a compile."""
         state = self.state
         has_controls = any(isinstance(logged, LoggedControl) for logged in batch)
-        return has_controls or state.config_waits or bool(state.table.refits.any())
+        return has_controls or state.config_waits or bool(state.table.is_slow.any())
 
     def problems(self) -> list[Problem]:
         found = [

@@ -78,7 +78,7 @@ class PartitionState:
         self.holds = any([self._default_lateness, *self._latenesses.values()])
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
         # The horizons' kernel is compiled only when it is needed.
-        self.config_waits = any(s.options.refits or s.horizons for s in config.distinct_settings())
+        self.config_waits = any(s.is_slow or s.horizons for s in config.distinct_settings())
         for symbol in sorted(config.all_drivers() | set(self.drivers)):
             self.changed_driver(symbol).configure(config.settings(symbol))
 

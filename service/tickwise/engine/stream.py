@@ -156,7 +156,7 @@ class StreamState:
             settings.candles,
         )
         table.set_calendar(number, settings.calendar)
-        table.history[number], table.refits[number] = settings.history, settings.options.refits
+        table.history[number], table.is_slow[number] = settings.history, settings.is_slow
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
         by_clock = any(horizon.is_clock for horizon in settings.options.horizons)
         table.counts_steps[number] = not (self.bars or settings.session or by_clock or self.drivers)

@@ -44,7 +44,7 @@ class StreamTable:
     counts_steps: Flags  # it has no bars, session, clock horizons or drivers
     history: Ints
     has_drivers: Flags
-    refits: Flags
+    is_slow: Flags
 
     # What is still to be done for it.
     touched: Flags  # since the last flush

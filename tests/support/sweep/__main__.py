@@ -39,7 +39,7 @@ async def _try(given, fault, room):
                 if (await _play(given, fault)).has_fired:
                     outcome["fired"] = True
                     break
-        except Exception as error:
+        except (Exception, asyncio.CancelledError) as error:
             outcome |= {"error": repr(error)[:500], "where": traceback.format_exc()[-2000:]}
     gc.unfreeze()  # each worker freezes all that there is when it starts
     print(json.dumps(outcome), flush=True)

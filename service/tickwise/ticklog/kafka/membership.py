@@ -43,6 +43,7 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._first_seen: WeakKeyDictionary[Any, float] = WeakKeyDictionary()  # its connections
         self._outages = OutageLog()
         self.assignment: tuple[int, frozenset[int]] = (0, frozenset())
+        self._is_closed = False
         self._keeping = asyncio.create_task(self._keep())
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
@@ -62,10 +63,10 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _keep(self) -> None:
         """aiokafka never recovers if its group task dies, so a failed client is replaced."""
-        while True:
+        while not self._is_closed:
             try:
                 await self._start_client()
-                while await self._is_sound():
+                while not self._is_closed and await self._is_sound():
                     self._renew_logins()
                     await asyncio.sleep(_CHECK_SECONDS)
             except Unavailable as error:
@@ -181,22 +182,34 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         if client is None:
             return
         stopping = self._brokers.spawn(client.stop())
-        await asyncio.wait([stopping], timeout=seconds)
-        if not stopping.done() or stopping.cancelled() or stopping.exception():
-            stopping.cancel()
-            await _tear_down(client)
+        try:
+            await asyncio.wait([stopping], timeout=seconds)
+        finally:
+            if not stopping.done() or stopping.cancelled() or stopping.exception():
+                stopping.cancel()
+                _tear_down(client)
 
     async def close(self) -> None:
+        self._is_closed = True  # aiokafka can swallow a cancellation
         self._keeping.cancel()
-        await asyncio.wait([self._keeping], timeout=1)
+        try:
+            await asyncio.wait([self._keeping], timeout=1)
+        except asyncio.CancelledError:
+            if self._client is not None:
+                _tear_down(self._client)
+            raise
         await self._stop_client(2)
 
 
-async def _tear_down(client: Any) -> None:
-    """End the tasks and connections that an interrupted `stop` leaves, with no public way to."""
-    for part in (client._coordinator, client._fetcher):
+def _tear_down(client: Any) -> None:
+    """End the tasks and connections that an interrupted `stop` leaves, with no public way to.
+
+    It awaits nothing: aiokafka's `close` would raise the cancellation of that `stop` again.
+    """
+    client._closed = True
+    for part in (client._coordinator, client._fetcher, client._client):
         for task in vars(part).values() if part else ():
             if isinstance(task, asyncio.Task):
                 task.cancel()
-    with suppress(TimeoutError):
-        await asyncio.wait_for(client._client.close(), 0.5)
+    for connection in list(client._client._conns.values()):
+        connection.close()
