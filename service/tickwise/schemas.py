@@ -300,7 +300,7 @@ class Problem(BaseModel):
     kind: str = Field(
         examples=[
             *("gap", "checkpoint", "record"),  # these halt a partition
-            *("stalled", "copies", "rewound", "isolated", "split", "settings", "refused", "clock"),
+            *("stalled", "copies", "lost", "isolated", "split", "settings", "refused", "clock"),
         ]
     )
     detail: str

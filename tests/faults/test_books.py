@@ -166,7 +166,7 @@ def test_ticks_that_a_redis_log_lost_with_its_state_are_a_listed_problem(tmp_pat
         shutil.copytree(tmp_path / "older", files, dirs_exist_ok=True)
         redis_server.start()
         eventually(lambda: api.http.get("/v1/status").is_success)
-        (problem,) = eventually(lambda: api.problems("rewound"))
+        (problem,) = eventually(lambda: api.problems("lost"))
         assert "up to offset 199. Send the latest ticks again" in problem["detail"]
         api.learn(TICKS)
         assert learned(api) == values(TICKS)

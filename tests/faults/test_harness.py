@@ -70,7 +70,7 @@ def unexpected_problems(run):
 
     A failover of the Redis log can lose a heartbeat that a worker had written and learned.
     """
-    expected = [("refused", "CANDLES"), *[("rewound", "")] * (not run.has_kafka)]
+    expected = [("refused", "CANDLES"), *[("lost", "")] * (not run.has_kafka)]
     problems = run.api.get("status")["problems"]
     return [p for p in problems if (p["kind"], p.get("symbol")) not in expected]
 

@@ -25,7 +25,7 @@ from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
 from .backend import Backend, backend_of
-from .operations import lag, list_problems
+from .operations import survey
 from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
@@ -111,13 +111,14 @@ def _family(
 
 
 async def _of_partitions(backend: Backend) -> list[Metric]:
-    reports, now = await backend.reader.partitions(), time.time_ns()
-    statuses = {number: report.status for number, report in reports.items()}
+    found, now = await survey(backend, False), time.time_ns()
+    reports = {number: report for number, (report, *_) in found.items()}
+    statuses = {number: each.status for number, each in reports.items() if each.status.seen_at}
 
     def each(read: Callable[[PartitionStatus], float]) -> Iterator[tuple[int, float]]:
         return ((number, read(status)) for number, status in statuses.items())
 
-    lags = [(number, await lag(backend, number, report)) for number, report in reports.items()]
+    lags = [(number, backlog) for number, (_, backlog, _) in found.items()]
     workers = [(number, has_worker(report)) for number, report in reports.items()]
     ages = each(lambda status: (now - status.checkpointed_at) / SECOND)
     by_partition: list[tuple[type[Total | Gauge], str, str, Iterable[tuple[int, float]]]] = [
@@ -142,7 +143,7 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
         ),
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
-    problems.update(problem.kind for _, problem in await list_problems(backend, reports, False))
+    problems.update(problem.kind for *_, listed in found.values() for problem in listed)
     losing: dict[str | None, int] = {"": 0}  # stands for the ticks that have no symbol
     losing |= {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])

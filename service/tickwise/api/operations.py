@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -13,7 +12,7 @@ from pydantic import BaseModel, Field
 from .. import schemas
 from ..core.times import format_time
 from ..errors import Unavailable
-from ..formats.published import PartitionStatus, Problem
+from ..formats.published import Problem
 from ..store.reader import PartitionReport
 from ..store.writer import ask_to_skip
 from ..ticklog.readiness import check_writes
@@ -53,43 +52,55 @@ async def lag(backend: Backend, partition: int, report: PartitionReport) -> int:
     return max(max(report.status.end, await backend.log.end(partition)) - report.published, 0)
 
 
-async def list_problems(
-    backend: Backend, reports: Mapping[int, PartitionReport], is_compiling: bool
-) -> list[tuple[int, Problem]]:
-    """By partition. One that no worker has ever opened has no report, but can have a backlog."""
-    count = 0
+async def survey(
+    backend: Backend, is_compiling: bool
+) -> dict[int, tuple[PartitionReport, int, list[Problem]]]:
+    """Each partition's report, backlog and problems, even if no worker has listed it."""
+    count, reader, found = 0, backend.reader, {}
     with suppress(Unavailable, TimeoutError):
         async with asyncio.timeout(_COUNT_SECONDS):
             count = await backend.log.partitions()
-    problems = []
-    for number in sorted({*reports, *range(count)}):
-        report = reports.get(number) or PartitionReport(0, 0, PartitionStatus())
+    numbers = sorted({*await reader.directory.partitions(), *range(count)})
+    reports = await asyncio.gather(*map(reader.partition, numbers))
+    for number, report in zip(numbers, reports, strict=True):
         backlog = await lag(backend, number, report)
-        found = backend.stalls.problems(number, report, backlog, is_compiling)
-        problems += [(number, problem) for problem in found]
-    return problems
+        problems = backend.stalls.problems(number, report, backlog, is_compiling)
+        if number >= count > 0 and report.status.streams and not has_worker(report):
+            problems = [Problem("gap", missing_partition(number))]
+        found[number] = report, backlog, problems
+    return found
+
+
+def missing_partition(number: int) -> str:
+    return (
+        f"partition {number} has streams, but the topic no longer has that partition. Add it "
+        "again with Kafka's own tools, and start the workers once with --accept-loss"
+    )
 
 
 @router.get("/v1/status", response_model=schemas.Status, responses=refusals())
 async def get_status(request: Request) -> Response:
     """How far each partition has got, and what needs an operator."""
     backend = backend_of(request)
-    reports, compiling = await backend.reader.partitions(), await backend.reader.is_compiling()
+    compiling = await backend.reader.is_compiling()
+    found = await survey(backend, compiling)
     partitions = [
         {
             "partition": number,
             "published": report.published,
             "checkpoint": report.checkpoint,
-            "lag": await lag(backend, number, report),
+            "lag": backlog,
             "streams": report.status.streams,
             "held": report.status.held,
             "worker": report.status.worker if has_worker(report) else None,
         }
-        for number, report in reports.items()
+        for number, (report, backlog, _) in found.items()
+        if report.status.seen_at or backlog
     ]
     problems = [
         msgspec.structs.asdict(problem) | {"partition": number}
-        for number, problem in await list_problems(backend, reports, compiling)
+        for number, (*_, listed) in found.items()
+        for problem in listed
     ]
     return json_response({"partitions": partitions, "problems": problems, "compiling": compiling})
 

@@ -30,7 +30,7 @@ class Stalls:
             first = seen[1] if seen and seen[0] == positions else now
             self._first_seen[partition], since = (positions, first), min(since, first)
         is_halted = any(problem.symbol is None for problem in status.problems)
-        is_hindered = status.obstacle and has_worker(report)
+        is_hindered = status.obstacle if has_worker(report) else status.held
         if is_halted or now - since < _STALL or not (backlog or is_hindered):
             return status.problems
         if is_compiling:
@@ -41,6 +41,6 @@ class Stalls:
             cause = status.obstacle or "its worker is given none, as behind an open transaction"
         detail = (
             f"partition {partition} has made no progress for {(now - since) // SECOND:,} s, "
-            f"and {backlog:,} records are known to wait: {cause}"
+            f"and {backlog + status.held:,} records are known to wait: {cause}"
         )
         return [Problem("stalled", detail, ""), *status.problems]  # with None it would be a halt

@@ -19,6 +19,7 @@ from ..formats.records import MAX_FACTOR, Adjust, Control, Import, Reset
 from ..store.reader import Reader
 from .backend import backend_of
 from .ingest import accepted
+from .operations import missing_partition
 from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["state"])
@@ -132,12 +133,18 @@ async def import_state(request: Request, symbol: str) -> Response:
     return accepted(1, await backend.sender.controls(symbol, records))
 
 
-@router.delete(_PATH, status_code=202, response_model=schemas.Accepted, responses=refusals(404))
+@router.delete(
+    _PATH, status_code=202, response_model=schemas.Accepted, responses=refusals(404, 409)
+)
 async def reset_state(request: Request, symbol: str) -> Response:
     """Forget a symbol, through the log. Its next tick starts a new generation."""
     backend = backend_of(request)
-    if await backend.reader.home(symbol) is None:
+    if (home := await backend.reader.home(symbol)) is None:
         raise unknown_symbol(symbol)
+    if home >= await backend.log.partitions():
+        await backend.log.recount()
+        if home >= await backend.log.partitions():
+            raise Refusal(409, missing_partition(home))
     record = Reset(symbol, await _next_generation(backend.reader, symbol))
     return accepted(1, await backend.sender.control(record))
 

@@ -109,21 +109,23 @@ def take_import(state: PartitionState, record: records.Import) -> None:
     state.reconfigure(stream)
 
 
-def disown(state: PartitionState, published: Mapping[str, StreamStatus]) -> bool:
-    """Start a new generation wherever readers have seen steps that cannot be replayed.
-
-    Returns whether there were any.
-    """
-    for symbol, status in published.items():
-        stream = state.streams.get(symbol)
-        held = stream and (stream.generation, stream.step)
-        if symbol in state.shared.isolated or held == (status.generation, status.step):
+def disown(
+    state: PartitionState, published: Mapping[str, StreamStatus], *, everything: bool
+) -> list[str]:
+    """Start a new generation wherever readers have seen what cannot be replayed, and say where."""
+    disowned = []
+    for symbol in sorted({*published, *state.streams} - state.shared.isolated.keys()):
+        stream, status = state.streams.get(symbol), published.get(symbol)
+        held = stream and (stream.generation, stream.step, stream.adjustments)
+        seen = status and (status.generation, status.step, status.adjustments)
+        if held == seen and not everything:
             continue
+        disowned.append(symbol)
         parts = load_stream(stream.save()) if stream else None
-        generation = state.end_generation(symbol, status.generation + 1)
+        generation = state.end_generation(symbol, status.generation + 1 if status else 1)
         if parts is None:
             state.shared.generations[symbol] = generation
         else:
             past = Past(parts.progress.step + 1)
             state.reconfigure(state.begin_generation(parts, generation, past))
-    return bool(state.outcome.restarted)
+    return disowned

@@ -139,8 +139,17 @@ class Engine:
         """If something waits for a clock far ahead of `now`, how soon a heartbeat may free it."""
         return clock.stranded_wait(self.state, now)
 
-    def disown(self, published: Mapping[str, StreamStatus]) -> bool:
-        return controls.disown(self.state, published)
+    def disown(self, published: Mapping[str, StreamStatus], everything: bool = False) -> list[str]:
+        return controls.disown(self.state, published, everything=everything)
+
+    def touch_everything(self) -> None:
+        """So that the next flush and the next checkpoint hold all of it, changed or not."""
+        state = self.state
+        numbers = np.fromiter(state.numbered, np.int64, len(state.numbered))
+        state.touch_all(numbers)
+        state.table.status_unsent[numbers] = True
+        state.unsaved_drivers.update(state.drivers)
+        state.parts.unsaved.update(state.parts.texts)
 
     def flush(self) -> Outcome:
         """All that the records since the last flush led to."""

@@ -38,6 +38,9 @@ class Pages:
     def __init__(self) -> None:
         self._digests: dict[str, list[int]] = {}
 
+    def __len__(self) -> int:
+        return sum(len(digests) - digests.count(-1) for digests in self._digests.values())
+
     def read(self, stored: Mapping[str, bytes]) -> dict[str, bytes]:
         """The fields that stored pages make up."""
         fields: dict[str, bytes] = {}

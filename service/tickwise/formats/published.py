@@ -115,7 +115,7 @@ class PartitionStatus(Struct, gc=False):
     progressed_at: int = 0  # when that last moved, or the log was last seen to hold nothing more
     obstacle: str | None = None  # what the worker is waiting for
     halted_at: int | None = None  # the offset of a record that cannot be honoured
-    rewound: tuple[int, int] | None = None  # when the log last lost learned records, and the last
+    losses: list[tuple[int, str]] = field(default_factory=list)  # when each was found, and what
 
 
 class Pulse(Struct, gc=False):

@@ -178,6 +178,13 @@ def read_status(counts: bytes, rest: bytes) -> StreamStatus:
 
 
 def read_statuses(fields: Mapping[str, bytes]) -> dict[str, StreamStatus]:
-    """Of every stream in a `streams` hash."""
-    symbols = [name.removesuffix(COUNTS_SUFFIX) for name in fields if name.endswith(COUNTS_SUFFIX)]
-    return {s: read_status(fields[s + COUNTS_SUFFIX], fields[s + STATUS_SUFFIX]) for s in symbols}
+    """Of every stream in a `streams` hash that can be read."""
+    found = {}
+    for symbol in (
+        name.removesuffix(COUNTS_SUFFIX) for name in fields if name.endswith(COUNTS_SUFFIX)
+    ):
+        with reading(symbol, []):
+            found[symbol] = read_status(
+                fields[symbol + COUNTS_SUFFIX], fields[symbol + STATUS_SUFFIX]
+            )
+    return found

@@ -44,6 +44,10 @@ class Directory:
         found = await self._store.call("hmget", self._keys.homes, symbols) if symbols else []
         return {s: int(home) for s, home in zip(symbols, found, strict=True) if home is not None}
 
+    async def lists(self, symbol: str) -> bool:
+        is_paged = await self._store.call("zscore", self._keys.symbols, symbol) is not None
+        return is_paged and bool(await self.homes([symbol]))
+
     async def page(self, after: str | None, count: int) -> list[str]:
         start = "-" if after is None else f"({after}"
         found = await self._store.call("zrangebylex", self._keys.symbols, start, "+", 0, count)

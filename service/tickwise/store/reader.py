@@ -58,6 +58,11 @@ class PartitionReport(NamedTuple):
     status: PartitionStatus
 
 
+def _position(stored: bytes | None) -> int:
+    """Its worker reports one that is damaged."""
+    return int(stored) if stored and stored.isdigit() else 0
+
+
 class Reader:
     """Each method that takes a symbol returns None if the symbol has nothing of that kind.
 
@@ -205,7 +210,7 @@ class Reader:
             status = _partition_status(stored) if stored else status
             if pulse and (latest := _pulse(pulse)).seen_at > status.seen_at:
                 status.seen_at, status.obstacle = latest.seen_at, latest.obstacle
-        return PartitionReport(int(published or 0), int(checkpoint or 0), status)
+        return PartitionReport(_position(published), _position(checkpoint), status)
 
     async def partitions(self) -> dict[int, PartitionReport]:
         numbers = await self.directory.partitions()

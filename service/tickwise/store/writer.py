@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import TickwiseError, Unavailable
+from ..errors import StateError, TickwiseError, Unavailable
 from .connection import Script, Store
 from .keys import PartitionKeys
 
@@ -36,6 +36,10 @@ class Fenced(TickwiseError):
     """Another worker has claimed the partition, or Redis has lost some of this one's writes."""
 
 
+class LostHead(StateError):
+    """A partition has state, but nothing says where in the log it stands."""
+
+
 class Fingerprint(NamedTuple):
     """Enough of a record to tell whether a log still holds it."""
 
@@ -54,6 +58,15 @@ class Head(NamedTuple):
     last_record: Fingerprint | None  # the last before `published`
     staged: int | None  # the position of a checkpoint that is whole, but not yet moved into place
     copy_base: int
+
+
+def _read_head(stored_format: bytes, log: bytes, *numbers: Any) -> Head:
+    checkpoint, published, crc, offset, appended, staged, base = numbers
+    last = None
+    if crc:
+        last = Fingerprint(int(offset or int(published) - 1), int(crc), int(appended or 0))
+    positions = int(checkpoint), int(published), last, int(staged) if staged else None
+    return Head(int(stored_format), log.decode(), *positions, int(base or 0))
 
 
 class Write:
@@ -176,14 +189,14 @@ class Writer:
         """
         while (found := await self._store.run(_CLAIM, [self.keys.head], [self._owner]))[0]:
             await self._run(found[0].split(b"\t"), [0])
-        stored_format, log, checkpoint, published, crc, offset, appended, staged, base = found[1:]
-        if stored_format is None:
+        if found[1] is None:
+            if await self._store.call("exists", self.keys.checkpoint, self.keys.streams):
+                raise LostHead(f"Redis has lost the key {self.keys.head}")
             return None
-        last = None
-        if crc:
-            last = Fingerprint(int(offset or int(published) - 1), int(crc), int(appended or 0))
-        positions = int(checkpoint), int(published), last, int(staged) if staged else None
-        return Head(int(stored_format), log.decode(), *positions, int(base or 0))
+        try:
+            return _read_head(*found[1:])
+        except (AttributeError, TypeError, ValueError):
+            raise LostHead(f"the key {self.keys.head} is damaged") from None
 
     async def read_hash(self, key: str) -> dict[str, bytes]:
         """Needs no fence: if another worker writes meanwhile, this one's next write fails."""
@@ -201,6 +214,12 @@ class Writer:
     async def read_head(self, field: str) -> bytes | None:
         value: bytes | None = await self._store.call("hget", self.keys.head, field)
         return value
+
+    async def count_fields(self, key: str) -> int:
+        return int(await self._store.call("hlen", key))
+
+    async def has_field(self, key: str, name: str) -> bool:
+        return bool(await self._store.call("hexists", key, name))
 
     async def field_names(self, key: str) -> list[str]:
         return [name.decode() for name in await self._store.call("hkeys", key)]

@@ -16,14 +16,16 @@ _outages = OutageLog("not ready")
 
 async def check_writes(store: Store, log: Log) -> dict[str, str]:
     """By dependency: "ok", or what is wrong."""
-    probes = {"redis": _probe("redis", _check_store(store))}
+    probes = {"redis": _probe("redis", _check_store(store, log))}
     if log.kind != "redis":
         probes[log.kind] = _probe(log.kind, log.check())
     return dict(zip(probes, await asyncio.gather(*probes.values()), strict=True))
 
 
-async def _check_store(store: Store) -> None:
+async def _check_store(store: Store, log: Log) -> None:
     await store.check_writes(await Directory(store).partitions())
+    if log.kind == "redis":
+        await log.check()
 
 
 async def _probe(dependency: str, check: Awaitable[object]) -> str:

@@ -29,6 +29,10 @@ _APPEND = Script("""
 local now = redis.call('TIME')
 local appended = string.format('%d', now[1] * 1000 + math.floor(now[2] / 1000))
 local last = redis.call('INCRBY', KEYS[2], 0)
+if last == 0 then  -- the key may have been lost
+    local newest = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
+    if newest then last = redis.call('INCRBY', KEYS[2], string.match(newest[1], '%d+')) end
+end
 local after, mark = redis.call('GET', KEYS[3]) or '', now[1] .. '.' .. now[2]
 redis.call('SET', KEYS[3], mark)
 for i = 1, #ARGV, 2 do
@@ -51,15 +55,25 @@ _StreamEntry: TypeAlias = tuple[bytes, dict[bytes, bytes]]
 _decode = msgspec.msgpack.Decoder(list[bytes]).decode
 
 
+def _id_of(entry: _StreamEntry) -> int:
+    return int(entry[0].partition(b"-")[0])
+
+
 def _messages(entry: _StreamEntry) -> list[Message]:
-    entry_id, fields = entry
+    _, fields = entry
     held, appended = _decode(fields[b"v1"]), int(fields[b"time"]) * MILLISECOND
-    first = int(entry_id.partition(b"-")[0]) - len(held)
+    first = _id_of(entry) - len(held)
     return [(offset, appended, record) for offset, record in enumerate(held, first)]
 
 
 async def _stored_end(store: Store) -> int:
     return int(await store.call("get", store.keys.log_end) or 0)
+
+
+async def _true_end(store: Store) -> int:
+    """It reads a whole entry, but holds even if the key that has the end is lost."""
+    newest = await store.call("xrevrange", store.keys.log, count=1)
+    return max(await _stored_end(store), _id_of(newest[0]) if newest else 0)
 
 
 class RedisLog:
@@ -94,7 +108,8 @@ class RedisLog:
         return await _stored_end(self._store)
 
     async def check(self) -> None:
-        await self._store.check_writes()
+        """With NOMKSTREAM, nothing is written."""
+        await self._store.call("xadd", self._store.keys.absent, {"": ""}, nomkstream=True)
 
     async def join(self, alone: bool) -> "RedisConsumer":
         return RedisConsumer(self._store, self._lease_seconds, alone)
@@ -178,6 +193,8 @@ class RedisConsumer:
         )
         if not found:
             self._end = await _stored_end(self._store)
+            if self._end < offset:
+                self._end = await _true_end(self._store)
             return None if self._end < offset else Polled([], offset, offset)
         entries: list[_StreamEntry] = found[0][1]
         messages = [message for entry in entries for message in _messages(entry)]
@@ -205,7 +222,7 @@ class RedisConsumer:
         return self._end
 
     async def bounds(self, partition: int) -> tuple[int, int]:
-        end = await _stored_end(self._store)
+        end = await _true_end(self._store)
         first = await self._store.call("xrange", self._keys.log, count=1)
         start = _messages(first[0])[0][0] if first else end
         return start, max(start, end)

@@ -43,6 +43,15 @@ class Checkpoints:
         await with_retries(self._writer.commit, write)
         return self._pages.read(await with_retries(self._writer.read_hash, self._keys.checkpoint))
 
+    async def has_lost_pages(self) -> bool:
+        """If so, the next checkpoint writes what Redis lacks of the fields that it is given."""
+        key = self._keys.checkpoint
+        if await with_retries(self._writer.count_fields, key) >= len(self._pages):
+            return False
+        self._pages = Pages()
+        self._pages.read(await with_retries(self._writer.read_hash, key))
+        return True
+
     def begin(self, checkpoint: Checkpoint, position: int) -> None:
         self._taking, self._target = checkpoint, position
 

@@ -23,6 +23,15 @@ class SymbolHomes:
         if self._strays:
             await self._ask_for(list(self._strays))
 
+    async def restore(self) -> bool:
+        """List the partition and its symbols again. Returns whether Redis had lost the symbols."""
+        await with_retries(self._directory.add_partition, self._partition)
+        sample = next(iter(self._at_home), None)
+        if sample is None or await with_retries(self._directory.lists, sample):
+            return False
+        await self._ask_for(list(self._at_home))
+        return True
+
     async def _ask_for(self, symbols: list[str]) -> None:
         homes = await with_retries(self._directory.register, self._partition, symbols)
         for symbol, home in zip(symbols, homes, strict=True):

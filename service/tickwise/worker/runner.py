@@ -10,13 +10,16 @@ from ..core.times import SECOND
 from ..errors import ConfigError, Unavailable
 from ..formats.records import Settings
 from ..store.writer import Fenced, Fingerprint
+from .applying import take_batch
 from .pace import LULL_SECONDS
 from .partition import Partition, WorkerContext
+from .recovery import open_partition, restore_lost_keys
 from .skipping import Suspects
 
 CHORE_SECONDS = 0.5
 
 _READ_SECONDS = 0.2
+_AUDIT_SECONDS = 5.0
 _SILENT_SECONDS = 1.0  # with no report for this long, a pulse stands in
 _OPEN_SECONDS = 10.0  # after which an obstacle to opening no longer keeps the worker unready
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 10.0  # after a failure
@@ -31,7 +34,7 @@ class Runner:
         self.number, self._context = number, context
         self._suspects, self._obstacle = Suspects(), Obstacle()
         self.partition = Partition(number, context, self._suspects)
-        self._began_at = self._reported_at = time.monotonic()
+        self._began_at = self._reported_at = self._audited_at = time.monotonic()
         self._checkpoint_at = self._saving_since = 0.0
         self._has_opened = self._is_open = self._is_leaving = self._was_rebalanced = False
         self._owes_settings = context.config is not None
@@ -91,7 +94,7 @@ class Runner:
         self._has_opened, self._owes_settings = True, self._context.config is not None
         self._suspects = Suspects()  # the same offsets may hold other records now
         if self._context.log.kind == "redis":  # it goes back with the state, so no gap would show
-            self._furthest = self.partition.last_record or self._furthest
+            self._furthest = self.partition.cursor.last or self._furthest
         while not self._is_leaving:
             with suppress(Unavailable):
                 if await self._context.consumer.confirm(self.number, self.partition.checkpointed):
@@ -103,6 +106,8 @@ class Runner:
             await self._open(partition)
             while not self._is_leaving:
                 await self._turn(partition)
+            await partition.checkpoints.finish()
+            await restore_lost_keys(partition)
             await partition.checkpoint()
         finally:
             self._is_open = False
@@ -113,7 +118,7 @@ class Runner:
         context = self._context
         # A partition's last owner may have begun to copy its drivers to newly added partitions.
         await with_retries(context.log.recount)
-        await partition.open(self._furthest)
+        await open_partition(partition, self._furthest)
         self._furthest = None
         if self._owes_settings and context.config is not None and not partition.halted:
             record = Settings(context.config.model_dump(mode="json"))
@@ -127,8 +132,8 @@ class Runner:
             self._was_rebalanced = False
             await partition.report()  # another worker may have had it in between
             await with_retries(self._context.log.recount)
-            partition.doubt_log()
-        was_busy = await partition.take_batch(self._seconds_to_wait(partition))
+            partition.cursor.doubt()
+        was_busy = await take_batch(partition, self._seconds_to_wait(partition))
         if was_busy:
             self._context.pace.note_batch()
         if (due := partition.heartbeat_due(is_idle=not was_busy)) and due <= time.time_ns():
@@ -148,6 +153,9 @@ class Runner:
 
     async def _do_chores(self, partition: Partition) -> None:
         pace, now = self._context.pace, time.monotonic()
+        if now >= self._audited_at + _AUDIT_SECONDS and not partition.is_checkpointing:
+            self._audited_at = now
+            await restore_lost_keys(partition)
         if now >= self._checkpoint_at and not partition.is_checkpointing:
             self._saving_since, self._checkpoint_at = now, now + pace.shortest_period
             pace.begin(self.number)

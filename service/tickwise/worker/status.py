@@ -16,8 +16,8 @@ from ..formats.batches import Message
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Problem, Pulse
 from ..ticklog.base import Consumer
 
-_KEPT_PROBLEMS = 100
-_REWIND_LISTED = 3600 * SECOND
+_KEPT_PROBLEMS, _KEPT_LOSSES = 100, 5
+_LOSS_LISTED = 3600 * SECOND
 
 _logger = logging.getLogger("tickwise")
 
@@ -41,7 +41,8 @@ class StatusKeeper:
 
     def has_totals_of(self, engine: Engine) -> bool:
         status, shared = self._status, engine.shared
-        return (status.accepted, status.steps) == (shared.accepted, shared.steps)
+        published = status.accepted, status.steps, status.streams
+        return published == (shared.accepted, shared.steps, len(engine.streams))
 
     def count_latencies(self, messages: Sequence[Message]) -> None:
         status, now = self._status, time.time_ns()
@@ -56,27 +57,30 @@ class StatusKeeper:
         if seconds is not None:
             self._status.checkpoint_seconds = seconds
 
-    def note_rewind(self, offset: int) -> None:
-        self._status.rewound = time.time_ns(), offset
+    def note_loss(self, what: str) -> None:
+        """Something is gone, and the partition goes on. It is listed for a while."""
+        _logger.warning(what, extra={"partition": self._partition})
+        self._status.losses = [*self._status.losses, (time.time_ns(), what)][-_KEPT_LOSSES:]
 
-    def _rewinds(self) -> list[Problem]:
-        when, offset = self._status.rewound or (0, 0)
-        detail = (
-            f"Redis went back to an older copy at {format_time(when)}, and the log has lost "
-            f"records that were learned, up to offset {offset}. Send the latest ticks again"
-        )
-        return [Problem("rewound", detail, "")] if time.time_ns() - when < _REWIND_LISTED else []
+    def _losses(self) -> list[Problem]:
+        since = time.time_ns() - _LOSS_LISTED
+        self._status.losses = [(when, what) for when, what in self._status.losses if when > since]
+        return [
+            Problem("lost", f"{what} (found at {format_time(when - when % SECOND)})", "")
+            for when, what in self._status.losses
+        ]
 
     def list_problems(
         self, halt: Problem | None, halted_at: int | None, others: list[Problem]
     ) -> None:
-        """Log each when it is first listed. A halt has been logged already."""
+        """Log each when it is first listed. A halt and a loss have been logged already."""
         logged = {(problem.kind, problem.symbol) for problem in self._status.problems}
-        listed = (self._rewinds() + others)[: _KEPT_PROBLEMS - bool(halt)]
-        for problem in listed:
+        first = [*filter(None, [halt]), *self._losses()]
+        others = others[: _KEPT_PROBLEMS - len(first)]
+        for problem in others:
             if (problem.kind, problem.symbol) not in logged:
                 _logger.warning(problem.detail, extra={"symbol": problem.symbol})
-        self._status.problems = [halt, *listed] if halt else listed
+        self._status.problems = first + others
         self._status.halted_at = halted_at
 
     def packed(self, position: int, published: int) -> bytes:

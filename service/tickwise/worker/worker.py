@@ -11,7 +11,7 @@ from tickwise_models.numeric.refits import drop_queued_refits
 
 from ..core.config import Config
 from ..core.environment import Environment
-from ..core.retries import with_retries
+from ..core.retries import OutageLog, with_retries
 from ..errors import Unavailable
 from ..store.connection import Store
 from ..store.directory import Directory
@@ -84,6 +84,7 @@ class Worker:
             self._config = stored.with_given(None, **self._flags)
         await warm_up_for(self._config or Config())
         settle_memory()
+        await self._warn_of_eviction()
         consumer = await with_retries(self._log.join, self._alone)
         sender = Sender(self._log, Directory(self._store))
         context = WorkerContext(
@@ -98,6 +99,15 @@ class Worker:
             runners = [*self._runners.values(), *self._leaving.values()]
             await _cancel([committing, *(runner.task for runner in runners)])
             await consumer.close()
+
+    async def _warn_of_eviction(self) -> None:
+        with suppress(Unavailable):  # not every user may ask
+            memory = await self._store.call("info", "memory")
+            policy = str(memory.get("maxmemory_policy"))
+            if memory.get("maxmemory") and policy.startswith("allkeys"):
+                _logger.warning(
+                    f"Redis may evict state and ticks: its policy is {policy}, not noeviction"
+                )
 
     async def _stored_config(self) -> Config:
         text = await Reader(self._store).config(0)
@@ -144,6 +154,7 @@ class Worker:
 
     async def _keep_committing(self, consumer: Consumer) -> None:
         """Only lag tools, and the trimming of a log in Redis, depend on this."""
+        outages = OutageLog("the log is not being trimmed")
         committed, committed_at = dict[int, int](), 0.0
         while True:
             await asyncio.sleep(min(CHORE_SECONDS, self._pace.shortest_period))
@@ -152,8 +163,11 @@ class Worker:
             }
             is_due = time.monotonic() > committed_at + self._pace.shortest_period
             if positions and (positions != committed or is_due):
-                with suppress(Unavailable):
+                try:
                     await consumer.commit(positions)
+                except Unavailable as error:
+                    outages.note(error)
+                else:
                     committed, committed_at = positions, time.monotonic()
 
 
