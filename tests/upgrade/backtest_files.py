@@ -7,11 +7,12 @@ from pathlib import Path
 import tickwise
 
 COLUMNS = ["time", "forecast", "p_up", "fuzzy", "esn"]
+WIDE = {"all_country": "Brazil", "stocks_daily_wide": "AMZN"}  # the column to take of each
 
 
 def backtests(folder):
     for path in sorted([*folder.glob("*.*"), *folder.glob("ticks/*"), *folder.glob("exports/*")]):
-        column = {"column": "Brazil"} if "all_country" in path.name else {}
+        column = next(({"column": name} for part, name in WIDE.items() if part in path.name), {})
         try:
             series = tickwise.read(path, **column)
             # The release learned prices alone from these, so that is what is compared.

@@ -152,6 +152,7 @@ class Run(AsyncExitStack):
             await task
             if not self._has_crashed:
                 return
+            await self._await_checkpoint()  # a successor that is stopped in its replay writes none
 
     async def _ask(self, client, method, path, **options):
         """Again after a 503, as the manual says to."""
