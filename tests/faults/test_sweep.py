@@ -38,7 +38,7 @@ def test_whichever_call_fails_the_end_is_an_undisturbed_engines(request, redis_s
 
 
 LOSSES = {
-    "a connection drops in a catch-up": "catch-up: the worker's GET log-end number 3, before",
+    "a connection drops in a catch-up": "start: the worker's GET log-end number 2, before",
     "a write stops halfway": "live: the worker's .* push to each number 1, rpush",
 }
 

@@ -184,18 +184,22 @@ class Run(AsyncExitStack):
                 sent = await producer.send_and_wait(self._topic, json.dumps(tick).encode(), None, 0)
         return {0: sent.offset + 1}
 
+    async def _pile_up(self):
+        for _ in range(25):  # a worker takes this many entries of a Redis log in two reads
+            await self._post(self._direct, [SHORT], 5)
+        return await self._post(self._direct, STREAMS, 3)
+
     async def play(self):
         await self._set_up()
         api, plan = self._api, self.plan
+        backlog = await self._pile_up()
         plan.phase = "start"
         await self._start_worker()
-        await self._reach({})
+        await self._reach(backlog)
         await self._reach(await self._post(api, STREAMS))
         plan.phase = "first stop"
         await self._stop_worker()
-        for _ in range(45):  # a worker takes this many entries of a Redis log in several reads
-            await self._post(self._direct, [SHORT], 5)
-        backlog = await self._post(self._direct, STREAMS, 3)
+        backlog = await self._pile_up()
         plan.phase = "catch-up"
         await self._start_worker()
         await self._reach(backlog)
