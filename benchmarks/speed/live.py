@@ -160,16 +160,19 @@ def many_streams(repeats: int) -> Iterator[Row]:
 
 
 def against_release(repeats: int) -> Iterator[Row]:
-    """It needs the git history."""
-    sides, load = (
-        (_ours, partial(_ours, release=Release(RELEASE))),
-        (WARM_STEPS, (1, 300), (20, 40)),
-    )
+    """Both work at once, since a difference of 5% is lost in the machine's drift between turns."""
+
+    async def measure(*sides: _Side) -> list[float]:
+        load = WARM_STEPS, (1, 300), (20, 40)
+        found = await asyncio.gather(*(_measure(side, redis, broker, *load) for side in sides))
+        return [cost.cpu for costs in found for cost in costs]
+
+    release, rounds = Release(RELEASE), []
     with servers() as (_, redis, broker):
-        rounds = [
-            [cost.cpu for side in sides for cost in _costs(side, redis, broker, *load)]
-            for _ in range(repeats)
-        ]
+        for _ in range(repeats):
+            with _ours(redis, broker) as new, _ours(redis, broker, release=release) as earlier:
+                rounds.append(uvloop.run(measure(new, earlier)))
+            redis.call("FLUSHALL")
     ours, ours_20, old, old_20 = zip(*rounds, strict=True)
     what = f"a worker's CPU, a tick each a batch, beside release {RELEASE}"
     yield compared(what, ours, old, "µs", at_most=1.05)

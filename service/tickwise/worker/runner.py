@@ -18,7 +18,7 @@ from .skipping import Suspects
 
 CHORE_SECONDS = 0.5
 
-_READ_SECONDS = 0.2
+_TIMER_SECONDS = 0.001  # by which the event loop's timers can be early
 _AUDIT_SECONDS = 5.0
 _SILENT_SECONDS = 1.0  # with no report for this long, a pulse stands in
 _OPEN_SECONDS = 10.0  # after which an obstacle to opening no longer keeps the worker unready
@@ -140,16 +140,19 @@ class Runner:
             await partition.write_heartbeat()
         if partition.is_checkpointing:
             await self._save_some(partition)
-        chore_seconds = min(CHORE_SECONDS, self._context.pace.shortest_period)
-        if time.monotonic() >= self._reported_at + chore_seconds:
+        if time.monotonic() >= self._chores_at():
             await self._do_chores(partition)
+
+    def _chores_at(self) -> float:
+        return self._reported_at + min(CHORE_SECONDS, self._context.pace.shortest_period)
 
     def _seconds_to_wait(self, partition: Partition) -> float:
         if partition.is_checkpointing:
             return LULL_SECONDS
-        if (due := partition.heartbeat_due(is_idle=True)) is None:
-            return _READ_SECONDS
-        return min(max((due - time.time_ns()) / SECOND, LULL_SECONDS), _READ_SECONDS)
+        seconds = self._chores_at() - time.monotonic()
+        if (due := partition.heartbeat_due(is_idle=True)) is not None:
+            seconds = min(seconds, (due - time.time_ns()) / SECOND)
+        return max(seconds + _TIMER_SECONDS, LULL_SECONDS)
 
     async def _do_chores(self, partition: Partition) -> None:
         pace, now = self._context.pace, time.monotonic()
