@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 import hiredis
@@ -27,6 +28,7 @@ from ..core.environment import Environment
 from ..errors import ConfigError, Unavailable
 from .keys import PartitionKeys, SharedKeys
 
+_LOOKED_AT = 100
 _FAILURES = (RedisError, RedisClusterException, OSError)
 # All that a TLS port says to a client that has no TLS, or no certificate.
 _HUNG_UP = re.compile("reset by peer|closed by server|connection lost|certificate required", re.I)
@@ -46,8 +48,21 @@ class Script:
 class _PacksInC:
     """redis-py goes through the arguments in Python, and a write has a key for every stream."""
 
-    def pack_command(self, name: str | bytes, *arguments: Any) -> list[bytes]:
-        return [hiredis.pack_command((*name.split(), *arguments))]
+    def pack_command(self, name: str | bytes, *arguments: Any) -> list[bytes | memoryview]:
+        """A memoryview among the last arguments is sent as it is: hiredis would copy it twice."""
+        words = (*name.split(), *arguments)
+        last = range(max(len(words) - _LOOKED_AT, 0), len(words))
+        views = [at for at in last if type(words[at]) is memoryview]
+        if not views:
+            return [hiredis.pack_command(words)]
+        pieces: list[bytes | memoryview] = [b"*%d\r\n" % len(words)]
+        for start, stop in pairwise([-1, *views, len(words)]):
+            if start >= 0:
+                pieces += b"$%d\r\n" % words[start].nbytes, words[start], b"\r\n"
+            if run := words[start + 1 : stop]:
+                packed = hiredis.pack_command(run)
+                pieces.append(memoryview(packed)[packed.index(b"\n") + 1 :])
+        return pieces
 
 
 class Store:

@@ -16,6 +16,7 @@ FORMAT = 3  # of the keys, and of all that is published under them
 
 _MOST_ARGUMENTS = 2000  # of one command; Lua's stack holds about 8,000
 _HEADER_ARGUMENTS = 2  # the owner, and the write's number
+_PAIRS = {(a, b): (np.dtype(f"<u{a},<u{b}"), f"<I{a}I{b}") for a in (1, 2, 4) for b in (1, 2, 4)}
 _WRITE = Script.from_files("history.lua", "write.lua")
 _CLAIM = Script("""
 redis.call('HSET', KEYS[1], 'owner', ARGV[1], 'write', 0)
@@ -126,11 +127,11 @@ class Write:
 
     def set_numbered(self, key: str, prefixes: Sequence[str], groups: Iterable[Numbered]) -> None:
         """Set fields that are named a prefix, a newline, and a number."""
-        arguments: list[bytes | str] = []
+        arguments: list[bytes | memoryview | str] = []
         for rows, indices, numbers in groups:
             if len(rows):
                 picks, form = _pairs(numbers, indices)
-                arguments += (picks, form, rows.tobytes(), _lengths(rows.shape[1:]))
+                arguments += (picks, form, rows.reshape(-1).data, _lengths(rows.shape[1:]))
         if arguments:
             self.command("set numbered", key, self._names(prefixes), *arguments)
 
@@ -161,10 +162,14 @@ def _lengths(lengths: Sequence[int]) -> bytes:
 
 def _pairs(firsts: NDArray[np.int64], seconds: NDArray[np.int64]) -> tuple[bytes, str]:
     """Each kind of number is as wide as its largest needs. Also the format that unpacks a pair."""
-    widths = [np.min_scalar_type(each.max()).itemsize for each in (firsts, seconds)]
-    pairs = np.empty(len(firsts), "<u{},<u{}".format(*widths))
+    kind, form = _PAIRS[_width(firsts.max()), _width(seconds.max())]
+    pairs = np.empty(len(firsts), kind)
     pairs["f0"], pairs["f1"] = firsts, seconds
-    return pairs.tobytes(), "<I{}I{}".format(*widths)
+    return pairs.tobytes(), form
+
+
+def _width(number: int) -> int:
+    return 1 if number < 2**8 else 2 if number < 2**16 else 4
 
 
 async def ask_to_skip(store: Store, partition: int, offset: int) -> None:

@@ -15,7 +15,6 @@ from ..store.writer import Head, Write, Writer
 
 _SLICE_BYTES = 128 * 1024  # of fields looked at: under a millisecond's work
 _SLICE_PAGES = 100  # moved into place at a time
-_LEAST_SECONDS = 0.0005  # that a slice is taken to cost
 
 
 class Checkpoints:
@@ -55,20 +54,16 @@ class Checkpoints:
     def begin(self, checkpoint: Checkpoint, position: int) -> None:
         self._taking, self._target = checkpoint, position
 
-    async def advance(self) -> float:
-        """Do one slice of the checkpoint that is under way, and return about what it cost.
-
-        Other partitions work while this one waits for Redis, so the clock would overstate that.
-        Sending and storing a slice cost about as much as making it.
-        """
+    async def advance(self) -> tuple[float, float]:
+        """Do one slice. Returns the seconds spent making it, and those spent waiting for Redis."""
+        began = made = time.perf_counter()
         if self._taking is None:
             await self._move()
-            return _LEAST_SECONDS
-        began = time.perf_counter()
-        pages = self._changes(self._taking, _SLICE_BYTES)
-        seconds = time.perf_counter() - began
-        await self._stage(pages, self._taking.is_finished)
-        return max(2 * seconds, _LEAST_SECONDS)
+        else:
+            pages = self._changes(self._taking, _SLICE_BYTES)
+            made = time.perf_counter()
+            await self._stage(pages, self._taking.is_finished)
+        return made - began, time.perf_counter() - made
 
     async def finish(self) -> None:
         while self.is_under_way:

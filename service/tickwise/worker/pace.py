@@ -6,6 +6,7 @@ LULL_SECONDS = 0.005  # a lull this long is used for a slice
 
 _SAVING_SHARE = 0.15  # of the time, which slices may take while ticks keep coming
 _LONGEST_PAUSE = 0.5  # between two slices
+_LONGEST_WAIT = 0.003  # that is counted for a slice, with several partitions
 _WORK_A_CHECKPOINT = 20  # checkpoints take a twentieth of the time at most
 _LONGEST_PERIOD = 30.0
 
@@ -33,7 +34,9 @@ class CheckpointPace:
             self._next_slice_at = min(self._next_slice_at, now)
         return self._next_slice_at <= now
 
-    def note_slice(self, partition: int, seconds: float) -> None:
+    def note_slice(self, partition: int, making: float, waiting: float) -> None:
+        """Other partitions work while one waits for Redis, and their time is not the slice's."""
+        seconds = making + (min(waiting, _LONGEST_WAIT) if len(self.costs) > 1 else waiting)
         self.costs[partition] += seconds
         self._next_slice_at += min(seconds / _SAVING_SHARE, _LONGEST_PAUSE)
         self.note_batch()

@@ -121,12 +121,12 @@ class Partition:
         if is_due and not self.is_checkpointing:
             self.checkpoints.begin(self.engine.begin_checkpoint(), self.position)
 
-    async def advance_checkpoint(self) -> float:
-        """Do one slice of the checkpoint that is under way, and return what it cost."""
-        seconds = await self.checkpoints.advance()
+    async def advance_checkpoint(self) -> None:
+        """Do one slice of the checkpoint that is under way."""
+        pace = self.context.pace
+        pace.note_slice(self.number, *await self.checkpoints.advance())
         if not self.is_checkpointing:
-            self.status.note_checkpoint(self.context.pace.costs[self.number] + seconds)
-        return seconds
+            self.status.note_checkpoint(pace.costs[self.number])
 
     async def checkpoint(self) -> None:
         """Save all that is published, before returning. No checkpoint may be under way."""

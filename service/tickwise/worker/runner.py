@@ -169,7 +169,7 @@ class Runner:
     async def _save_some(self, partition: Partition) -> None:
         pace = self._context.pace
         while partition.is_checkpointing and pace.may_slice():
-            pace.note_slice(self.number, await partition.advance_checkpoint())
+            await partition.advance_checkpoint()
         if not partition.is_checkpointing:
             self._checkpoint_at = self._saving_since + pace.period()
 

@@ -26,7 +26,7 @@ from .pace import CheckpointPace
 from .partition import WorkerContext
 from .runner import CHORE_SECONDS, Runner
 
-_WATCH_SECONDS, _STARTING_WATCH_SECONDS = 0.1, 0.01
+_WATCH_SECONDS, _STARTING_WATCH_SECONDS = 0.25, 0.05
 _STOP_SECONDS = 5.0
 _REDIS_SECONDS = 10.0
 
@@ -128,7 +128,8 @@ class Worker:
             if announced != followed and not is_starting:
                 _logger.info("partitions assigned", extra={"partitions": sorted(assigned)})
                 announced, self.ready = followed, True
-            await asyncio.sleep(_WATCH_SECONDS if self.ready else _STARTING_WATCH_SECONDS)
+            is_settling = is_starting or not self.ready
+            await asyncio.sleep(_STARTING_WATCH_SECONDS if is_settling else _WATCH_SECONDS)
 
     async def _take_assignment(self, context: WorkerContext, assigned: Collection[int]) -> None:
         for number in self._runners.keys() - set(assigned):

@@ -12,7 +12,7 @@ from ...formats.batches import Message
 from ..base import OutOfRange, Polled
 from . import brokers
 from .brokers import Brokers, TopicPartition
-from .fetcher import Fetcher
+from .fetcher import Fetched, Fetcher
 from .group_name import GroupName
 from .membership import Membership
 
@@ -83,12 +83,15 @@ class KafkaConsumer:
         while True:
             await self._await_requests()
             fetcher.wait_seconds = _SHORT_WAIT_SECONDS if self._served_at else _WAIT_SECONDS
-            found = await fetcher.poll(fetcher.wait_seconds, self._waiting())
-            for place, (records, read_to, read_from, skipped, after_break) in found.items():
-                polled = Polled(_messages(records), read_from, read_to, skipped, after_break)
-                self._answer(place, polled)
+            self._hand_out(await fetcher.poll(fetcher.wait_seconds, self._waiting()))
             while fetcher.out_of_range:
                 self._answer(fetcher.out_of_range.pop(), None)
+
+    def _hand_out(self, found: Mapping[TopicPartition, Fetched]) -> None:
+        for place, (records, read_to, read_from, skipped, after_break) in found.items():
+            self._answer(
+                place, Polled(_messages(records), read_from, read_to, skipped, after_break)
+            )
 
     def _answer(self, place: TopicPartition, polled: Polled | None) -> None:
         self._requests[place].answer.set_result(polled)
@@ -132,12 +135,14 @@ class KafkaConsumer:
         await self._brokers.close()
 
 
+class _Times(dict[int | None, int]):
+    """By a record's stamp. The records of one write mostly have the same."""
+
+    def __missing__(self, stamp: int | None) -> int:
+        self[stamp] = stamp * MILLISECOND if stamp and 0 <= stamp <= _LAST_STAMP else 0
+        return self[stamp]
+
+
 def _messages(records: list[Any]) -> list[Message]:
-    return [
-        (
-            record.offset,
-            stamp * MILLISECOND if 0 <= (stamp := record.timestamp or 0) <= _LAST_STAMP else 0,
-            record.value or b"",
-        )
-        for record in records
-    ]
+    times = _Times()
+    return [(record.offset, times[record.timestamp], record.value or b"") for record in records]
