@@ -11,7 +11,7 @@ from pathlib import Path
 from tickwise.cli import main
 from tickwise.engine import Engine
 
-_admit, _met, _go = Engine._admit, set(), Path(sys.argv.pop(1), "go")
+_admit, _met = Engine._admit, set()
 
 
 def admit(engine, logged):
@@ -26,5 +26,6 @@ def admit(engine, logged):
     _admit(engine, logged)
 
 
-Engine._admit = admit
-main()
+if __name__ == "__main__":
+    _go, Engine._admit = Path(sys.argv.pop(1), "go"), admit
+    main()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tickwise.cli import main
 
-_time_ns, _ahead = time.time_ns, Path(sys.argv.pop(1))
-time.time_ns = lambda: _time_ns() + 3600 * 10**9 * _ahead.exists()
-main()
+if __name__ == "__main__":
+    _time_ns, _ahead = time.time_ns, Path(sys.argv.pop(1))
+    time.time_ns = lambda: _time_ns() + 3600 * 10**9 * _ahead.exists()
+    main()

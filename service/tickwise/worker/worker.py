@@ -64,7 +64,7 @@ class Worker:
         stopping = asyncio.create_task(stop.wait())
         try:
             await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)
-            await asyncio.wait_for(working, _STOP_SECONDS if self.ready else 0.1)
+            await asyncio.wait_for(working, _STOP_SECONDS if self.ready or self._runners else 0.1)
         except TimeoutError:
             if self._runners:
                 _logger.warning("stopped without a checkpoint; the next start replays the log")
