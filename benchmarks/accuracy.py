@@ -12,14 +12,13 @@ from river import linear_model, optim, preprocessing, time_series
 
 import tickwise
 
-from . import synthetic
+from . import risk, synthetic
 from .datasets import HELD_OUT, PREDICTABLE, TICKS, UNPREDICTABLE, load
 from .measures import brier_ratio, coverage, interval_score_ratio, rmse_ratio, rmse_ratio_with_skill
-from .tables import print_table, verdict
+from .tables import Target, print_table, print_targets
 
 LEVELS = (0.8, 0.95, 0.99)
 APPLE_SPLITS = ["2000-06-21", "2005-02-28", "2014-06-09", "2020-08-31"]
-Target = tuple[str, str, str, bool]  # what, the target, what was measured, whether it is met
 
 
 class ReservoirpyEsn:
@@ -195,10 +194,9 @@ def main() -> None:
         *all_four_targets(),
         *noise_targets(flags.seeds),
         *structure_targets(flags.seeds),
+        *risk.targets(),
     ]
-    lines = [(*cells, verdict(met)) for *cells, met in targets]
-    print_table("Targets", ["what", "target", "measured", ""], lines)
-    sys.exit(not all(met for *_, met in targets))
+    sys.exit(not print_targets(targets))
 
 
 if __name__ == "__main__":

@@ -125,7 +125,7 @@ def targets(found: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
     bounds = {
         "next day": (-0.01, -0.04),
         "closes alone": (0, -0.015),
-        "ten days": (0.005, -0.025),
+        "ten days": (0, -0.025),
         "pinball": (1, 0.992),
     }
     for name, (worst, median) in bounds.items():

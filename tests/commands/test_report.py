@@ -95,12 +95,12 @@ def test_a_browser_draws_it_offline_with_odd_names_as_text(tmp_path, browser):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
         charts = page.locator(".chart").all()
-        assert len(charts) == 8
+        assert len(charts) == 9
         for chart in charts:
             chart.locator(".trace path").first.wait_for(state="attached")
         assert charts[0].evaluate("chart => chart.calcdata[3][0].x") == 1_262_304_000_000  # UTC
         assert page.inner_text("h1") == f"Backtest of {symbol}"
-        assert page.inner_text(".verdict p") == result.summary()["verdict"]["text"]
+        assert page.inner_text(".verdict:not(.risk) p") == result.summary()["verdict"]["text"]
         assert symbol in page.locator(".xtitle").all_text_contents()
         assert driver in page.locator(".ytitle").all_text_contents()
         assert page.locator("main b").count() == 0

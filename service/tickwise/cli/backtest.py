@@ -103,6 +103,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if summary["horizons"]:
         print()
         print_table(list(horizons.HEADER), horizons.table_rows(summary["horizons"]))
+    _print_risk(summary)
     trading = summary["trading"]
     print("", textwrap.fill(f"Would it have paid? {trading['headline']}", 80), sep="\n")
     if trading["results"]:
@@ -110,3 +111,18 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print_table(list(paid.HEADER), paid.table_rows(trading))
         print()
     print(textwrap.fill(trading["text"], 80))
+
+
+def _print_risk(summary: dict[str, Any]) -> None:
+    from ..studies.backtest import tails
+    from ..studies.backtest.risk.words import ahead_words
+
+    for name, each in summary["horizons"].items():
+        if rows := tails.table_rows(each["quantiles"]):
+            print(f"\nQuantiles {ahead_words(name)}:")
+            print_table(list(tails.HEADER), rows)
+    risk = summary["risk"]
+    print("", textwrap.fill(risk["headline"], 80), sep="\n")
+    for text in risk["findings"]:
+        print(textwrap.fill(f"- {text}", 80, subsequent_indent="  ", break_on_hyphens=False))
+    print(textwrap.fill(risk["text"], 80, break_on_hyphens=False))

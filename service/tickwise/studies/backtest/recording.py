@@ -14,7 +14,7 @@ SERVED = ("forecast", "lower", "upper", "p_up", "p_down", "skill", "has_skill")
 
 _KEPT = np.dtype(
     [
-        ("time", "<i8"),
+        *((name, "<i8") for name in ("time", "zone_offset")),
         *(
             (name, "<f8")
             for name in ("value", "change", "scale", "volatility", "deviation", *SERVED[:-1])

@@ -1,6 +1,7 @@
 """A backtest: every forecast that the service would have made on a history, and their record."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +27,8 @@ from .horizons import describe_horizon, stillness_note
 from .paid import describe_trading
 from .peers import Peer
 from .recording import SERVED, Recording
+from .risk.measure import describe_risk
+from .risk.outcomes import outcomes_of
 from .tails import describe_quantiles
 from .trace import Source, Trace, format_times
 
@@ -90,6 +93,14 @@ class Backtest:
         verdict = judge(trace.met["change"], trace.expected_changes(), has_skill)
         return with_doubts(verdict, trace.doubts)
 
+    @cached_property
+    def _risk(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The checks within groups, and the tests of the quantiles by horizon."""
+        trace = self._trace
+        outcomes = {name or "next": outcomes_of(trace, name) for name in (None, *trace.horizons)}
+        tests = {name: describe_quantiles(each) for name, each in outcomes.items()}
+        return describe_risk(trace, outcomes), tests
+
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
         snapshot = self._trace.snapshot
@@ -99,6 +110,7 @@ class Backtest:
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
         scores["has_skill"] &= not self._trace.doubts
+        risk, quantiles = deepcopy(self._risk)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
@@ -108,9 +120,13 @@ class Backtest:
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
             "events": [describe_event(event) for event in self._events],
-            "quantiles": describe_quantiles(self._trace),
+            "quantiles": quantiles["next"],
+            "risk": risk,
             "interval_note": stillness_note(self._trace),
-            "horizons": {name: describe_horizon(self._trace, name) for name in detail.horizons},
+            "horizons": {
+                name: describe_horizon(self._trace, name) | {"quantiles": quantiles[name]}
+                for name in detail.horizons
+            },
             "trading": describe_trading(self._trace, self._latency),
         }
 

@@ -1,4 +1,4 @@
-"""Whether the quantiles of the next value were passed as often as they should be, and no more so
+"""Whether the quantiles were passed as often as they should be, and no more so
 in some spells than in others. The tests are those of Kupiec (1995) and Christoffersen (1998).
 """
 
@@ -11,33 +11,37 @@ from tickwise_models.detail.quantiles import quantile_name
 from tickwise_models.numeric.types import Flags
 
 from ..verdict import SIGNIFICANCE, p_text
-from .trace import Trace
+from .risk.outcomes import Outcomes, tail_share
+from .risk.overlap import effective_counts, find_runs
 
 HEADER = ("quantile", "passed", "expected", "rate", "clustering")
 
 _FEWEST = 5  # expected hits, for the tests' distributions to hold
 
 
-def describe_quantiles(trace: Trace) -> dict[str, dict[str, Any]]:
-    """A hit is a value beyond the quantile: below one under 0.5, and else above."""
-    made, described = trace.made, {}
-    errors = trace.changes(np.ascontiguousarray(made["forecast"]), trace.met["value"])
-    deviations = np.ascontiguousarray(made["deviation"])
-    for level, scaled in zip(trace.settings.quantiles, trace.scaled_quantiles[None], strict=True):
-        bounds = deviations * scaled[trace.warmup - 1 : -1]
-        hits, expected = (errors < bounds, level) if level < 0.5 else (errors > bounds, 1 - level)
-        is_testable = expected * len(hits) >= _FEWEST
+def describe_quantiles(outcomes: Outcomes) -> dict[str, dict[str, Any]]:
+    """A hit is a value beyond the quantile: below one under 0.5, and else above.
+
+    Where forecasts overlap, the rate is tested on as many trials as they are worth, and clustering
+    on those forecasts that follow one another with no overlap.
+    """
+    runs, described = find_runs(outcomes.starts, outcomes.ends), {}
+    for level in outcomes.quantiles:
+        hits, expected = outcomes.beyond(level), tail_share(level)
+        counts, apart = effective_counts(hits, runs), hits[runs.firsts]
         described[quantile_name(level)] = {
             "hits": int(np.count_nonzero(hits)),
             "rate": float(hits.mean()) if len(hits) else None,
-            "expected": round(expected, 12),
-            "rate_p_value": rate_test(hits, expected) if is_testable else None,
-            "clustering_p_value": clustering_test(hits) if is_testable else None,
+            "expected": expected,
+            "rate_p_value": _kupiec(*counts, expected) if expected * counts[1] >= _FEWEST else None,
+            "clustering_p_value": (
+                clustering_test(apart) if expected * len(apart) >= _FEWEST else None
+            ),
         }
     return described
 
 
-def _log_likelihood(hits: int, count: int, rate: float | None = None) -> float:
+def _log_likelihood(hits: float, count: float, rate: float | None = None) -> float:
     """At that rate, or else at the best."""
     rate = hits / max(count, 1) if rate is None else rate
     cases = (hits, rate), (count - hits, 1 - rate)
@@ -49,9 +53,12 @@ def _p_value(gain: float) -> float:
     return math.erfc(math.sqrt(max(gain, 0.0)))
 
 
+def _kupiec(hits: float, count: float, rate: float) -> float:
+    return _p_value(_log_likelihood(hits, count) - _log_likelihood(hits, count, rate))
+
+
 def rate_test(hits: Flags, rate: float) -> float:
-    counts = int(np.count_nonzero(hits)), len(hits)
-    return _p_value(_log_likelihood(*counts) - _log_likelihood(*counts, rate))
+    return _kupiec(int(np.count_nonzero(hits)), len(hits), rate)
 
 
 def clustering_test(hits: Flags) -> float:
@@ -79,6 +86,7 @@ def table_rows(quantiles: dict[str, dict[str, Any]]) -> list[list[str]]:
             said(each["clustering_p_value"], "none shown", "dependent"),
         ]
         for name, each in quantiles.items()
+        if each["rate"] is not None
     ]
 
 

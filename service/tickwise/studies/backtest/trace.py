@@ -44,6 +44,10 @@ class Trace:
         return self.settings.warmup
 
     @property
+    def zone(self) -> str:
+        return self.settings.calendar.zone
+
+    @property
     def made(self) -> Records:
         """The steps whose forecasts were scored."""
         return self.steps[self.warmup - 1 : -1]

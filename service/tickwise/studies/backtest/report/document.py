@@ -10,6 +10,7 @@ from ...html.page import page
 from ..trace import Source, Trace
 from .ahead import horizons_section, trading_section
 from .diagnostics import diagnostics_section
+from .risk import risk_section, risk_verdict
 from .rules import rule_colours, rules_section
 from .timeline import Timeline
 
@@ -25,9 +26,9 @@ def render(
     first, last = (moment(format_time(int(time))) for time in trace.steps["time"][[0, -1]])
     span = f"{first} to {last}"
     changes = "log ratios" if trace.snapshot.transform == "log" else "differences"
-    parts = [_verdict(summary), timeline.series(events, colours)]
+    parts = [_verdict(summary), risk_verdict(summary["risk"]), timeline.series(events, colours)]
     if summary["scored"]:
-        parts += [_scores(summary), timeline.volatility(summary)]
+        parts += [_scores(summary), timeline.volatility(summary), risk_section(summary)]
         parts += [horizons_section(summary, trace), trading_section(summary)]
         parts += [timeline.coverage(), timeline.weights()]
     return page(

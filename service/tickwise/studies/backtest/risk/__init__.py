@@ -1,0 +1,1 @@
+"""Whether the intervals, quantiles and volatility held in each state, and not only on average."""

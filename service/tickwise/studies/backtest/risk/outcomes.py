@@ -1,0 +1,59 @@
+"""Each forecast of risk beside what then happened."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tickwise_models.numeric.types import Flags, Floats, Ints
+
+from ....core.config import parse_horizon
+from ..trace import Trace
+
+
+class Outcomes(NamedTuple):
+    """One entry a forecast, in order. Sizes are transformed changes from the point forecast."""
+
+    made: Ints  # rows of the history
+    met: Ints
+    starts: Ints  # by the horizon's own clock
+    ends: Ints
+    errors: Floats
+    moved: Flags  # whether the value changed at all
+    missed: Flags  # by the interval
+    volatilities: Floats
+    quantiles: dict[float, Floats]  # by level, in volatilities
+    shortfalls: dict[float, Floats]
+
+    def beyond(self, level: float) -> Flags:
+        """Below a quantile under 0.5, and else above."""
+        bounds = self.volatilities * self.quantiles[level]
+        return self.errors < bounds if level < 0.5 else self.errors > bounds
+
+
+def tail_share(level: float) -> float:
+    """How often a quantile should be passed."""
+    return round(min(level, 1 - level), 12)
+
+
+def outcomes_of(trace: Trace, horizon: str | None) -> Outcomes:
+    """Of a horizon, or of the next step."""
+    aims, served, steps = trace.aims(horizon), trace.served(horizon), trace.steps
+    is_judged = ~np.isnan(served["lower"])[aims.made]
+    made, met = aims.made[is_judged], aims.met[is_judged]
+    starts, ends = made, met
+    if horizon is not None and (ahead := parse_horizon(horizon)).is_clock:
+        starts = steps["time"][made]
+        ends = starts + ahead.length
+    values, levels = steps["value"][met], trace.settings.quantiles
+    return Outcomes(
+        made,
+        met,
+        starts,
+        ends,
+        trace.changes(served["forecast"][made], values),
+        trace.changes(steps["value"][made], values) != 0,
+        (values < served["lower"][made]) | (values > served["upper"][made]),
+        served["deviation"][made],
+        dict(zip(levels, trace.scaled_quantiles[horizon].take(made, 1), strict=True)),
+        {},
+    )
