@@ -149,6 +149,14 @@ def test_finding_nothing_is_told_from_being_unable_to_tell(days, outcome):
     assert words in verdict.text
 
 
+def test_one_wild_move_is_mentioned_and_proves_nothing():
+    market = Market(4, DAYS)
+    market.changes[2001] = 300
+    verdict = risk_verdict(market.check(next=market.outcomes()), "UTC")
+    assert verdict.outcome == "no_fault"
+    assert "but a few large moves decide that" in verdict.text
+
+
 def test_lunches_nights_and_weekends_are_told_apart():
     hours = [9, 10, 11, 13, 14]
     times = [f"2024-01-{day:02} {hour}:00" for day in (4, 5, 8) for hour in hours]

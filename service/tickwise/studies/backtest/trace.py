@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tickwise_models.detail.quantiles import quantile_values
 from tickwise_models.inputs.market import edge
-from tickwise_models.numeric.types import Floats, Records
+from tickwise_models.numeric.types import Flags, Floats, Records
 
 from ...core.config import StreamSettings, parse_horizon
 from ...formats.published import Snapshot
@@ -88,13 +88,18 @@ class Trace:
         return edges
 
     def changes(self, before: Floats, after: Floats) -> Floats:
-        """Transformed. Two mids of equal quotes can differ by rounding, which is no change."""
+        """Transformed."""
         changes = np.log(after / before) if self.snapshot.transform == "log" else after - before
-        return np.where(np.abs(after - before) > 4e-16 * np.abs(before), changes, 0.0)
+        return np.where(differ(before, after), changes, 0.0)
 
     def expected_changes(self) -> Floats:
         """The blend's scored forecasts, as transformed changes."""
         return self.changes(self.made["value"], self.made["forecast"])
+
+
+def differ(before: Floats, after: Floats) -> Flags:
+    """Two mids of equal quotes can differ by rounding, which is no change."""
+    return np.abs(after - before) > 4e-16 * np.abs(before)
 
 
 def format_times(times: NDArray[np.int64]) -> NDArray[np.str_]:

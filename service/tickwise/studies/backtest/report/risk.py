@@ -17,11 +17,10 @@ Described = dict[str, Any]
 _MARKS = {  # the legend's words, the symbol and its colour
     "understated": ("risk too low", "diamond", WARNING),
     "overstated": ("risk too high", "square", ACCENT),
-    "sound": ("no fault found", "circle", MUTED),
-    "thin": ("too few to tell", "circle-open", MUTED),
+    "sound": ("near enough", "circle", MUTED),
+    "unknown": ("cannot tell", "circle-open", MUTED),
 }
 _ROW = 17  # pixels
-_RATIOS = (0.01, 0.1, 0.25, 0.5, 1, 2, 4, 10, 100)
 
 
 def risk_verdict(risk: Described) -> Html:
@@ -36,7 +35,9 @@ def risk_section(summary: Described) -> Html:
     for name, groups in risk["results"].items():
         if not groups:
             continue
-        parts += [tag("h3", ahead_words(name).capitalize()), _chart(groups)]
+        # A group of one or two outcomes would stretch the axes, and say nothing.
+        tested = [group for group in groups if group["interval"]["p_value"] is not None]
+        parts += [tag("h3", ahead_words(name).capitalize()), _chart(tested) if tested else ""]
         parts.append(tag("details", tag("summary", "Each group's numbers"), _table(groups)))
         if name != "next" and (rows := tails.table_rows(summary["horizons"][name]["quantiles"])):
             parts.append(table([each.capitalize() for each in tails.HEADER], rows))
@@ -45,15 +46,25 @@ def risk_section(summary: Described) -> Html:
     explained = note(
         "Each row is a group of forecasts, and a mark in the shaded band is near enough to right.",
         "A mark outside it is coloured only if luck cannot explain it, allowing for overlap and",
-        f"for the number of tests. Times and weekdays are the forecast's, in {risk['zone']}.",
+        "for the number of tests. A row's name is coloured for any fault in its table.",
+        f"Times and weekdays are the forecast's, in {risk['zone']}.",
         f'"After a jump" is the {AFTER_JUMP} steps from a move of over {JUMP} times the usual.',
     )
     return section("Risk in each state", explained, *parts)
 
 
 def _short_name(group: Described) -> str:
-    name: str = group["name"].removeprefix("in the ").replace(" tenth of volatility", " volatility")
+    name: str = group["name"].removeprefix("in the ")
     return name.removeprefix("at ").removeprefix("on ").replace("across a ", "")
+
+
+def _row_name(group: Described) -> str:
+    """Coloured by any fault, which may be of a quantile that has no panel."""
+    checks = group["interval"], group["volatility"], *group["quantiles"].values()
+    faults = {check["fault"] for check in (*checks, *group["shortfalls"].values())}
+    name = label(_short_name(group))
+    colour = next((colour for kind, (*_, colour) in _MARKS.items() if kind in faults), None)
+    return f'<span style="color:{colour}"><b>{name}</b></span>' if colour else name
 
 
 def _chart(groups: list[Described]) -> Html:
@@ -63,7 +74,7 @@ def _chart(groups: list[Described]) -> Html:
         rows.append(rows[-1] + (1 if group["by"] == before["by"] else 1.7))
     slack = RATE_TOLERANCE * (1 - level)
     share: Spec = {"tickformat": ".1~%", "nticks": 5}
-    ratio: Spec = {"type": "log", "tickvals": _RATIOS, "ticktext": [f"{r:g}" for r in _RATIOS]}
+    ratio = _ratio_axis([group["volatility"]["value"] or 1 for group in groups])
     panels = [
         (
             [group["interval"] for group in groups],
@@ -84,7 +95,7 @@ def _chart(groups: list[Described]) -> Html:
     traces, shapes, layout = [], [], {}
     for index, (checks, (low, high), axis) in enumerate(panels):
         suffix, right = str(index + 1) if index else "", checks[0]["expected"]
-        domain = [(index + 0.04) / len(panels), (index + 0.96) / len(panels)]
+        domain = [(index + 0.06) / len(panels), (index + 0.94) / len(panels)]
         style = {"domain": domain, "gridcolor": GRID, "zeroline": False, "automargin": True}
         layout[f"xaxis{suffix}"] = axis | style
         across = {"xref": f"x{suffix}", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
@@ -92,19 +103,30 @@ def _chart(groups: list[Described]) -> Html:
         shapes.append(across | {"type": "rect", "x0": low, "x1": high} | fill)
         stroke = {"line": {"width": 1, "color": faded(INK, 0.5)}}
         shapes.append(across | {"type": "line", "x0": right, "x1": right} | stroke)
-        traces += [mark | {"xaxis": f"x{suffix}"} for mark in _marks(groups, checks, rows)]
+        marks = _marks(groups, checks, rows, (low, high))
+        traces += [mark | {"xaxis": f"x{suffix}"} for mark in marks]
     for index, trace in enumerate(traces):
         trace["showlegend"] = all(trace["name"] != other["name"] for other in traces[:index])
-    names = {"tickvals": rows, "ticktext": [label(_short_name(group)) for group in groups]}
+    names = {"tickvals": rows, "ticktext": [_row_name(group) for group in groups]}
     layout["yaxis"] = names | {"range": [rows[-1] + 1, -1], "fixedrange": True}
     height = int(_ROW * rows[-1]) + 130
     return tag("div", figure(traces, height, shapes=shapes, showlegend=True, **layout), kind="wide")
 
 
-def _marks(groups: list[Described], checks: list[Described], rows: list[float]) -> list[Spec]:
+def _ratio_axis(ratios: list[float]) -> Spec:
+    spread = max(*ratios, 1) / min(*ratios, 1)
+    ticks = [0.5, 0.67, 0.8, 1, 1.25, 1.5, 2] if spread < 3 else [0.1, 0.25, 0.5, 1, 2, 4, 10]
+    axis = {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+    return {"type": "log"} | (axis if spread < 50 else {"dtick": 1})
+
+
+def _marks(
+    groups: list[Described], checks: list[Described], rows: list[float], band: tuple[float, float]
+) -> list[Spec]:
     def mark(group: Described, check: Described) -> str:
         is_small = is_thin(group["independent"], group["interval"]["expected"])
-        return check["fault"] or ("thin" if is_small or check["p_value"] is None else "sound")
+        is_near = check["p_value"] is not None and band[0] <= check["value"] <= band[1]
+        return check["fault"] or ("sound" if is_near and not is_small else "unknown")
 
     marks, traces = [mark(*pair) for pair in zip(groups, checks, strict=True)], []
     for kind, (name, symbol, colour) in _MARKS.items():

@@ -60,7 +60,8 @@ def find_jumps(changes: Floats, is_night: Flags) -> Flags:
     for kind in (is_night, ~is_night):
         (rows,) = (kind & (np.abs(changes) > 0)).nonzero()
         if len(rows) > _FEWEST_MOVES:
-            squares = np.square(changes[rows] / np.abs(changes[rows]).max())
+            sizes = np.abs(changes[rows])
+            squares = np.square(sizes / sizes.max())
             sums = np.convolve(squares, np.ones(_USUAL_MOVES))[: len(rows) - 1]
             counts = np.arange(1, len(rows)).clip(max=_USUAL_MOVES)
             jumps[rows[1:]] = (squares[1:] * counts > JUMP**2 * sums) & (counts >= _FEWEST_MOVES)

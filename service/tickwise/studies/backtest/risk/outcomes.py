@@ -7,7 +7,7 @@ import numpy as np
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ....core.config import parse_horizon
-from ..trace import Trace
+from ..trace import Trace, differ
 
 
 class Outcomes(NamedTuple):
@@ -51,7 +51,7 @@ def outcomes_of(trace: Trace, horizon: str | None) -> Outcomes:
         starts,
         ends,
         trace.changes(served["forecast"][made], values),
-        trace.changes(steps["value"][made], values) != 0,
+        differ(steps["value"][made], values),
         (values < served["lower"][made]) | (values > served["upper"][made]),
         served["deviation"][made],
         dict(zip(levels, trace.scaled_quantiles[horizon].take(made, 1), strict=True)),

@@ -17,6 +17,7 @@ _HEADLINES: dict[Outcome, str] = {
 }
 _FAULTS: dict[Fault, str] = {"understated": "too low", "overstated": "too high"}
 _FEWEST_MISSES = 5  # expected of the interval, before finding no fault means anything
+_WIDE_GAP = 1.5  # between volatility and the realised error, either way
 _MOST_NAMED = 3  # groups of one kind
 _SEVERAL = {
     "time of day": "at {} times of day",
@@ -50,6 +51,7 @@ def risk_verdict(results: Mapping[str, list[Group]], zone: str) -> RiskVerdict:
     outcome: Outcome = "no_fault" if judged else "too_few"
     outcome = next((fault for fault, texts in found.items() if texts), outcome)
     sentences = []
+    unknown: dict[str, list[str]] = {}
     if judged:
         kinds = dict.fromkeys(group.by for name in judged for group in results[name][1:])
         by = [kind.replace("volatility", "size of volatility") for kind in kinds]
@@ -65,9 +67,12 @@ def risk_verdict(results: Mapping[str, list[Group]], zone: str) -> RiskVerdict:
                 f"independent outcome{'s' * (count != 1)}, so only a gross fault would show."
             )
         elif thin := [g for g in groups if _is_thin(g) and not any(c.fault for c in g.checks())]:
-            sentences.append(
-                f"For {ahead_words(name)} there are too few outcomes to tell {_places(thin, zone)}."
-            )
+            unknown.setdefault(_places(thin, zone), []).append(ahead_words(name))
+    sentences += [
+        f"For {listed(aheads)} there are too few outcomes to tell {places}."
+        for places, aheads in unknown.items()
+    ]
+    sentences += filter(None, (_suspicion(*each, zone) for each in results.items()))
     findings = [text for texts in found.values() for text in texts]
     return RiskVerdict(outcome, _HEADLINES[outcome], findings, " ".join(sentences))
 
@@ -88,6 +93,22 @@ def _finding(name: str, groups: list[Group], fault: Fault, zone: str) -> str:
         f"For {ahead_words(name)}, risk was {_FAULTS[fault]} {_places(faulty, zone)}. "
         f"{where[0].upper()}{where[1:]} ({clearest.outcomes:,} outcomes), "
         f"{listed(list(_symptoms(clearest, fault)))}."
+    )
+
+
+def _suspicion(name: str, groups: list[Group], zone: str) -> str:
+    """Where a few bursts make up most of the variance, no test can prove even a wide gap."""
+    gaps = [
+        (max(ratio, 1 / ratio), ratio, group)
+        for group in groups
+        if (ratio := group.volatility.value) and not (group.volatility.fault or _is_thin(group))
+    ]
+    gap, ratio, group = max(gaps, key=lambda each: each[0], default=(1.0, 1.0, None))
+    if group is None or gap < _WIDE_GAP:
+        return ""
+    return (
+        f"For {ahead_words(name)}, volatility was {ratio:.2f} times the realised error "
+        f"{_places([group], zone)}, but a few large moves decide that, so it may be luck."
     )
 
 
