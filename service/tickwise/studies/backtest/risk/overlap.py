@@ -78,10 +78,11 @@ def binomial_test(hits: float, trials: float, rate: float) -> float:
 
 
 def ratio_test(realised: Floats, forecast: Floats, spread: Floats, runs: Runs) -> float:
-    """Whether two positive totals are equal, by a t-test of the log of their ratio.
+    """Whether two positive totals are equal, by a t-test of their ratio.
 
     All three are sums by run. A sample that happens to lack its large outcomes looks both too low
-    and too steady, so each run's standard deviation is taken to be `spread` at least.
+    and too steady, so each run's standard deviation is taken to be `spread` at least. An
+    excess counts as a share of what was realised, so that one wild outcome proves nothing.
     """
     from scipy.special import stdtr
 
@@ -90,5 +91,6 @@ def ratio_test(realised: Floats, forecast: Floats, spread: Floats, runs: Runs) -
     variance = max(runs.variance(realised / totals[0] - forecast / totals[1]), float(least @ least))
     if not variance:
         return 1.0
-    statistic = (math.log(totals[0]) - math.log(totals[1])) / math.sqrt(variance)
+    gap = math.log(totals[1]) - math.log(totals[0])
+    statistic = (gap if gap > 0 else math.expm1(gap)) / math.sqrt(variance)
     return float(2 * stdtr(np.count_nonzero(forecast) - 1, -abs(statistic)))
