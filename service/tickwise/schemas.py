@@ -301,6 +301,7 @@ class Problem(BaseModel):
         examples=[
             *("gap", "checkpoint", "record"),  # these halt a partition
             *("stalled", "copies", "lost", "isolated", "split", "settings", "refused", "clock"),
+            "calendar",
         ]
     )
     detail: str

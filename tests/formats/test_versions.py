@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from support.series import predictable
-from tickwise.core.config import Config
+from tickwise.core.config import Config, StreamSettings, make_config
 from tickwise.core.ticks import Message
 from tickwise.errors import StateError
 from tickwise.formats import history, records
@@ -86,11 +86,22 @@ def test_pages_beyond_a_lost_one_are_deleted_with_their_field():
 
 
 def test_a_record_bears_the_lowest_version_that_honours_it():
-    bears = [
-        json.loads(records.encode_control(r))["tickwise"]
-        for r in (records.Reset("A"), records.Import(b""), records.Part("0", 0, 2, ""))
-    ]
-    assert bears == [1, 2, records.VERSION]
+    def bears(*given):
+        return [json.loads(records.encode_control(each))["tickwise"] for each in given]
+
+    def settings(**table):
+        configs = map(make_config, ({"defaults": table}, {"streams": {"A": table}}))
+        return [records.Settings(config.model_dump(mode="json")) for config in configs]
+
+    assert bears(records.Reset("A"), records.Import(b""), records.Part("0", 0, 2, "")) == [1, 3, 3]
+    assert bears(*settings(), *settings(zone="Asia/Tokyo", session="09:00-15:00")) == [2] * 4
+    for table in (
+        {"calendar": "XNYS"},
+        {"align": "open"},
+        {"session": "calendar"},
+        {"session": ["09:00-11:00", "12:00-15:00"]},
+    ):
+        assert bears(*settings(**table)) == [3, 3]
 
 
 def names_in(table, path=""):
@@ -117,6 +128,7 @@ def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
         *fields,
         *Message.__struct_fields__,
         *names_in(Config().model_dump(mode="json")),
+        *StreamSettings.model_fields,  # some are written only where they are set
         *(f"{name}{array.dtype.names}" for name, array in arrays.items()),
     ]
-    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 3486199}[records.VERSION]
+    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 1712389939}[records.VERSION]

@@ -3,17 +3,9 @@
 import dataclasses
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
 from tickwise_models.options import (
@@ -24,16 +16,28 @@ from tickwise_models.options import (
     RidgeOptions,
     Transform,
 )
-from tickwise_models.options.horizons import Horizon
 from tickwise_models.options.msed import MultiscaleOptions
 from tickwise_models.options.tree import TreeOptions
 from tickwise_models.options.tsk import TskOptions
 
 from ..errors import ConfigError
-from .calendar import Calendar, check_zone, parse_session
+from .hours import HOURS_KEYS, Hours, check_used, needs_calendars, why_unused, with_exchange
+from .setting_types import (
+    CalendarName,
+    Delay,
+    Duration,
+    GivenHorizon,
+    InputName,
+    Lateness,
+    Levels,
+    Models,
+    Sessions,
+    Zone,
+)
+from .setting_types import Symbol as Symbol
+from .setting_types import parse_horizon as parse_horizon
 from .state_size import MAX_STATE_BYTES, state_bytes
-from .ticks import MAX_SYMBOL, are_symbols, check_symbol
-from .times import HOUR, parse_duration
+from .times import parse_duration
 from .toml_file import read_toml
 
 MAX_DRIVERS = 32
@@ -43,80 +47,12 @@ DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 # These can change under a stream that has already learned. The rest shape what it learns.
 IN_PLACE = frozenset(
     {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
-    | {"zone", "session", "lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
+    | {"lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
+    | HOURS_KEYS
 )
 _SIZING = frozenset(
     {"models", "multiscale", "lags", "horizons", "drivers", "inputs", "fuzzy", "esn", "tsk", "msed"}
 )
-
-
-def _check_duration(text: str) -> str:
-    parse_duration(text)
-    return text
-
-
-def _check_delay(text: str) -> str:
-    try:
-        return text if text == "any" else _check_duration(text)
-    except ValueError as error:
-        raise ValueError(f'{error}, or "any"') from None
-
-
-def _check_lateness(text: str) -> str:
-    if parse_duration(text) > HOUR:
-        raise ValueError(f"{text!r} is longer than an hour")
-    return text
-
-
-def _check_session(text: str) -> str:
-    parse_session(text)
-    return text
-
-
-def parse_horizon(given: Any) -> Horizon:
-    """Steps, as a number or its digits, or clock time.
-
-    >>> parse_horizon("10"), parse_horizon("1 ms").name
-    (Horizon(name='10', length=10, is_clock=False), '1ms')
-    """
-    if not isinstance(given, str):
-        return Horizon.of_steps(given)
-    if (name := given.replace(" ", "")).isascii() and name.isdigit():
-        return Horizon.of_steps(int(name[:20]))
-    try:
-        length = parse_duration(name)
-    except ValueError as error:
-        raise ValueError(f"{error}, or a number of steps") from None
-    if not length:
-        raise ValueError("a horizon must be longer than zero")
-    return Horizon(name, length, True)
-
-
-def _check_horizon(given: Any) -> int | str:
-    horizon = parse_horizon(given)
-    return horizon.name if horizon.is_clock else horizon.length
-
-
-def _in_order(levels: tuple[float, ...]) -> tuple[float, ...]:
-    return tuple(sorted(set(levels)))
-
-
-def _check_input(name: str) -> str:
-    if not are_symbols([name]):
-        raise ValueError(f"a name is printable text of 1 to {MAX_SYMBOL} characters")
-    return name
-
-
-def _zero_as_duration(given: Any) -> Any:
-    return "0s" if given in (0, "0") and not isinstance(given, bool) else given
-
-
-def _without_naive(names: Any) -> Any:
-    return [name for name in names if name != "naive"] if isinstance(names, list) else names
-
-
-Symbol = Annotated[str, AfterValidator(check_symbol)]
-Duration = Annotated[str, AfterValidator(_check_duration)]
 
 
 class _Table(BaseModel):
@@ -126,7 +62,7 @@ class _Table(BaseModel):
 class StreamSettings(_Table):
     """All the settings of one symbol. `delay` and `max_age` apply where it is a driver."""
 
-    models: Annotated[tuple[ModelName, ...], BeforeValidator(_without_naive)] = Options.models
+    models: Models = Options.models
     drivers: tuple[Symbol, ...] = Field((), max_length=MAX_DRIVERS)
     transform: Transform = Options.transform
     interval: Duration | None = None
@@ -136,19 +72,18 @@ class StreamSettings(_Table):
     antecedent: Literal["volatility", "volatility+drivers", "levels"] = Options.antecedent
     history: int = Field(5000, ge=1, le=1_000_000)
     stale_after: Duration | None = None
-    max_delay: Annotated[str, AfterValidator(_check_delay)] | None = None
-    lateness: Annotated[
-        str, BeforeValidator(_zero_as_duration), AfterValidator(_check_lateness)
-    ] = "0s"
-    zone: Annotated[str, AfterValidator(check_zone)] = "UTC"
-    session: Annotated[str, AfterValidator(_check_session)] | None = None
+    max_delay: Delay | None = None
+    lateness: Lateness = "0s"
+    zone: Zone = "UTC"
+    session: Sessions = None
+    # These are written only where they are set, since an earlier release refuses their names.
+    calendar: CalendarName = Field(None, exclude_if=lambda name: name is None)
+    align: Literal["midnight", "open"] = Field("midnight", exclude_if=lambda to: to == "midnight")
     candles: bool = False
-    horizons: tuple[Annotated[int | str, BeforeValidator(_check_horizon)], ...] = ()
-    quantiles: Annotated[tuple[float, ...], AfterValidator(_in_order)] = Options.quantiles
+    horizons: tuple[GivenHorizon, ...] = ()
+    quantiles: Levels = Options.quantiles
     fee: float = Options.fee
-    inputs: tuple[Annotated[str, AfterValidator(_check_input)], ...] = Field(
-        (), max_length=MAX_USER_INPUTS
-    )
+    inputs: tuple[InputName, ...] = Field((), max_length=MAX_USER_INPUTS)
     delay: Duration | None = None
     max_age: Duration | None = None
     fuzzy: FuzzyOptions = FuzzyOptions()
@@ -184,8 +119,13 @@ class StreamSettings(_Table):
         return Options(**given)
 
     @cached_property
-    def calendar(self) -> Calendar:
-        return Calendar(self.zone, parse_session(self.session) if self.session else None)
+    def hours(self) -> Hours:
+        return Hours(self.zone, self.calendar, self.session, self.align)
+
+    def unused(self) -> dict[str, str]:
+        """The settings that can have no effect, each with the reason."""
+        interval = None if self.interval is None else parse_duration(self.interval)
+        return why_unused(self.hours, interval, self.candles)
 
     @cached_property
     def text(self) -> str:
@@ -268,6 +208,20 @@ class Config(_Table):
         by_symbol = {symbol: parse_duration(self.settings(symbol).lateness) for symbol in own}
         return parse_duration(self.defaults.lateness), by_symbol
 
+    def own_hours(self) -> dict[str, Hours]:
+        """Of each symbol that does not simply have the defaults'."""
+        found, by_text = {}, {}
+        for symbol, table in self.streams.items():
+            if own := {name: table[name] for name in sorted(HOURS_KEYS & table.keys())}:
+                if (text := repr(own)) not in by_text:
+                    by_text[text] = _changed(self.defaults, own).hours
+                found[symbol] = by_text[text]
+        return found
+
+    def calendars(self) -> frozenset[str]:
+        named = (each.calendar for each in (self.defaults.hours, *self.own_hours().values()))
+        return frozenset(filter(None, named))
+
     def all_drivers(self) -> set[str]:
         named = (changes.get("drivers", ()) for changes in self.streams.values())
         return set(self.defaults.drivers).union(*named)
@@ -276,11 +230,14 @@ class Config(_Table):
         """With those flags that are not None, for one stream or else as defaults."""
         if not (changes := {name: flag for name, flag in flags.items() if flag is not None}):
             return self
-        if symbol is not None:
-            return _within_limit(self.with_stream(symbol, **changes), self)
         tables = self.model_dump(mode="json")
-        tables["defaults"] = _merged(tables["defaults"], changes)
-        return _within_limit(make_config(tables), self)
+        within, name = (tables, "defaults") if symbol is None else (tables["streams"], symbol)
+        table = within.get(name, {})
+        if "calendar" in changes and ("calendar" in table or table.get("zone") == "UTC"):
+            table.pop("zone", None)  # it was filled in, and the user did not ask for it
+        within[name] = _merged(table, changes)
+        config = _checked_hours(tables) if HOURS_KEYS & changes.keys() else make_config(tables)
+        return _within_limit(config, self)
 
     def with_stream(self, symbol: str, **changes: Any) -> "Config":
         streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}
@@ -309,7 +266,28 @@ def make_config(tables: dict[str, Any]) -> Config:
 
 def new_config(tables: dict[str, Any]) -> Config:
     """Of tables that a user has written."""
-    return _within_limit(make_config(tables))
+    return _within_limit(_checked_hours(tables))
+
+
+def _checked_hours(tables: dict[str, Any]) -> Config:
+    """With each calendar's own name and zone filled in, and no setting that is of no use."""
+    config = make_config(tables)
+    if config.calendars():
+        inherited, defaults = config.defaults.calendar, tables.get("defaults", {})
+        streams = {
+            symbol: with_exchange(table, f"streams.{symbol}", inherited)
+            for symbol, table in config.streams.items()
+        }
+        defaults = with_exchange(defaults, "defaults", None)
+        config = make_config(tables | {"defaults": defaults, "streams": streams})
+    unused = config.defaults.unused()
+    own = (
+        (symbol, table, config.settings(symbol).unused())
+        for symbol, table in config.streams.items()
+        if unused or needs_calendars(table)
+    )
+    check_used(unused, own)
+    return config
 
 
 def _state_sizes(config: Config) -> dict[str, dict[str, int]]:

@@ -23,6 +23,7 @@ from .bars import Bar, BarTick
 from .driving import follow_drivers
 from .partition_state import PartitionState
 from .refusals import describe_refusal
+from .sessions import out_of_session
 from .steps import Steps, merged, of_bars, of_ticks
 from .stream import StreamState
 
@@ -56,8 +57,11 @@ class Admission:
         is_offered = self._is_open.copy()
         self.numbers = self._find_streams()
         if self._is_open.any():
-            self._filter_sessions()
             too_low = ticks.least_prices() < self._table.lowest[self.numbers]
+            for row in out_of_session(
+                self._table, self.numbers, self.times, self._is_open, too_low
+            ):
+                self._refuse_row(row, "session")
             self._refuse(self._is_open & too_low, "not_positive")
             self._filter_order()
         self.accepted = rows = self._is_open.nonzero()[0]
@@ -108,14 +112,6 @@ class Admission:
                 self.started[symbol] = row
         state.touch_all(numbers[self._is_open])
         return numbers
-
-    def _filter_sessions(self) -> None:
-        table = self._table
-        for calendar, rows in table.by_calendar(self.numbers):
-            numbers = self.numbers[rows]
-            lengths = table.interval[numbers] * table.has_candles[numbers]
-            for row in rows[self._is_open[rows] & ~calendar.in_session(self.times[rows], lengths)]:
-                self._refuse_row(int(row), "session")
 
     def _filter_order(self) -> None:
         """Refuse the ticks that are late, or are repeated."""
@@ -173,7 +169,7 @@ class Admission:
                 cause = "finished" if reason == "late" and tick.time == bars.opens else None
                 self._refuse_row(row, reason, max(order.time, bars.closed_to - 1), cause)
             else:
-                finished = candles.add(bars, tick, closed, stream.settings.calendar)
+                finished = candles.add(bars, tick, closed, stream.calendar)
                 self._bars += [(row, bar) for bar in finished]
 
     def _make_steps(self, rows: Ints) -> tuple[Ints, Steps]:
@@ -197,6 +193,6 @@ class Admission:
         for stream, row, tick in self._bar_ticks(rows):
             bars = stream.bars
             assert bars is not None
-            if bars.end is not None and tick.time >= bars.end:
+            if bars.end is not None and tick.time >= bars.end + bars.holds_end:
                 self._bars.append((row, bars.take()))
-            bars.add(tick, stream.settings.calendar)
+            bars.add(tick, stream.calendar)

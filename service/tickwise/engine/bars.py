@@ -52,6 +52,7 @@ class Bars(Struct, gc=False):
     realised: float = 0.0
     sided: float = 0.0  # the volume of its ticks that had a side
     inputs: dict[str, float] | None = None
+    holds_end: bool = False  # it ends at an exchange's close, and takes the closing print
 
     def add(self, tick: BarTick, calendar: Calendar) -> None:
         """Put a tick in its bar. An earlier bar must have been taken first."""
@@ -60,6 +61,7 @@ class Bars(Struct, gc=False):
         time, self.close, high, low, appended, _, _ = tick
         if self.end is None:
             self.end, self.opens = calendar.bar_end(time, self.interval), None
+            self.holds_end = calendar.holds_end(self.end)
         else:
             high, low = max(high, self.high), min(low, self.low)
         self.high, self.low = high, low
@@ -97,7 +99,8 @@ class Bars(Struct, gc=False):
         assert self.end is not None
         span = self.high - self.low
         bar = Bar(self.end, self.close, span, self.market, self.inputs, self.realised)
-        self.end, self.closed_to = None, bar.end if self.opens is None else self.opens + 1
+        self.closed_to = bar.end + self.holds_end if self.opens is None else self.opens + 1
+        self.end, self.holds_end = None, False
         self.forget_gathered()
         return bar
 

@@ -92,6 +92,7 @@ def load(fields: Mapping[str, bytes]) -> PartitionState:
             _load_stream(state, name.removeprefix(STREAM_FIELD), data)
         elif name.startswith(PART_FIELD):
             _load_part(state, name.removeprefix(PART_FIELD), data)
+    state.note_calendars()
     state.unsaved_drivers.clear()
     return state
 

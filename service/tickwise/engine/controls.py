@@ -1,8 +1,9 @@
-"""What settings, feeds, resets and imports do to a partition."""
+"""What settings, schedules, feeds, resets and imports do to a partition."""
 
 from collections.abc import Mapping
 
 from ..core.config import make_config
+from ..core.schedule import open_schedule
 from ..core.ticks import check_symbol
 from ..errors import StateError
 from ..formats import records
@@ -15,15 +16,23 @@ from .stream import load_stream
 
 def reconfigure(state: PartitionState, record: records.Settings) -> None:
     config = make_config(record.config)
+    schedules = list(map(open_schedule, record.schedules))
     if (text := config.model_dump_json()) == state.shared.config:
+        state.take_schedules(schedules)
         return
     state.shared.config, state.outcome.reconfigured = text, True
     logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
     state.use(config)
+    state.take_schedules(schedules)
     for symbol, was_log in logs.items():
         _follow_transform(state, symbol, was_log)
     for symbol in list(state.streams):
         _bring_up_to_date(state, symbol)
+    state.note_calendars()
+
+
+def reschedule(state: PartitionState, record: records.Reschedule) -> None:
+    state.take_schedules([open_schedule(record.schedule)])
 
 
 def _bring_up_to_date(state: PartitionState, symbol: str) -> None:
@@ -70,7 +79,7 @@ def _clear_driver(state: PartitionState, symbol: str) -> None:
     driver = state.changed_driver(symbol)
     was_log = driver.log
     driver.clear()
-    driver.configure(state.config.settings(symbol))
+    state.configure_driver(driver)
     _follow_transform(state, symbol, was_log)
 
 

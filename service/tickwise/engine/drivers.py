@@ -9,10 +9,10 @@ from msgspec import Raw, Struct, field, msgpack, structs
 
 from tickwise_models.inputs.drivers import SMALLEST
 
-from ..core.calendar import Calendar
+from ..core.calendar import Calendar, is_another_day
 from ..core.config import DRIVER_CAPACITY as CAPACITY
 from ..core.config import StreamSettings
-from ..core.times import parse_duration
+from ..core.times import DAY, parse_duration
 from ..errors import StateError
 from ..formats.envelope import seal, unseal
 from ..formats.published import DriverReading
@@ -21,7 +21,7 @@ from .order import OrderFilter
 _ROW = np.dtype([("known", "<i8"), ("times", "<i8"), ("values", "<f8")])
 
 
-class DriverHistory(Struct):
+class DriverHistory(Struct, dict=True):
     """One driver, shared by all the streams of a partition. `known` is strictly increasing."""
 
     symbol: str
@@ -33,16 +33,18 @@ class DriverHistory(Struct):
     times: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     copied_to: dict[int, int] = field(default_factory=dict)  # source partition: its last offset
-    calendar: Calendar = field(default_factory=Calendar)
     candle: int = 0  # the length of one, if its ticks are candles
 
-    def configure(self, settings: StreamSettings) -> None:
+    def __post_init__(self) -> None:
+        self.calendar = Calendar()  # it is not saved: its partition gives it
+
+    def configure(self, settings: StreamSettings, calendar: Calendar) -> None:
         """Like a stream, it keeps its transform for as long as it has values."""
         if not self.values:
             self.log = settings.transform == "log"
         self.delay = None if settings.delay is None else parse_duration(settings.delay)
         self.max_age = None if settings.max_age is None else parse_duration(settings.max_age)
-        self.calendar = settings.calendar
+        self.calendar = calendar
         self.candle = parse_duration(settings.interval or "0s") if settings.candles else 0
 
     def clear(self) -> None:
@@ -54,7 +56,7 @@ class DriverHistory(Struct):
     def add(self, time: int, value: float, known_at: int | None, tick_id: str | None) -> bool:
         """Take a value, unless it is late, repeated or out of session."""
         calendar = self.calendar
-        if calendar.session and not calendar.in_session(np.array([time]), self.candle)[0]:
+        if calendar.refuses and not self._is_in_session(time):
             return False
         if self.order.admit(time, None if self.candle else tick_id):
             return False
@@ -72,6 +74,13 @@ class DriverHistory(Struct):
         if len(self.known) > CAPACITY:
             self._make_room(time)
         return True
+
+    def _is_in_session(self, time: int) -> bool:
+        times = np.array([time])
+        if self.calendar.in_session(times, self.candle)[0]:
+            return True
+        may_be_date = not 0 < self.candle < DAY and is_another_day(time, self.order.time)
+        return may_be_date and bool(self.calendar.are_trading_dates(times)[0])
 
     def absorb(self, other: "DriverHistory") -> None:
         """Take those of another history's values that come before all of these, or after."""

@@ -1,6 +1,6 @@
 """Applies a partition's records, in order."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
 from typing import Any, Self
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.columns import TickColumns
 from ..core.config import Config, make_config
+from ..core.schedule import Schedule
 from ..core.ticks import parse_tick
 from ..errors import ConfigError, StateError
 from ..formats import records
@@ -28,6 +29,7 @@ from .table import NEVER
 
 _CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
     records.Settings: controls.reconfigure,
+    records.Reschedule: controls.reschedule,
     records.Feed: controls.begin_feed,
     records.Reset: controls.reset,
     records.Import: controls.take_import,
@@ -38,8 +40,10 @@ _CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
 class Engine:
     """Apply records in log order, in batches of any size: the numbers are the same."""
 
-    def __init__(self, start: Config | PartitionState) -> None:
-        self.state = state = start if isinstance(start, PartitionState) else PartitionState(start)
+    def __init__(self, start: Config | PartitionState, schedules: Iterable[Schedule] = ()) -> None:
+        """`schedules` are those of the calendars that a configuration names."""
+        state = start if isinstance(start, PartitionState) else PartitionState(start, schedules)
+        self.state = state
         self.shared, self.streams, self.drivers = state.shared, state.streams, state.drivers
 
     @property

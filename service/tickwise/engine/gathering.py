@@ -9,7 +9,7 @@ from msgspec import Struct, field
 from ..core.times import MINUTE
 from ..errors import StateError
 from ..formats import records
-from ..formats.parts import join_parts
+from ..formats.parts import Whole, join_parts
 
 MOST_BYTES = 768 * 2**20  # two of the largest imports; beyond it, the idlest record is dropped
 MOST_RECORDS = 256
@@ -39,7 +39,7 @@ class Parts:
         self.texts: dict[str, str] = {}  # by index and id
         self.unsaved: set[str] = set()  # those that have come or gone since the last checkpoint
 
-    def add(self, part: records.Part, now: int) -> records.Import | records.Settings | None:
+    def add(self, part: records.Part, now: int) -> Whole | None:
         """Return the record that this part completes, if it does."""
         if not part.index < part.count <= MOST_PARTS:
             raise StateError(f"it is part {part.index + 1} of {part.count}")

@@ -1,6 +1,6 @@
 """The streams and drivers of one partition: how they begin and end, and what has changed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import msgspec
 import numpy as np
@@ -10,8 +10,10 @@ from tickwise_models.numeric.types import Ints
 from tickwise_models.pool.pool import Pool, release_unused_pools
 
 from ..core.config import Config, StreamSettings
+from ..core.schedule import Schedule
 from ..core.times import parse_duration
 from ..formats.published import Past
+from .calendars import Calendars
 from .drivers import DriverHistory
 from .gathering import Gathering, Parts
 from .holding import Held, HeldTicks
@@ -39,12 +41,13 @@ class Shared(msgspec.Struct):
     held: dict[str, list[Held]] = msgspec.field(default_factory=dict)
     first_generation: int = 1  # of other symbols: as high as any dropped from `generations`
     gathering: Gathering = msgspec.field(default_factory=Gathering)
+    schedules: dict[str, bytes] = msgspec.field(default_factory=dict)  # by calendar
 
 
 class PartitionState:
     """Nothing may change a stream without first touching it."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, schedules: Iterable[Schedule] = ()) -> None:
         self.resume(Shared(config.model_dump_json()))
         self.table = StreamTable()
         self.streams: dict[str, StreamState] = {}
@@ -59,11 +62,13 @@ class PartitionState:
         self.outcome = Outcome()
         self.controls = 0  # records applied since it was loaded that are no stream's ticks
         self.use(config)
+        self.take_schedules(schedules)
 
     def resume(self, shared: Shared) -> None:
         self.shared = shared
         self.held = HeldTicks(shared.held, self.lateness_of, self._drivers_of)
         self.parts = Parts(shared.gathering)
+        self.calendars = Calendars(shared.schedules)
 
     def lateness_of(self, symbol: str) -> int:
         return self._latenesses.get(symbol, self._default_lateness)
@@ -79,14 +84,32 @@ class PartitionState:
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
         # The horizons' kernel is compiled only when it is needed.
         self.config_waits = any(s.is_slow or s.horizons for s in config.distinct_settings())
+        self.calendar_names = config.calendars()
         for symbol in sorted(config.all_drivers() | set(self.drivers)):
-            self.changed_driver(symbol).configure(config.settings(symbol))
+            self.configure_driver(self.changed_driver(symbol))
+
+    def configure_driver(self, driver: DriverHistory) -> None:
+        settings = self.config.settings(driver.symbol)
+        driver.configure(settings, self.calendars.of(settings.hours))
+
+    def take_schedules(self, offered: Iterable[Schedule]) -> None:
+        """Nothing that is saved of a stream depends on them, so none is touched."""
+        if self.calendars.update(self.calendar_names, offered):
+            self.note_calendars()
+
+    def note_calendars(self) -> None:
+        """Give every stream and driver its calendar anew, and forget those that none has."""
+        self.table.forget_calendars()
+        for stream in self.streams.values():
+            stream.note_calendar()
+        for symbol, driver in self.drivers.items():
+            driver.calendar = self.calendars.of(self.config.settings(symbol).hours)
 
     def driver(self, symbol: str) -> DriverHistory:
         """Once a driver, a symbol stays one: a stream may still depend on it."""
         if symbol not in self.drivers:
             self.drivers[symbol] = DriverHistory(symbol)
-            self.drivers[symbol].configure(self.config.settings(symbol))
+            self.configure_driver(self.drivers[symbol])
             self.unsaved_drivers.add(symbol)
             self.outcome.reconfigured = True
         return self.drivers[symbol]
@@ -118,7 +141,8 @@ class PartitionState:
     def add(self, parts: StreamParts) -> StreamState:
         """Take in a stream, in place of any of its symbol. It is not yet touched."""
         self._remove(parts.progress.symbol)
-        stream = StreamState(self.table, parts, list(map(self.driver, parts.settings.drivers)))
+        drivers = list(map(self.driver, parts.settings.drivers))
+        stream = StreamState(self.table, parts, drivers, self.calendars)
         self.streams[stream.symbol] = self.numbered[stream.number] = stream
         self.numbers[stream.symbol] = stream.number
         if parts.forecaster is not None:

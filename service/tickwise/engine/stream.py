@@ -20,6 +20,7 @@ from ..formats.envelope import frame, unseal
 from ..formats.published import Adjustment, DriverReading, Snapshot
 from ..formats.rows import new_snapshot
 from .bars import Bars
+from .calendars import Calendars
 from .drivers import DriverHistory
 from .losses import Losses
 from .order import OrderFilter
@@ -91,10 +92,14 @@ class StreamState:
     """Its counts are in its row of the table, where a batch changes many streams' at once."""
 
     def __init__(
-        self, table: StreamTable, parts: StreamParts, drivers: Sequence[DriverHistory]
+        self,
+        table: StreamTable,
+        parts: StreamParts,
+        drivers: Sequence[DriverHistory],
+        calendars: Calendars,
     ) -> None:
         progress, self.settings, _ = parts
-        self.symbol, self.drivers = progress.symbol, drivers
+        self.symbol, self.drivers, self._calendars = progress.symbol, drivers, calendars
         self.rejected, self.readings = progress.rejected, progress.readings
         self.order, self.bars = progress.order, progress.bars
         self.losses, self.ignored = progress.losses, progress.ignored
@@ -155,12 +160,17 @@ class StreamState:
             parse_duration(settings.lateness),
             settings.candles,
         )
-        table.set_calendar(number, settings.calendar)
+        self.note_calendar()
         table.history[number], table.is_slow[number] = settings.history, settings.is_slow
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
         by_clock = any(horizon.is_clock for horizon in settings.options.horizons)
-        table.counts_steps[number] = not (self.bars or settings.session or by_clock or self.drivers)
+        has_hours = settings.session or settings.calendar
+        table.counts_steps[number] = not (self.bars or has_hours or by_clock or self.drivers)
         self.note_bars()
+
+    def note_calendar(self) -> None:
+        self.calendar = self._calendars.of(self.settings.hours)
+        self._table.set_calendar(self.number, self.calendar)
 
     def note_bars(self) -> None:
         """Call it when its bars have changed."""
@@ -185,7 +195,7 @@ class StreamState:
             forecaster = Forecaster(self.settings.options, transforms, self._added)
         else:
             forecaster = self.forecaster.reshaped(self.settings.options, self._added)
-        forecaster.set_session(self.settings.calendar.session)
+        forecaster.set_session(self.calendar.session)
         return forecaster
 
     def use(self, forecaster: Forecaster, pool: int) -> None:
@@ -201,12 +211,13 @@ class StreamState:
         else:
             zone, self.settings = self.settings.zone, self.settings.adjusted(wanted)
             self.pending_settings = self.settings.conflicts(wanted)
+            self.note_calendar()
             if self.forecaster is not None:
                 self.forecaster.set_level(self.settings.level)
                 self.forecaster.set_fee(self.settings.fee)
-                self.forecaster.set_session(self.settings.calendar.session)
+                self.forecaster.set_session(self.calendar.session)
                 if self.settings.zone != zone:
-                    self.forecaster.change_zone(self.settings.calendar.offset(self.latest))
+                    self.forecaster.change_zone(self.calendar.offset(self.latest))
         self._note_settings()
 
     def snapshot(self) -> Snapshot | None:

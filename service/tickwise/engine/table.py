@@ -41,7 +41,7 @@ class StreamTable:
     lateness: Ints
     calendar: Ints  # an index into `calendars`
     has_candles: Flags
-    counts_steps: Flags  # it has no bars, session, clock horizons or drivers
+    counts_steps: Flags  # it has no bars, calendar, session, clock horizons or drivers
     history: Ints
     has_drivers: Flags
     is_slow: Flags
@@ -79,6 +79,10 @@ class StreamTable:
         if calendar not in self.calendars:
             self.calendars.append(calendar)
         self.calendar[number] = self.calendars.index(calendar)
+
+    def forget_calendars(self) -> None:
+        """Each stream must then be given its own again."""
+        self.calendars, self.calendar[:] = [Calendar()], 0
 
     def by_calendar(self, numbers: Ints) -> Iterator[tuple[Calendar, Ints]]:
         """Each calendar but the default, with the places in `numbers` of its streams."""

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable
+from typing import TypeAlias
 
 from ..errors import BadTick, StateError
 from . import records
@@ -10,6 +11,8 @@ MAX_WHOLE_BYTES = 60_000  # with its key and Kafka's framing, it fits in 64 KiB
 
 # JSON within a JSON string at most doubles. Latin-1 lets a cut fall inside a character.
 _PART_BYTES, _CHARSET = MAX_WHOLE_BYTES // 2, "latin-1"
+
+Whole: TypeAlias = records.Import | records.Settings | records.Reschedule
 
 
 def encode_in_parts(record: records.Control) -> list[bytes]:
@@ -25,11 +28,11 @@ def encode_in_parts(record: records.Control) -> list[bytes]:
     ]
 
 
-def join_parts(texts: Iterable[str]) -> records.Import | records.Settings:
+def join_parts(texts: Iterable[str]) -> Whole:
     try:
         record = records.decode("".join(texts).encode(_CHARSET))
     except (BadTick, UnicodeError) as error:
         raise StateError(f"its parts do not make a record: {error}") from None
-    if not isinstance(record, records.Import | records.Settings):
+    if not isinstance(record, Whole):
         raise StateError("its parts make neither an import nor settings")
     return record

@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 import msgspec
 from msgspec import Struct
 
+from ..core.hours import needs_calendars
 from ..core.ticks import MAX_ID, Tick, parse_tick, tick_to_object
 from ..errors import BadTick, NewerFormat
 
@@ -27,12 +28,21 @@ class _Control(Struct, tag_field="kind"):
     version: ClassVar[int] = 1
 
 
-class Settings(_Control, tag="settings"):
-    """The configuration from here on."""
+class Settings(_Control, tag="settings", omit_defaults=True):
+    """The configuration from here on, and its calendars' schedules, which no tick may precede."""
 
     version: ClassVar[int] = 2  # a worker of version 1 would refuse the settings that it lacks
 
     config: dict[str, Any]
+    schedules: tuple[bytes, ...] = ()
+
+
+class Reschedule(_Control, tag="reschedule"):
+    """A calendar's schedule from here on, unless it ends sooner than the one in use."""
+
+    version: ClassVar[int] = 3
+
+    schedule: bytes
 
 
 class Feed(_Control, tag="feed"):
@@ -57,7 +67,7 @@ class Reset(_Control, tag="reset"):
 class Import(_Control, tag="import"):
     """Take an export: its stream replaces the symbol's, and its driver's values join those here."""
 
-    version: ClassVar[int] = 2  # a worker of version 1 would refuse the export inside, and go on
+    version: ClassVar[int] = 3  # an earlier worker would refuse the export inside, and go on
 
     export: bytes = msgspec.field(name="parcel")
     generation: Generation = 0
@@ -108,7 +118,17 @@ class Unrouted(_Control, tag="unrouted"):
 
 
 Control: TypeAlias = (
-    Settings | Feed | Heartbeat | Reset | Import | Adjust | Part | Copied | Copy | Unrouted
+    Settings
+    | Reschedule
+    | Feed
+    | Heartbeat
+    | Reset
+    | Import
+    | Adjust
+    | Part
+    | Copied
+    | Copy
+    | Unrouted
 )
 
 
@@ -126,8 +146,20 @@ def encode_tick(tick: Tick) -> bytes:
     return _encode(tick_to_object(tick))
 
 
+def _version(record: Control) -> int:
+    if isinstance(record, Settings):
+        streams = record.config.get("streams")
+        tables = [
+            record.config.get("defaults"),
+            *(streams.values() if isinstance(streams, dict) else ()),
+        ]
+        if any(isinstance(table, dict) and needs_calendars(table) for table in tables):
+            return 3
+    return record.version
+
+
 def encode_control(record: Control) -> bytes:
-    return _encode({"tickwise": record.version, "record": record})
+    return _encode({"tickwise": _version(record), "record": record})
 
 
 def decode(data: bytes) -> Tick | Control:

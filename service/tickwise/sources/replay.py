@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from tickwise_models.inputs.registry import Inputs
 
 from ..core.config import Config
+from ..core.exchanges import load_schedules
 from ..core.series import Series, driver_names, merged_columns
 from ..core.times import LATEST
 from ..engine import Engine, Learned, StreamState
@@ -27,7 +28,8 @@ class Replay:
     ) -> None:
         names = driver_names(series, drivers)
         self._series, self._drivers, self._config, self._live = series, drivers, config, live
-        self.engine = Engine(config)
+        calendars = filter(None, {config.settings(s).calendar for s in (series.symbol, *names)})
+        self.engine = Engine(config, load_schedules(calendars, time.time_ns()))
         self.engine.control(Feed(series.symbol, names), 0)
         self.refused: dict[str, Counter[str]] = {s: Counter() for s in (series.symbol, *names)}
         self._details: dict[tuple[str | None, str], str] = {}  # of the last refusal of each kind

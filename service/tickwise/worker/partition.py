@@ -7,11 +7,13 @@ but shows nothing until it is past `published`.
 
 import logging
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ..core.config import Config
 from ..core.retries import with_retries
+from ..core.schedule import Schedule
 from ..engine import Engine, Outcome
 from ..formats.batches import Message
 from ..formats.published import Problem
@@ -28,6 +30,7 @@ from .heartbeats import Heartbeats
 from .homes import SymbolHomes
 from .pace import CheckpointPace
 from .publication import Publisher
+from .schedules import ScheduleKeeper
 from .skipping import Skips, Suspects
 from .status import StatusKeeper
 
@@ -45,6 +48,7 @@ class WorkerContext:
     pace: CheckpointPace
     config: Config | None  # None keeps the configuration that is stored
     accept_loss: bool
+    schedules: Sequence[Schedule] = ()  # of that configuration's calendars, as the worker started
 
 
 class Partition:
@@ -60,7 +64,8 @@ class Partition:
         self.copies = Copies(context.log, self.writer, number)
         self.skips = Skips(self.writer)
         self.thread = ThreadPoolExecutor(1, f"partition-{number}")
-        self.engine = Engine(context.config or Config())
+        self.engine = Engine(context.config or Config(), context.schedules)
+        self.schedules = ScheduleKeeper()
         self.publisher = Publisher(self.engine)
         self.status = StatusKeeper(context.consumer, number)
         self.halted: Problem | None = None
@@ -137,7 +142,8 @@ class Partition:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
         await self.homes.ask_again()
         engine, write = self.engine, Write(self.writer.keys)
-        found = self.copies.problems() + engine.problems() + self.homes.problems()
+        found = self.copies.problems() + self.schedules.problems(engine)
+        found += engine.problems() + self.homes.problems()
         halted_at = self.halted_at[0] if self.halted_at else None
         self.status.list_problems(self.halted, halted_at, found + engine.losses())
         if self.loaded and self.checkpointed == self.position:
@@ -160,6 +166,12 @@ class Partition:
         """When, by the wall clock, to write one, unless a tick has done its work by then."""
         is_behind = not is_idle and self.position < (self.context.consumer.end(self.number) or 0)
         return None if self.halted or is_behind else self._heartbeats.due(self.engine)
+
+    async def write_schedules(self) -> None:
+        """Those that are later than the engine's. They take effect where they land in the log."""
+        if self.loaded and not self.halted and self.position == self.published:
+            for record in self.schedules.due(self.engine):
+                await with_retries(self.context.sender.control, record, self.number)
 
     async def write_heartbeat(self) -> None:
         await with_retries(self.context.sender.control, Heartbeat(), self.number)

@@ -121,7 +121,8 @@ class Runner:
         await open_partition(partition, self._furthest)
         self._furthest = None
         if self._owes_settings and context.config is not None and not partition.halted:
-            record = Settings(context.config.model_dump(mode="json"))
+            schedules = tuple(each.packed for each in context.schedules)
+            record = Settings(context.config.model_dump(mode="json"), schedules)
             await with_retries(context.sender.control, record, self.number)
             self._owes_settings = False
         self._has_opened = self._is_open = True
@@ -163,6 +164,7 @@ class Runner:
             self._saving_since, self._checkpoint_at = now, now + pace.shortest_period
             pace.begin(self.number)
             partition.begin_checkpoint()
+        await partition.write_schedules()
         await partition.report()
         self._reported_at = time.monotonic()
 

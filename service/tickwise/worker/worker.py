@@ -25,6 +25,7 @@ from .memory import settle_memory
 from .pace import CheckpointPace
 from .partition import WorkerContext
 from .runner import CHORE_SECONDS, Runner
+from .schedules import available_schedules
 
 _WATCH_SECONDS, _STARTING_WATCH_SECONDS = 0.25, 0.05
 _STOP_SECONDS = 5.0
@@ -83,12 +84,21 @@ class Worker:
             stored = self._config or await with_retries(self._stored_config)
             self._config = stored.with_given(None, **self._flags)
         await warm_up_for(self._config or Config())
+        names = self._config.calendars() if self._config else ()
+        schedules = await asyncio.to_thread(available_schedules, names) if names else []
         settle_memory()
         await self._warn_of_eviction()
         consumer = await with_retries(self._log.join, self._alone)
         sender = Sender(self._log, Directory(self._store))
         context = WorkerContext(
-            self._store, self._log, consumer, sender, self._pace, self._config, self._accept_loss
+            self._store,
+            self._log,
+            consumer,
+            sender,
+            self._pace,
+            self._config,
+            self._accept_loss,
+            schedules,
         )
         committing = asyncio.create_task(self._keep_committing(consumer))
         try:

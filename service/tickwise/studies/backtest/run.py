@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -178,7 +178,7 @@ def run_backtest(
     snapshot = replay.stream().snapshot()
     assert snapshot is not None
     assert recording is not None
-    trace = recording.trace(snapshot, settings)
+    trace = replace(recording.trace(snapshot, settings), calendar=replay.stream().calendar)
     trace.doubts.extend(series.doubts)
     rows = trace.steps
     trace.forecasts.update({name: rival.forecasts(rows) for name, rival in rivals.items()})

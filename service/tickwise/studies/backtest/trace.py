@@ -10,6 +10,7 @@ from tickwise_models.detail.quantiles import quantile_values
 from tickwise_models.inputs.market import edge
 from tickwise_models.numeric.types import Flags, Floats, Records
 
+from ...core.calendar import Calendar
 from ...core.config import StreamSettings, parse_horizon
 from ...formats.published import Snapshot
 from ..aims import Aims, horizon_aims, next_step_aims
@@ -38,6 +39,7 @@ class Trace:
     horizons: dict[str, Records]
     scaled_quantiles: dict[str | None, NDArray[np.float32]]  # by horizon: (levels, steps)
     doubts: list[str] = field(default_factory=list)  # that the file is one series in order
+    calendar: Calendar = field(default_factory=Calendar)
 
     @property
     def warmup(self) -> int:
@@ -45,7 +47,7 @@ class Trace:
 
     @property
     def zone(self) -> str:
-        return self.settings.calendar.zone
+        return self.settings.zone
 
     @property
     def made(self) -> Records:
@@ -63,11 +65,11 @@ class Trace:
 
     def aims(self, horizon: str | None) -> Aims:
         """Of the forecasts that were scored."""
-        first, settings = self.warmup - 1, self.settings
+        first = self.warmup - 1
         if horizon is None:
             return next_step_aims(len(self.steps), first)
         ahead = self.horizons[horizon]
-        return horizon_aims(self.steps, ahead, parse_horizon(horizon), settings.calendar, first)
+        return horizon_aims(self.steps, ahead, parse_horizon(horizon), self.calendar, first)
 
     def volatilities(self, horizon: str | None) -> Floats:
         served = self.served(horizon)

@@ -68,7 +68,7 @@ def run_trial(
     met, served, own = made + 1, steps, [batch.forecasts for batch in batches]
     if settings.horizons:
         served = np.concatenate([batch.horizons[0] for batch in batches])
-        aims = horizon_aims(steps, served, settings.options.horizons[0], settings.calendar)
+        aims = horizon_aims(steps, served, settings.options.horizons[0], replay.stream().calendar)
         own = [batch.horizon_forecasts[0] for batch in batches]
         made, met, models = aims.made, aims.met, settings.options.horizon_models
     forecasts = np.vstack([steps["value"], served["forecast"], np.hstack(own)])[:, made]
