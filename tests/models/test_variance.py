@@ -146,3 +146,17 @@ def test_quantiles_never_cross(moving):
     found = learn(moves, quantiles=levels, horizons=(Horizon.of_steps(5),)).quantiles
     assert (np.diff(found, axis=1) >= 0).all()
     assert (found[:, 0, -1] < found[:, -1, -1]).all()
+
+
+def test_shortfalls_are_the_means_beyond_the_quantiles():
+    levels, errors = (0.01, 0.05, 0.5, 0.95, 0.99), stats.skewnorm(-5)
+    state, found = quantiles.new_quantiles(levels), []
+    for error in errors.rvs(8000, random_state=0):
+        quantiles.learn(state, error, 1.0)
+        quantiles.predict(state)
+        found.append(state.scratch.shortfalls.copy())
+    expected = [
+        errors.expect(**{"ub" if level <= 0.5 else "lb": errors.ppf(level)}, conditional=True)
+        for level in levels
+    ]
+    np.testing.assert_allclose(np.mean(found[4000:], axis=0), expected, atol=0.1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.changes import value_after
-from ..numeric.batch import MAX_SCALED
+from ..numeric.batch import MAX_SCALED, Batch
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
@@ -126,7 +126,7 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
     latest.deviation, latest.width = step.deviation, state.interval.width * state.interval.size
-    quantiles.predict(state.quantiles)
+    predict_tails(state)
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
     direction.predict(state.direction, latest.scaled, by_strength)
 
@@ -154,6 +154,21 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
         size = step.scale * (step.value if latest.log else 1.0)
         at_worst = price_evidence.stressed(state.price_evidence, step.forecast - step.value, size)
         step.has_skill = at_worst > SIGNIFICANT
+
+
+@kernel
+def predict_tails(state: Ensemble) -> None:
+    """The quantiles and shortfalls of the latest forecast, which are not saved."""
+    quantiles.predict(state.quantiles, state.latest.deviation * state.latest.log)
+
+
+@kernel
+def write_tails(state: Ensemble, batch: Batch, ahead: int, i: int) -> None:
+    """`ahead` is 0 for the next step, and counts the horizons from 1."""
+    found = state.quantiles.scratch
+    for k in range(len(found.levels)):
+        batch.quantiles[ahead, k, i] = found.scaled[k]
+        batch.shortfalls[ahead, k, i] = found.shortfalls[k]
 
 
 @kernel

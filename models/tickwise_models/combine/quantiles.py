@@ -1,4 +1,4 @@
-"""Quantiles of the scaled errors, from a running estimate of their whole distribution.
+"""Quantiles and expected shortfalls of the scaled errors, from their running distribution.
 
 It is kept as the share of errors below each point of a grid. So any level can be asked for at any
 time, quantiles never cross, and each tail has its own shape.
@@ -22,6 +22,7 @@ _STATUS = layout(floats="errors")
 class Levels(NamedTuple):
     levels: Floats
     scaled: Floats  # their latest quantiles
+    shortfalls: Floats
 
 
 class Quantiles(NamedTuple):
@@ -32,7 +33,7 @@ class Quantiles(NamedTuple):
 
 def new_quantiles(levels: tuple[float, ...]) -> Quantiles:
     shares = stdtr(_PRIOR_FREEDOM, _GRID * np.sqrt(_PRIOR_FREEDOM / (_PRIOR_FREEDOM - 2)))
-    wanted = Levels(np.array(levels, float), np.zeros(len(levels)))
+    wanted = Levels(np.array(levels, float), np.zeros(len(levels)), np.zeros(len(levels)))
     return Quantiles(record(_STATUS, errors=_PRIOR), shares, wanted)
 
 
@@ -45,15 +46,49 @@ def learn(state: Quantiles, error: float, weight: float) -> None:
 
 
 @kernel
-def predict(state: Quantiles) -> None:
-    """Each is rounded as it will be published, so that all its readers get the same number."""
-    shares, wanted = state.shares, state.scratch
+def quantile(shares: Floats, level: float) -> tuple[float, int]:
+    """It, and the last point of the grid below it."""
+    below, stride = 0, len(_GRID) // 2
+    while stride:
+        below += stride * (shares[below + stride] < level)
+        stride //= 2
+    below = min(below, len(_GRID) - 2)
+    part = (level - shares[below]) / max(shares[below + 1] - shares[below], 1e-12)
+    return _GRID[below] + min(max(part, 0.0), 1.0) * (_GRID[below + 1] - _GRID[below]), below
+
+
+@kernel
+def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float, float]:
+    """The mean and the variance of the errors beyond a quantile, in its own tail."""
+    if level <= 0.5:
+        first, stop, whole = 0, below, level
+        edge, outside = _GRID[0], min(shares[0], level)
+        middle, part = (_GRID[below] + at) / 2, max(level - shares[below], 0.0)
+    else:
+        first, stop, whole = below + 1, len(_GRID) - 1, 1.0 - level
+        edge, outside = _GRID[-1], min(1.0 - shares[-1], whole)
+        middle, part = (_GRID[below + 1] + at) / 2, max(shares[below + 1] - level, 0.0)
+    total, square = outside * edge + part * middle, outside * edge**2 + part * middle**2
+    for j in range(first, stop):
+        middle = (_GRID[j] + _GRID[j + 1]) / 2
+        part = (shares[j + 1] - shares[j]) * middle
+        total, square = total + part, square + part * middle
+    return total / whole, square / whole - (total / whole) ** 2
+
+
+@kernel
+def predict(state: Quantiles, convexity: float = 0.0) -> None:
+    """Each is rounded as it will be published, so that all its readers get the same number.
+
+    `convexity` is the deviation if errors are of logarithms, whose mean is not that of the values.
+    """
+    wanted = state.scratch
     for k in range(len(wanted.levels)):
-        level, below, stride = wanted.levels[k], 0, len(_GRID) // 2
-        while stride:
-            below += stride * (shares[below + stride] < level)
-            stride //= 2
-        below = min(below, len(_GRID) - 2)
-        part = (level - shares[below]) / max(shares[below + 1] - shares[below], 1e-12)
-        scaled = _GRID[below] + min(max(part, 0.0), 1.0) * (_GRID[below + 1] - _GRID[below])
-        wanted.scaled[k] = np.float32(max(scaled, wanted.scaled[k - 1]) if k else scaled)
+        level = wanted.levels[k]
+        scaled, below = quantile(state.shares, level)
+        mean, variance = _beyond(state.shares, level, scaled, below)
+        mean += 0.5 * min(convexity, 0.3) * variance
+        scaled = max(scaled, wanted.scaled[k - 1]) if k else scaled
+        mean = min(mean, scaled) if level <= 0.5 else max(mean, scaled)
+        wanted.scaled[k] = np.float32(scaled)
+        wanted.shortfalls[k] = np.float32(max(mean, wanted.shortfalls[k - 1]) if k else mean)

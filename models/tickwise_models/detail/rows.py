@@ -6,7 +6,8 @@ readers give it a default, but never renamed or dropped.
 
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -28,11 +29,24 @@ from .structs import (
 )
 
 # "f5" and "f6" are the leading bytes of a double: its whole range, to 8 and 11 digits.
-Codec: TypeAlias = Literal["u1", "u4", "i8", "f4", "f5", "f6", "f8"]
+# "u5" is a count in five bytes.
+Codec: TypeAlias = Literal["u1", "u4", "u5", "i8", "f4", "f5", "f6", "f8"]
 _Described: TypeAlias = dict[str, tuple[Terms, RuleSet | None]]  # by model
 
-_FORMATS = {"u1": "B", "u4": "I", "i8": "q", "f4": "f", "f5": "5s", "f6": "6s", "f8": "d"}
+_FORMATS = {"u1": "B", "u4": "I", "i8": "q", "f4": "f", "f8": "d"}
+_FORMATS |= {"u5": "5s", "f5": "5s", "f6": "6s"}
 _DOUBLE = struct.Struct("<d")
+
+
+def _cut_double(leading: bytes) -> Any:
+    return _DOUBLE.unpack(leading.rjust(8, b"\0"))[0]
+
+
+_FROM_BYTES: dict[str, Callable[[bytes], Any]] = {
+    "u5": partial(int.from_bytes, byteorder="little"),
+    "f5": _cut_double,
+    "f6": _cut_double,
+}
 
 
 class Field(Struct, array_like=True, frozen=True):
@@ -61,7 +75,7 @@ class RowLayout(Struct, frozen=True):
 class _Unpacker:
     def __init__(self, fields: Sequence[Field]) -> None:
         self._fields = [
-            (f.name, f.shape, math.prod(f.shape), f.codec in ("f5", "f6")) for f in fields
+            (f.name, f.shape, math.prod(f.shape), _FROM_BYTES.get(f.codec)) for f in fields
         ]
         self._struct = struct.Struct(
             "<" + "".join(_FORMATS[field.codec] * math.prod(field.shape) for field in fields)
@@ -70,11 +84,11 @@ class _Unpacker:
 
     def unpack(self, row: bytes, start: int = 0) -> dict[str, Any]:
         flat, values, taken = self._struct.unpack_from(row, start), {}, 0
-        for name, shape, count, is_cut in self._fields:
+        for name, shape, count, from_bytes in self._fields:
             some = flat[taken : taken + count]
             taken += count
-            if is_cut:
-                some = tuple(_DOUBLE.unpack(number.rjust(8, b"\0"))[0] for number in some)
+            if from_bytes:
+                some = tuple(map(from_bytes, some))
             if len(shape) > 1:
                 values[name] = np.reshape(some, shape).tolist()
             else:
@@ -120,9 +134,12 @@ class RowReader:
             values["weights"] = [1.0] + [0.0] * (len(values["weights"]) - 1)
         if not values["ready"]:
             values["volatility"] = math.nan
-        given = values["forecast"], values["volatility"], values["quantiles"]
+        names, scaled = self._quantile_names, values["quantiles"]
+        shortfalls = values.pop("shortfalls", None) or [math.nan] * len(names)
+        given = values["forecast"], values["volatility"], scaled + shortfalls
         found = quantile_values(*given, self.layout.transform == "log").tolist()
-        values["quantiles"] = dict(zip(self._quantile_names, found, strict=True))
+        values["quantiles"] = dict(zip(names, found, strict=False))
+        values["expected_shortfall"] = dict(zip(names, found[len(names) :], strict=True))
         return values
 
     def detail(

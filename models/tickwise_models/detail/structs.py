@@ -154,6 +154,7 @@ class ForecastDetail(Struct, gc=False):
     break_even: tuple[float, float] = (math.nan, math.nan)  # to sell below, and to buy above
     volatility: float = math.nan
     quantiles: dict[str, float] = {}
+    expected_shortfall: dict[str, float] = {}
     volatility_skill: float = math.nan
     baseline: float = math.nan  # of the volatility
     variance_terms: list[float] = []  # as `variance.explain` gives them

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..combine import blend, ensemble, intervals, quantiles
+from ..combine import blend, ensemble, intervals
 from ..combine.ensemble import Ensemble, Made, new_ensemble
 from ..combine.outcome import Outcome
 from ..detail.structs import IN_FILLER
@@ -107,10 +107,9 @@ def run(first: HorizonState, first_risk: Variance, runs: Records, batch: Batch, 
             ahead.skill, ahead.has_skill = own.skill, own.has_skill
             for k in range(len(state.scratch.scaled)):
                 batch.horizon_forecasts[index, k, i] = state.ensemble.forecasts[k + 1]
-            for k in range(batch.quantiles.shape[1]):
-                batch.quantiles[1 + index, k, i] = state.ensemble.quantiles.scratch.scaled[k]
+            ensemble.write_tails(state.ensemble, batch, 1 + index, i)
         if each.start == each.stop:
-            quantiles.predict(state.ensemble.quantiles)
+            ensemble.predict_tails(state.ensemble)
         variance.explain(risk)
         readouts.explain(state.readouts, state.scratch.terms)
 

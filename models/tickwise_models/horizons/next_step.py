@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..combine import blend, drift, ensemble, quantiles
+from ..combine import blend, drift, ensemble
 from ..combine.ensemble import Ensemble, Made
 from ..combine.outcome import Outcome
 from ..detail.structs import IN_FILLER
@@ -42,7 +42,7 @@ def run(first: Ensemble, first_risk: Risk, runs: Records, batch: Batch) -> None:
             _judge(state, risk, batch.steps[i])
             _forecast(state, risk, batch, i)
         if each.start == each.stop:
-            quantiles.predict(state.quantiles)
+            ensemble.predict_tails(state)
         variance.explain(risk.variance)
 
 
@@ -99,8 +99,7 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     ensemble.forecast(state, step, batch.scaled[:, i], _counts_moves(step))
     for k in range(len(batch.forecasts)):
         batch.forecasts[k, i] = state.forecasts[k + 1]
-    for k in range(batch.quantiles.shape[1]):
-        batch.quantiles[0, k, i] = state.quantiles.scratch.scaled[k]
+    ensemble.write_tails(state, batch, 0, i)
     is_served = latest.steps >= latest.warmup and step.caution != IN_FILLER
     for k in range(len(batch.weights)):
         batch.weights[k, i] = state.blend.weights[k] if is_served else (1.0 if k == 0 else 0.0)

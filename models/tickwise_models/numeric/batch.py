@@ -60,6 +60,7 @@ class Batch(NamedTuple):
     weights: Floats  # (models + 1, steps): the blend as served, "no change" first
     variance_inputs: Floats  # (steps, inputs of volatility)
     quantiles: Floats  # (1 + horizons, levels, steps): in deviations, the next step's first
+    shortfalls: Floats  # likewise: the mean beyond each quantile
     market: Floats  # (steps, MARKET_FIELDS)
     break_even: Floats  # (steps, 2): the forecasts to sell below, and to buy above
     activations: Floats  # (steps, rules)
@@ -75,7 +76,8 @@ class Batch(NamedTuple):
         return Batch(*(a[..., rows] if name in _STEPS_LAST else a[rows] for name, a in arrays))
 
 
-_STEPS_LAST = ("scaled", "forecasts", "weights", "quantiles", "horizons", "horizon_forecasts")
+_STEPS_LAST = {"scaled", "forecasts", "weights", "quantiles", "shortfalls"}
+_STEPS_LAST |= {"horizons", "horizon_forecasts"}
 
 
 class Finding(NamedTuple):

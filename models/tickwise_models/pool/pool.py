@@ -107,6 +107,7 @@ class Pool:
         steps["time"], steps["value"], steps["span"] = times, values, spans
         if market is None or not self._has_market:
             market = np.full((count * self._has_market, len(MARKET_FIELDS)), np.nan)
+        tails = 1 + len(self._horizons), len(self.row_layout.quantiles), count
         return Batch(
             steps,
             np.zeros((count, len(latest.inputs))),
@@ -115,7 +116,8 @@ class Pool:
             np.empty((models, count)),
             np.empty((models + 1, count)),
             np.empty((count, len(self.inputs.of_volatility))),
-            np.empty((1 + len(self._horizons), len(self.row_layout.quantiles), count)),
+            np.empty(tails),
+            np.empty(tails),
             np.ascontiguousarray(market, np.float64),
             np.empty((count if len(latest.break_even) else 0, 2)),
             np.empty((count if self._rules else 0, self._rules)),

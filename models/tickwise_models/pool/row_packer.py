@@ -31,6 +31,7 @@ def _served(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
         "has_skill": ("u1", step["has_skill"]),
         "volatility": ("f8", step["deviation"]),
         "quantiles": ("f4", words[f"{prefix}ensemble.quantiles.scratch.scaled"]),
+        "shortfalls": ("f4", words[f"{prefix}ensemble.quantiles.scratch.shortfalls"]),
         "forecasts": ("f8", words[f"{prefix}ensemble.forecasts"][1:-1]),
         "weights": ("f8", words[f"{prefix}ensemble.blend.weights"]),
     }
@@ -47,8 +48,8 @@ def _record(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
         **{f"score.{name}": ("f6", scores[name]) for name in Score._fields},
         # Skill is the small difference of two of these, so they are exact.
         **{f"score.{name}": ("f8", scores[name]) for name in ("change_square", "recent_square")},
-        "scored": ("i8", totals["scored"]),
-        "hits": ("i8", totals["hits"]),
+        "scored": ("u5", totals["scored"]),
+        "hits": ("u5", totals["hits"]),
         "recent_steps": ("f5", totals["recent_steps"]),
         "recent_hits": ("f5", totals["recent_hits"]),
     }
@@ -61,7 +62,7 @@ def _of_horizon(sources: _Sources, horizon: str) -> _Sources:
 def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
     step = words["latest.steps"].reshape(())
     sources: _Sources = {
-        "step": ("i8", words["ensemble.latest"]["steps"]),
+        "step": ("u5", words["ensemble.latest"]["steps"]),
         "time": ("i8", step["time"]),
         "last": ("f8", step["value"]),
         "level": ("f8", words["ensemble.interval"]["level"]),
@@ -69,8 +70,8 @@ def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
         "rule": ("u4", step["rule"]),
         "regime": ("u4", step["regime"]),
         "volatility_skill": ("f8", step["volatility_skill"]),
-        "volatility_noise": ("f5", words["features.series"]["volatility_noise"]),
-        "trend_noise": ("f5", words["features.series"]["trend_noise"]),
+        "volatility_noise": ("f4", words["features.series"]["volatility_noise"]),
+        "trend_noise": ("f4", words["features.series"]["trend_noise"]),
         **_served(words, step),
     }
     if (rules := words.get("fuzzy.latest")) is not None:

@@ -29,7 +29,8 @@ def read_forecast(data: bytes) -> StoredForecast:
 
 def _values(answer: dict[str, Any]) -> ForecastValues:
     numbers = answer | {"time": parse_time(answer["time"])}
-    numbers |= {"break_even": (math.nan, math.nan), "horizons": {}, "quantiles": {}}
+    numbers |= {"break_even": (math.nan, math.nan), "horizons": {}}
+    numbers |= {"quantiles": {}, "expected_shortfall": {}}
     numbers |= {"volatility": math.nan, "volatility_skill": math.nan, "regime_centre": None}
     for name in ("lower", "upper", "p_up", "p_down", "skill"):
         numbers[name] = math.nan if answer[name] is None else answer[name]
