@@ -27,10 +27,16 @@ groups:
         annotations: {summary: "Partition {{ $labels.partition }} is not being checkpointed."}
 
       - alert: TickwiseNeedsAnOperator
-        expr: max by (kind) (tickwise_problems{kind!~"settings|refused"}) > 0
+        expr: max by (kind) (tickwise_problems{kind!~"settings|refused|calendar"}) > 0
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "/v1/status lists a problem of kind {{ $labels.kind }}."}
+
+      - alert: TickwiseCalendarEnding
+        expr: max(tickwise_problems{kind="calendar"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A calendar is running out; /v1/status has the remedy."}
 
       # Duplicates are what a safe retry looks like, and a session is meant to leave ticks out.
       - alert: TickwiseRejectingTicks
@@ -47,9 +53,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Ticks of {{ $labels.symbol }} keep being refused; /v1/status has the remedy."}
 
-      # Mute this outside a market's hours.
+      # Give a stream a calendar or a session, and this keeps to its market's hours.
       - alert: TickwiseStreamStale
-        expr: min by (symbol) (tickwise_stream_stale) == 1
+        expr: |
+          min by (symbol) (tickwise_stream_stale) == 1
+            unless min by (symbol) (tickwise_stream_market_open) == 0
+            unless max by (symbol) (tickwise_stream_resuming) == 1
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "The forecast of {{ $labels.symbol }} is stale; its stale_reason says why."}

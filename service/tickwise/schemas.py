@@ -12,6 +12,10 @@ _StaleReason = Annotated[
         "or the ticks since have been refused."
     ),
 ]
+_MarketOpen = Annotated[
+    bool | None,
+    Field(description="As it is read, by the stream's calendar or session. Null with neither."),
+]
 _Edge = Annotated[
     float | None,
     Field(
@@ -87,6 +91,7 @@ class Forecast(_OfStream):
     published_at: datetime
     stale: bool = Field(description="It may not reflect the market as it is now.")
     stale_reason: _StaleReason = None
+    market_open: _MarketOpen = None
     ready: bool = Field(description="Until then `forecast` is `last`, and the unknown is null.")
     last: float
     forecast: float
@@ -245,6 +250,7 @@ class StreamSummary(_OfStream):
     published_at: datetime
     stale: bool
     stale_reason: _StaleReason = None
+    market_open: _MarketOpen = None
     ready: bool
     last: float
     forecast: float

@@ -52,3 +52,31 @@ tests:
           - {labels: '{alertname="TickwiseLosingTicks",symbol="B"}', value: 1}
           - {labels: '{alertname="TickwiseStreamStale",symbol="B"}', value: 1}
           - {labels: '{alertname="TickwiseCoverageLost",symbol="B"}', value: 1}
+
+  # All are stale from a night, and the market opens at 10m, but for "shut". "ticks" steps at once,
+  # "bars" is not due for an hour, and "dead" was due at 12m.
+  - interval: 1m
+    input_series:
+      - {series: 'tickwise_redis_up', values: "1x25"}
+      - {series: 'tickwise_problems{kind="calendar"}', values: "0x11 1x14"}
+      - {series: 'tickwise_stream_stale{symbol="shut"}', values: "1x25"}
+      - {series: 'tickwise_stream_market_open{symbol="shut"}', values: "0x25"}
+      - {series: 'tickwise_stream_resuming{symbol="shut"}', values: "0x25"}
+      - {series: 'tickwise_stream_stale{symbol="ticks"}', values: "1x10 0x14"}
+      - {series: 'tickwise_stream_market_open{symbol="ticks"}', values: "0x9 1x15"}
+      - {series: 'tickwise_stream_resuming{symbol="ticks"}', values: "0x25"}
+      - {series: 'tickwise_stream_stale{symbol="bars"}', values: "1x25"}
+      - {series: 'tickwise_stream_market_open{symbol="bars"}', values: "0x9 1x15"}
+      - {series: 'tickwise_stream_resuming{symbol="bars"}', values: "0x9 1x15"}
+      - {series: 'tickwise_stream_stale{symbol="dead"}', values: "1x25"}
+      - {series: 'tickwise_stream_market_open{symbol="dead"}', values: "0x9 1x15"}
+      - {series: 'tickwise_stream_resuming{symbol="dead"}', values: "0x9 1 1 0x13"}
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertstate="firing"}[16m])
+        eval_time: 16m
+        exp_samples: []
+      - expr: max without (alertstate) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="TickwiseStreamStale",severity="warning",symbol="dead"}', value: 1}
+          - {labels: '{alertname="TickwiseCalendarEnding",severity="warning"}', value: 1}

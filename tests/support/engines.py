@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from tickwise.core.config import make_config
+from tickwise.core.exchanges import load_schedules
 from tickwise.core.times import SECOND
 from tickwise.engine import Engine
 from tickwise.formats import rows
@@ -18,7 +19,8 @@ NOW = 1_700_000_000  # seconds: the log's clock
 
 class Bench:
     def __init__(self, **tables):
-        self.engine = Engine(make_config(tables))
+        config = make_config(tables)
+        self.engine = Engine(config, load_schedules(config.calendars(), NOW * SECOND))
         self.offset, self.checkpoint = 0, {}
         self.rejects, self.learned, self.to_copy = [], [], []
 

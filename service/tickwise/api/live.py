@@ -58,6 +58,7 @@ async def get_live(
 ) -> Response:
     """Each event's data is a forecast: the current one, then whenever it changes or goes stale.
 
+    It changes too when its market opens or closes.
     With no symbols, it follows the first 1,000 streams. Steps less than 0.1 s apart are skipped.
     """
     backend = backend_of(request)

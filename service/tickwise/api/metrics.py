@@ -24,6 +24,7 @@ from .. import schemas
 from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
+from ..formats.rows import StoredForecast, reading
 from .backend import Backend, backend_of
 from .operations import survey
 from .stalls import has_worker
@@ -204,6 +205,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
         _family(Gauge, "stream_quantile", "Of the next value.", "symbol level", quantiles),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
+        *_of_markets(forecasts, now),
         _family(
             Gauge,
             "stream_unreadable",
@@ -215,6 +217,19 @@ async def _of_streams(backend: Backend) -> list[Metric]:
         _family(Total, "stream_regime_changes", "Changes of regime.", "symbol", changes),
         Gauge("tickwise_streams_omitted", "Streams past TICKWISE_METRICS_STREAMS.", value=omitted),
     ]
+
+
+def _of_markets(forecasts: dict[str, StoredForecast], now: int) -> Iterator[Metric]:
+    known = {s: found for s, f in forecasts.items() if (found := f.market_open(now)) is not None}
+    yield _family(
+        Gauge, "stream_market_open", "By its calendar or session.", "symbol", known.items()
+    )
+    resuming = []
+    for symbol in known:
+        with reading(symbol, []):
+            resuming.append((symbol, forecasts[symbol].is_resuming(now)))
+    text = "Whether it is stale only because its first step since the open is not yet due."
+    yield _family(Gauge, "stream_resuming", text, "symbol", resuming)
 
 
 def _of_horizons(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:

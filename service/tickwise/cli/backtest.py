@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import ConfigFile, Drivers, Fee, File, Horizons, Json, Report, check_output
+from .options import (
+    Align,
+    ConfigFile,
+    Drivers,
+    Exchange,
+    Fee,
+    File,
+    Horizons,
+    Json,
+    Report,
+    Sessions,
+    check_output,
+)
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, print_table, progress_bar
 
@@ -30,6 +42,9 @@ def backtest(
     ] = None,
     horizon: Horizons = None,
     fee: Fee = None,
+    calendar: Exchange = None,
+    session: Sessions = None,
+    align: Align = None,
     latency: Annotated[
         str | None, typer.Option(metavar="5ms", help="How long an order takes to arrive.")
     ] = None,
@@ -52,7 +67,7 @@ def backtest(
     drivers, names = files.drivers(driver), models and models.replace(" ", "").split(",")
     settings = settings.with_given(
         series.symbol, models=names, transform=transform, horizons=horizon or None, fee=fee
-    )
+    ).with_given(series.symbol, calendar=calendar, session=session or None, align=align)
     notice_compiling()
     with progress_bar("Backtesting", sum(each.count for each in (series, *drivers))) as advance:
         result = run_backtest(series, drivers, settings, advance, latency=latency)

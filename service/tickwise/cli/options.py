@@ -27,6 +27,20 @@ Horizons = Annotated[
 Fee = Annotated[
     float | None, typer.Option(help="Each way, as a share of the price: 0.0002 is 2 bp.")
 ]
+Exchange = Annotated[
+    str | None, typer.Option("--calendar", metavar="XNYS", help="The exchange's calendar.")
+]
+Sessions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--session",
+        metavar="09:30-16:00|calendar",
+        help="Refuse the ticks outside these hours. Repeatable.",
+    ),
+]
+Align = Annotated[
+    str | None, typer.Option(metavar="midnight|open", help="Where bars are counted from.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Report = Annotated[
     Path | None, typer.Option(metavar="OUT.html", help="Write a report that works offline.")

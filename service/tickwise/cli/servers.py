@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import ConfigError
-from .options import ConfigFile, Fee, Horizons, Port, write_key
+from .options import ConfigFile, Exchange, Fee, Horizons, Port, Sessions, write_key
 
 if TYPE_CHECKING:
     from ..core.environment import Environment
@@ -36,6 +36,8 @@ def serve(
     config: ConfigFile = None,
     horizon: Horizons = None,
     fee: Fee = None,
+    calendar: Exchange = None,
+    session: Sessions = None,
     connect: Annotated[
         list[str] | None,
         typer.Option(metavar="EXCHANGE:SYMBOL", help="Learn these live quotes. Repeatable."),
@@ -48,8 +50,14 @@ def serve(
     from ..runtime import running
 
     settings = load_config(config) if config else None
-    flags = {"horizons": horizon or None, "fee": fee} if horizon or fee is not None else {}
-    Config().with_given(None, **flags)  # so that a bad one is said before anything starts
+    given = {
+        "horizons": horizon or None,
+        "fee": fee,
+        "calendar": calendar,
+        "session": session or None,
+    }
+    flags = {name: flag for name, flag in given.items() if flag is not None}
+    (settings or Config()).with_given(None, **flags)  # so a bad one is said before anything starts
     environment = running.prepare()
     running.check_exposure(host, environment, allow_no_keys)
     with running.listen(host, port) as listener, ExitStack() as stack:

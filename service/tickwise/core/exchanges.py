@@ -43,7 +43,7 @@ def find_exchange(given: str) -> tuple[str, str]:
     names = {name.upper(): name for name in exchange_calendars.get_calendar_names()}
     if (wanted := given.strip().upper()) not in names:
         offered = _COMMON_NAMES | names
-        near = dict.fromkeys(offered[n] for n in get_close_matches(wanted[:40], offered, 4, 0.5))
+        near = dict.fromkeys(offered[n] for n in get_close_matches(wanted[:40], offered, 4))
         hint = f"near names are {', '.join(near)}" if near else 'write one like "XNYS" or "BVMF"'
         raise ConfigError(f"{given[:40]!r} is not a calendar of exchange_calendars: {hint}")
     name = exchange_calendars.resolve_alias(names[wanted])

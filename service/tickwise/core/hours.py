@@ -47,6 +47,8 @@ def read_session(given: Any) -> str | tuple[str, ...] | None:
 
 
 def read_calendar(given: Any) -> Any:
+    if given == "":
+        raise ValueError(f'write one like "XNYS", or "{NO_CALENDAR}"')
     return None if given == NO_CALENDAR else given
 
 

@@ -94,6 +94,7 @@ def load(fields: Mapping[str, bytes]) -> PartitionState:
             _load_part(state, name.removeprefix(PART_FIELD), data)
     state.note_calendars()
     state.unsaved_drivers.clear()
+    state.outcome.new_hours = False
     return state
 
 

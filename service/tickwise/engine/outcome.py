@@ -45,6 +45,7 @@ class Outcome:
     adjusted: set[str] = field(default_factory=set)  # symbols whose rows changed with no step
     reshaped: set[str] = field(default_factory=set)  # likewise, by new horizons or quantiles
     reconfigured: bool = False
+    new_hours: bool = False  # the settings or the schedules have changed
 
     def learned(self) -> Iterator[Learned]:
         """The steps stream by stream, each stream's in order."""

@@ -99,6 +99,7 @@ class PartitionState:
 
     def note_calendars(self) -> None:
         """Give every stream and driver its calendar anew, and forget those that none has."""
+        self.outcome.new_hours = True
         self.table.forget_calendars()
         for stream in self.streams.values():
             stream.note_calendar()

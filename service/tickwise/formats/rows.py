@@ -7,6 +7,7 @@
 | with `\\ns` | the rest of the status | when it changes |
 | with `\\n0`, `\\n1`... | the parts of its fuzzy rules | when they change |
 
+Two more hold the streams' hours: see `hours.py`.
 All that a batch changes is one atomic write, so fields that are read together are of one step.
 """
 
@@ -25,12 +26,14 @@ from tickwise_models.detail.rows import RowLayout, RowReader
 from tickwise_models.detail.structs import ForecastDetail, Refitted
 from tickwise_models.inputs.registry import Inputs
 
-from ..core.times import EARLIEST, MINUTE
+from ..core.calendar import Calendar
+from ..core.times import DAY, EARLIEST, MINUTE
 from ..errors import StateError
 from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
 STALE_REASONS = (None, "old", "refusing")
+_MARKETS = {None: "", True: "-open", False: "-closed"}
 _CLOCKS_APART = 5 * MINUTE  # a forecast from further ahead has an age that cannot be known
 _OF_DAMAGE = struct.error, msgspec.DecodeError, ArithmeticError, LookupError, TypeError, ValueError
 
@@ -116,19 +119,40 @@ class StoredForecast(NamedTuple):
     stale_at: int
     stale_from_start: str | None  # the reason
     values: Callable[[], ForecastValues]
+    calendar: Calendar | None = None
+
+    def market_open(self, now: int) -> bool | None:
+        return None if self.calendar is None else self.calendar.is_open(now)
+
+    def is_resuming(self, now: int) -> bool:
+        """Whether it went stale over a break, and the market has only just opened again.
+
+        The first step after a break gets as long, from the open, as this one got from its time.
+        """
+        if self.calendar is None or not (self.stale_reason(now) and self.market_open(now)):
+            return False
+        opened = self.calendar.reopening(self.published_at, max(self.stale_at, self.published_at))
+        if opened is None or self.stale_from_start == "refusing":
+            return False
+        time: int = self.values().numbers["time"]
+        most = max(self.stale_at - self.published_at, 0) + DAY  # for a replay, whose times are old
+        return now <= opened + min(self.stale_at - time, most)
 
     def stale_reason(self, now: int) -> str | None:
         is_current = self.published_at - _CLOCKS_APART <= now <= self.stale_at
         return self.stale_from_start or (None if is_current else "silent")
 
     def etag(self, now: int) -> str:
-        return f'"{self.generation}-{self.published_at:x}-{self.stale_reason(now) is not None:d}"'
+        is_stale, market = self.stale_reason(now) is not None, _MARKETS[self.market_open(now)]
+        return f'"{self.generation}-{self.published_at:x}-{is_stale:d}{market}"'
 
 
-def read_forecast(symbol: str, reader: RowReader, row: bytes) -> StoredForecast:
-    _, generation, _, published_at, stale_at, reason = _HEADER.unpack_from(row)
-    values = partial(_values, reader, row)
-    return StoredForecast(symbol, generation, published_at, stale_at, STALE_REASONS[reason], values)
+def read_forecast(
+    symbol: str, reader: RowReader, row: bytes, calendar: Calendar | None = None
+) -> StoredForecast:
+    _, generation, _, published_at, stale_at, index = _HEADER.unpack_from(row)
+    values, reason = partial(_values, reader, row), STALE_REASONS[index]
+    return StoredForecast(symbol, generation, published_at, stale_at, reason, values, calendar)
 
 
 def _values(reader: RowReader, row: bytes) -> ForecastValues:

@@ -13,6 +13,7 @@ from ..core.times import LATEST
 from ..engine import Engine, Learned, StreamState
 from ..errors import FileError
 from ..formats.records import Feed, Heartbeat
+from .calendar_fit import calendar_notices
 
 _BATCH = 20_000
 
@@ -79,4 +80,6 @@ class Replay:
         for driver in self._config.settings(self._series.symbol).drivers:
             if driver not in self.refused:
                 notices.append(f"the driver {driver} was given no file, so it adds nothing")
+        if stream := self.engine.streams.get(self._series.symbol):
+            notices += calendar_notices(self._series, stream.calendar)
         return notices

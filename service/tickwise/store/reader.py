@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from tickwise_models.detail.rows import RowReader
 
+from ..core.calendar import Calendar
 from ..errors import StateError, Unavailable
 from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
 from ..formats.history import read_blocks
+from ..formats.hours import DIGEST_FIELD, HOURS_FIELD, PublishedHours
 from ..formats.pages import join_pages
 from ..formats.published import Event, PartitionStatus, Pulse, Reject, Snapshot, StreamStatus
 from ..formats.rows import StoredForecast
@@ -74,6 +76,7 @@ class Reader:
         self.directory = Directory(store)
         self._homes: dict[str, int] = {}  # only symbols that exist, so max_streams bounds it
         self._layouts: dict[int, RowReader] = {}  # an id is a digest, so none ever goes out of date
+        self._hours: dict[int, PublishedHours] = {}  # by partition; checked at each read
 
     async def home(self, symbol: str) -> int | None:
         return (await self.directory.homes([symbol])).get(symbol)
@@ -93,6 +96,20 @@ class Reader:
             self._layouts[layout] = rows.open_layout(data)
         return self._layouts[layout]
 
+    async def _calendar_of(self, symbol: str, home: int, digest: bytes) -> Calendar | None:
+        if home not in self._hours or self._hours[home].digest != digest:
+            data = await self._fields.get(self._store.partition_keys(home).streams, HOURS_FIELD)
+            if data is None:
+                return None
+            self._hours[home] = PublishedHours(data)
+        return self._hours[home].of(symbol)
+
+    async def _forecast_of(
+        self, symbol: str, home: int, row: bytes, digest: bytes | None
+    ) -> StoredForecast:
+        calendar = await self._calendar_of(symbol, home, digest) if digest else None
+        return rows.read_forecast(symbol, await self._reader_of(row, home), row, calendar)
+
     async def _read_whole(self, script: Script, keys: list[str], arguments: list[Any]) -> Any:
         if (found := await self._store.run(script, keys, arguments)) == b"unfinished":
             raise Unavailable("redis", "a worker's write has stopped halfway; /v1/status says why")
@@ -101,9 +118,11 @@ class Reader:
     async def forecast(self, symbol: str) -> StoredForecast | None:
         """One shared command, once its home is known. A reset may move it, and removes its row."""
         if (home := self._homes.get(symbol)) is not None:
-            if row := await self._fields.get(self._store.partition_keys(home).streams, symbol):
+            key = self._store.partition_keys(home).streams
+            found = await self._fields.get_all(key, symbol, DIGEST_FIELD)
+            if row := found[symbol]:
                 with rows.reading(symbol):
-                    return rows.read_forecast(symbol, await self._reader_of(row, home), row)
+                    return await self._forecast_of(symbol, home, row, found[DIGEST_FIELD])
             self._homes.pop(symbol, None)
         return (await self.forecasts([symbol])).get(symbol)
 
@@ -116,14 +135,14 @@ class Reader:
             keys = self._store.partition_keys(home)
             # The older format first: a worker deletes it in the write that gives the newer.
             old = await self._store.call("hmget", keys.v1_forecasts, some)
-            new = await self._store.call("hmget", keys.streams, some)
+            *new, digest = await self._store.call("hmget", keys.streams, [*some, DIGEST_FIELD])
             for symbol, data, row in zip(some, old, new, strict=True):
                 with rows.reading(symbol, unreadable):
                     if row:
-                        reader = await self._reader_of(row, home)
-                        found[symbol] = rows.read_forecast(symbol, reader, row)
+                        found[symbol] = await self._forecast_of(symbol, home, row, digest)
                     elif data:
-                        found[symbol] = published_v1.read_forecast(data)
+                        calendar = await self._calendar_of(symbol, home, digest) if digest else None
+                        found[symbol] = published_v1.read_forecast(data)._replace(calendar=calendar)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     async def snapshot(self, symbol: str) -> Snapshot | None:

@@ -34,6 +34,7 @@ def describe_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
         "drivers": {reading.symbol: _describe_driver(reading) for reading in drivers},
         "stale": stale_reason is not None,
         "stale_reason": stale_reason,
+        "market_open": stored.market_open(now),
         "horizons": {name: _served(own) for name, own in numbers["horizons"].items()},
     }
 

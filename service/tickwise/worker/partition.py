@@ -99,6 +99,7 @@ class Partition:
         await self.checkpoints.finish()
         self.position = self.published = offset
         write = self.publication(self.engine.flush())
+        self.publisher.add_hours(write)
         write.set_head(copy_base=self.copy_base, config=self.engine.shared.config)
         write.set_head(format=FORMAT, log=self.context.log.kind)
         write.command("HDEL", write.keys.head, "staged")  # a damaged head may have kept it

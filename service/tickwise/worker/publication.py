@@ -11,6 +11,7 @@ from tickwise_models.pool.pool import Pool
 
 from ..engine import Engine, Outcome, StreamState
 from ..formats import rows
+from ..formats.hours import DIGEST_FIELD, HOURS_FIELD, pack_hours
 from ..formats.published import KEPT_REJECTS
 from ..store.writer import Write
 from .staleness import freshness
@@ -61,10 +62,20 @@ class Publisher:
             some = numbers[pools == pool]
             self._add_forecasts(write, self._state.pools[pool], some, reasons[some], now)
         self._add_statuses(write, outcome.touched)
+        if outcome.new_hours:
+            self.add_hours(write)
 
         if rejects := [_encode(reject) for reject in outcome.rejects]:
             write.push(keys.rejects, rejects)
             write.command("LTRIM", keys.rejects, -KEPT_REJECTS, -1)
+
+    def add_hours(self, write: Write) -> bool:
+        """Return whether any stream has hours."""
+        if fields := pack_hours(self._state.config, self._state.shared.schedules.values()):
+            write.set_fields(write.keys.streams, fields)
+        else:
+            write.delete_fields(write.keys.streams, [HOURS_FIELD, DIGEST_FIELD])
+        return bool(fields)
 
     def _changes_in_refusing(self, touched: Ints, advanced: Flags) -> Iterator[tuple[int, bool]]:
         """The streams whose rows must say that they are refusing, or stop saying so."""

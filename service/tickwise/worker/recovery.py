@@ -173,6 +173,9 @@ async def rejoin_readers(partition: Partition) -> None:
         outcome = partition.engine.flush()
         outcome.reshaped.update(partition.engine.streams)
         await with_retries(partition.writer.commit, partition.publication(outcome))
+    # An earlier release published no hours, and Redis may have lost them.
+    if partition.publisher.add_hours(write := Write(partition.writer.keys)):
+        await with_retries(partition.writer.commit, write)
     await _list_symbols(partition)
 
 

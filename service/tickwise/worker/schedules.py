@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 from ..core.exchanges import last_year, load_schedules
 from ..core.schedule import Schedule
@@ -15,10 +16,15 @@ from ..formats.records import Reschedule
 _NOTICE = 30 * DAY  # before a schedule's end
 
 _logger = logging.getLogger("tickwise")
+_thread = ThreadPoolExecutor(1, "calendars")  # one, so that each is made once for all partitions
 
 
-def available_schedules(names: Iterable[str]) -> list[Schedule]:
+def available_schedules(names: Iterable[str]) -> asyncio.Future[list[Schedule]]:
     """It takes seconds. A partition goes on with what it has of a calendar that is left out."""
+    return asyncio.wrap_future(_thread.submit(_load, names))
+
+
+def _load(names: Iterable[str]) -> list[Schedule]:
     found = []
     for name in sorted(names):
         try:
@@ -33,7 +39,7 @@ class ScheduleKeeper:
 
     def __init__(self) -> None:
         self._asked: tuple[frozenset[str], int] | None = None
-        self._loading: asyncio.Task[list[Schedule]] | None = None
+        self._loading: asyncio.Future[list[Schedule]] | None = None
 
     def due(self, engine: Engine) -> list[Reschedule]:
         """The records to write now. The library is read on a thread, so no tick waits for it."""
@@ -41,7 +47,7 @@ class ScheduleKeeper:
             return []
         if (wanted := (names, last_year(time.time_ns()))) != self._asked:
             self._asked = wanted
-            self._loading = asyncio.create_task(asyncio.to_thread(available_schedules, names))
+            self._loading = available_schedules(names)
         if self._loading is None or not self._loading.done():
             return []
         loaded, self._loading, held = self._loading.result(), None, engine.state.calendars.schedules

@@ -85,7 +85,7 @@ class Worker:
             self._config = stored.with_given(None, **self._flags)
         await warm_up_for(self._config or Config())
         names = self._config.calendars() if self._config else ()
-        schedules = await asyncio.to_thread(available_schedules, names) if names else []
+        schedules = await available_schedules(names) if names else []
         settle_memory()
         await self._warn_of_eviction()
         consumer = await with_retries(self._log.join, self._alone)

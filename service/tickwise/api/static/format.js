@@ -70,7 +70,18 @@ const STALE_REASONS = {
   refusing: "its latest ticks were refused",
 };
 
-export const whyStale = ({ stale_reason }) => (stale_reason ? `${STALE_REASONS[stale_reason]} · ` : "");
+// Silence is what a closed market should give.
+export const isResting = ({ market_open, stale_reason }) => market_open === false && stale_reason === "silent";
+
+export function whyStale(forecast) {
+  if (isResting(forecast)) return "no step is due until it opens · ";
+  return forecast.stale_reason ? `${STALE_REASONS[forecast.stale_reason]} · ` : "";
+}
+
+export function freshness(forecast) {
+  const market = forecast.market_open === null ? [] : [badge(forecast.market_open ? "market open" : "market closed")];
+  return forecast.stale ? [badge("stale", isResting(forecast) ? "" : "bad"), ...market] : market;
+}
 
 export function trust({ ready, has_skill }) {
   if (!ready) return badge("warming up", "warn");

@@ -38,7 +38,10 @@ const COLUMNS = [
   {
     title: "Updated",
     key: (s) => s.published_at,
-    cell: (s) => (s.stale ? badge(s.stale_reason === "silent" ? "stale" : s.stale_reason, "bad") : html("span", { class: "muted" }, say.age(s.published_at))),
+    cell: (s) => {
+      if (say.isResting(s)) return badge("market closed");
+      return s.stale ? badge(s.stale_reason === "silent" ? "stale" : s.stale_reason, "bad") : html("span", { class: "muted" }, say.age(s.published_at));
+    },
   },
 ];
 

@@ -130,7 +130,7 @@ export function stream(query, remember) {
       draw();
     }
     [content.hidden, missing.hidden] = [!forecast, Boolean(forecast)];
-    state.replaceChildren(...(forecast ? [say.trust({ ...forecast, ...forecast.horizons[horizon] }), ...(forecast.stale ? [badge("stale", "bad")] : [])] : []));
+    state.replaceChildren(...(forecast ? [say.trust({ ...forecast, ...forecast.horizons[horizon] }), ...say.freshness(forecast)] : []));
     updated.textContent = forecast ? `${say.whyStale(forecast)}updated ${say.age(forecast.published_at)}` : "";
   }
   return { node: html("div", {}, bar, missing, content), refresh, redraw: draw };
