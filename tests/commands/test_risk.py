@@ -82,6 +82,12 @@ def test_days_are_grouped_by_their_date_in_any_zone():
     assert groups["on Fridays"]["volatility"] == groups["across a weekend or holiday"]["volatility"]
 
 
+def test_a_calendar_gives_the_zone(bars):
+    risk = library.backtest(bars[:600], config={"defaults": {"calendar": "XNYS"}}).summary()["risk"]
+    times = [g["name"] for g in risk["results"]["next"] if g["by"] == "time of day"]
+    assert (risk["zone"], times[0], times[-1]) == (ZONE, "at 09:00-10:00", "at 15:00-16:00")
+
+
 def test_the_terminal_and_the_report_say_where_not_to_trust_it(bars, tmp_path):
     bars.to_csv(path := tmp_path / "bars.csv")
     printed = tickwise("backtest", path, "--horizon", "4", "--report", tmp_path / "r.html").stdout

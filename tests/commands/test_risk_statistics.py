@@ -87,7 +87,7 @@ def test_right_forecasts_are_seldom_faulted(times, freedom, ahead):
 def test_a_horizons_quantile_tests_keep_their_size_and_have_power():
     markets = [Market(seed, DAYS) for seed in range(80)]
     right = [describe_quantiles(market.outcomes(10))["0.05"] for market in markets]
-    for test in ("rate_p_value", "clustering_p_value"):
+    for test in ("rate_p_value", "clustering_p_value", "shortfall_p_value"):
         assert np.mean([each[test] < 0.05 for each in right]) <= 0.1
     narrow = [describe_quantiles(m.outcomes(10, believed=0.7 * m.sizes)) for m in markets[:20]]
     assert np.mean([each["0.05"]["rate_p_value"] < 0.05 for each in narrow]) >= 0.9

@@ -39,6 +39,30 @@ def test_quantiles_of_an_index_hold_and_are_skewed(result):
     assert result.forecasts[["volatility", "q0.01"]][:49].isna().all(axis=None)
 
 
+@pytest.mark.parametrize(("suffix", "days"), [("", 1), ("@10", 10)])
+def test_shortfalls_lie_beyond_their_quantiles_and_are_the_mean_there(result, suffix, days):
+    table, summary = result.forecasts, result.summary()
+    assert table[f"es0.01{suffix}"].isna().equals(table[f"q0.01{suffix}"].isna())
+    table = table.assign(outcome=table["last"].shift(-days)).dropna(subset=f"q0.01{suffix}")
+    found = (summary["horizons"]["10"] if suffix else summary)["quantiles"]
+    for level, side in (("0.01", -1), ("0.05", -1), ("0.95", 1)):
+        quantile, shortfall = table[f"q{level}{suffix}"], table[f"es{level}{suffix}"]
+        assert (side * (shortfall - quantile) > 0).all()
+        passed = side * (table["outcome"] - quantile) > 0
+        realised, expected = (
+            (np.log(values / table[f"forecast{suffix}"]) / table[f"volatility{suffix}"])[passed]
+            for values in (table["outcome"], shortfall)
+        )
+        assert found[level]["shortfall_ratio"] == pytest.approx(realised.sum() / expected.sum())
+    assert found["0.05"]["shortfall_ratio"] == pytest.approx(1, abs=0.1)
+
+
+def test_the_medians_shortfall_is_that_of_the_lower_half():
+    result = library.backtest(DAYS[:2000], config={"defaults": {"quantiles": [0.5]}})
+    assert (result.forecasts["es0.5"] < result.forecasts["q0.5"])[50:].all()
+    assert result.summary()["quantiles"]["0.5"]["shortfall_ratio"] == pytest.approx(1, abs=0.1)
+
+
 def test_volatility_skill_is_the_qlike_gained_over_an_ewma(result):
     table = result.forecasts
     squares = np.log(table["last"] / table["last"].shift()) ** 2
@@ -105,7 +129,7 @@ def test_the_library_gives_the_engines_numbers():
     days = DAYS[:800].set_axis(pd.date_range("2020", periods=800, freq="s"))  # so no calendar
     last = library.backtest(days, horizons=[5]).forecasts.iloc[-1]
     model = SeriesForecaster(transform="log", horizons=[5])
-    assert np.isnan(model.volatility())
+    assert np.isnan([model.volatility(), *model.expected_shortfall(5).values()]).all()
     for day in days.itertuples():
         model.learn_one(day.Close, {"high": day.High, "low": day.Low, "volume": day.Volume})
     ours = (
@@ -113,8 +137,11 @@ def test_the_library_gives_the_engines_numbers():
         model.volatility(5),
         model.quantiles()[0.05],
         model.quantiles(5)[0.99],
+        model.expected_shortfall()[0.01],
+        model.expected_shortfall(5)[0.95],
     )
-    assert ours == pytest.approx(tuple(last[["volatility", "volatility@5", "q0.05", "q0.99@5"]]))
+    columns = ["volatility", "volatility@5", "q0.05", "q0.99@5", "es0.01", "es0.95@5"]
+    assert ours == pytest.approx(tuple(last[columns]))
 
 
 def test_the_command_prints_the_tests_and_reports_them(tmp_path):
@@ -125,3 +152,4 @@ def test_the_command_prints_the_tests_and_reports_them(tmp_path):
     for text in (printed, (tmp_path / "out.html").read_text()):
         assert f"{rate:.2%}" in text
         assert "clustering" in text.lower()
+        assert "outcome / shortfall" in text.lower()

@@ -1,13 +1,14 @@
 """The service's whole forecaster as a river estimator."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from river.time_series import base
 
+from ..combine.quantiles import Levels
 from ..detail.quantiles import quantile_values
 from ..forecaster import MODELS, Forecaster
 from ..inputs.market import BID_SIZE, MARKET_FIELDS, SIDE, SIDES, carried
@@ -48,7 +49,7 @@ class SeriesForecaster(base.Forecaster):
     horizons
         Numbers of steps for which models are trained directly: see `forecast_at`.
     quantile_levels
-        Those of `quantiles`.
+        Those of `quantiles` and `expected_shortfall`.
 
     Examples
     --------
@@ -158,13 +159,25 @@ class SeriesForecaster(base.Forecaster):
 
     def quantiles(self, horizon: int | None = None) -> dict[float, float]:
         """Of the next value, or a horizon's, by level. NaN at first."""
+        return self._by_level(horizon, lambda levels: levels.scaled)
+
+    def expected_shortfall(self, horizon: int | None = None) -> dict[float, float]:
+        """The mean of the value beyond each of the `quantiles`. NaN at first.
+
+        That is below the quantile for a level of 0.5 or less, and else above it.
+        """
+        return self._by_level(horizon, lambda levels: levels.shortfalls)
+
+    def _by_level(
+        self, horizon: int | None, pick: Callable[[Levels], Floats]
+    ) -> dict[float, float]:
         volatility, model = self.volatility(horizon), self._forecaster
         served = (
             model.states["ensemble"]
             if horizon is None
             else model.states[f"horizon.{horizon}"].ensemble
         )
-        scaled = served.quantiles.scratch.scaled
+        scaled = pick(served.quantiles.scratch)
         values = quantile_values(served.forecasts[-1], volatility, scaled, self.transform == "log")
         return dict(zip(model.options.quantiles, values.tolist(), strict=True))
 

@@ -136,6 +136,10 @@ def _print_risk(summary: dict[str, Any]) -> None:
         if rows := tails.table_rows(each["quantiles"]):
             print(f"\nQuantiles {ahead_words(name)}:")
             print_table(list(tails.HEADER), rows)
+    if summary["quantiles"]:
+        print()
+        print_table(*tails.shortfall_table(summary))
+        print("", textwrap.fill(tails.SHORTFALL_NOTE, 80), sep="\n")
     risk = summary["risk"]
     print("", textwrap.fill(risk["headline"], 80), sep="\n")
     for text in risk["findings"]:

@@ -35,6 +35,7 @@ class Recording:
         self._weights = np.empty((len(like.weights), most))
         self._horizons = np.empty((len(like.horizons), most), like.horizons.dtype)
         self._quantiles = np.empty((*like.quantiles.shape[:2], most), np.float32)
+        self._shortfalls = np.empty_like(self._quantiles)
         self._quotes: Floats | None = None
 
     def add(self, batch: Batch) -> None:
@@ -43,7 +44,7 @@ class Recording:
         self._steps[rows] = batch.steps[list(_KEPT.names or ())]
         self._coordinates[rows], self._horizons[:, rows] = batch.rule_coordinates, batch.horizons
         self._forecasts[:, rows], self._weights[:, rows] = batch.forecasts, batch.weights
-        self._quantiles[..., rows] = batch.quantiles
+        self._quantiles[..., rows], self._shortfalls[..., rows] = batch.quantiles, batch.shortfalls
         if len(batch.break_even):
             if self._quotes is None:
                 self._quotes = np.full((len(self._steps), 4), np.nan)
@@ -61,4 +62,5 @@ class Recording:
             None if self._quotes is None else self._quotes[rows],
             dict(zip(detail.horizons, self._horizons[:, rows], strict=True)),
             dict(zip((None, *detail.horizons), self._quantiles[..., rows], strict=True)),
+            dict(zip((None, *detail.horizons), self._shortfalls[..., rows], strict=True)),
         )

@@ -85,6 +85,9 @@ class Backtest:
             for level, values in trace.quantiles(horizon).items():
                 yield f"q{quantile_name(level)}{suffix}", values
             yield f"edge{suffix}", trace.edges(horizon)
+        for horizon in (None, *trace.horizons):  # last, for programs that count columns
+            for level, values in trace.shortfalls(horizon).items():
+                yield f"es{quantile_name(level)}{f'@{horizon}' if horizon else ''}", values
 
     @cached_property
     def _verdict(self) -> Verdict:

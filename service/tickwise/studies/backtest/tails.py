@@ -10,10 +10,16 @@ import numpy as np
 from tickwise_models.detail.quantiles import quantile_name
 from tickwise_models.numeric.types import Flags
 
+from ...views.words import horizon_words
 from ..verdict import SIGNIFICANCE, p_text
+from .risk.checks import check_shortfall
 from .risk.outcomes import Outcomes, tail_share
 from .risk.overlap import effective_counts, find_runs
 
+SHORTFALL_NOTE = (
+    "Each is the mean outcome beyond that quantile, over its expected shortfall. Above 1, the tail "
+    'was worse than forecast. Those not marked "off" are within luck of 1.'
+)
 HEADER = ("quantile", "passed", "expected", "rate", "clustering")
 
 _FEWEST = 5  # expected hits, for the tests' distributions to hold
@@ -29,6 +35,7 @@ def describe_quantiles(outcomes: Outcomes) -> dict[str, dict[str, Any]]:
     for level in outcomes.quantiles:
         hits, expected = outcomes.beyond(level), tail_share(level)
         counts, apart = effective_counts(hits, runs), hits[runs.firsts]
+        shortfall = check_shortfall(outcomes, level, np.arange(runs.size), hits)
         described[quantile_name(level)] = {
             "hits": int(np.count_nonzero(hits)),
             "rate": float(hits.mean()) if len(hits) else None,
@@ -37,6 +44,8 @@ def describe_quantiles(outcomes: Outcomes) -> dict[str, dict[str, Any]]:
             "clustering_p_value": (
                 clustering_test(apart) if expected * len(apart) >= _FEWEST else None
             ),
+            "shortfall_ratio": shortfall.value,
+            "shortfall_p_value": shortfall.p_value,
         }
     return described
 
@@ -88,6 +97,19 @@ def table_rows(quantiles: dict[str, dict[str, Any]]) -> list[list[str]]:
         for name, each in quantiles.items()
         if each["rate"] is not None
     ]
+
+
+def shortfall_table(summary: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """Its header, and a row for the next step and each horizon."""
+
+    def said(each: dict[str, Any]) -> str:
+        if (p_value := each["shortfall_p_value"]) is None:
+            return "too few"
+        return f"{'off: ' * (p_value < SIGNIFICANCE)}{each['shortfall_ratio']:.2f}"
+
+    aheads = {"next step": summary} | {horizon_words(n): h for n, h in summary["horizons"].items()}
+    rows = [[name, *map(said, each["quantiles"].values())] for name, each in aheads.items()]
+    return ["outcome / shortfall", *summary["quantiles"]], rows
 
 
 def volatility_words(summary: dict[str, Any]) -> str:

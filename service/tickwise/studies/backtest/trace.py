@@ -38,6 +38,7 @@ class Trace:
     quotes: Floats | None  # (steps, 4): the bid, the ask, and the two break-even levels
     horizons: dict[str, Records]
     scaled_quantiles: dict[str | None, NDArray[np.float32]]  # by horizon: (levels, steps)
+    scaled_shortfalls: dict[str | None, NDArray[np.float32]]  # likewise
     doubts: list[str] = field(default_factory=list)  # that the file is one series in order
     calendar: Calendar = field(default_factory=Calendar)
 
@@ -47,7 +48,7 @@ class Trace:
 
     @property
     def zone(self) -> str:
-        return self.settings.zone
+        return self.calendar.zone
 
     @property
     def made(self) -> Records:
@@ -76,10 +77,14 @@ class Trace:
         return np.where(np.isnan(served["lower"]), np.nan, served["deviation"])
 
     def quantiles(self, horizon: str | None) -> dict[float, Floats]:
+        return self._as_values(horizon, self.scaled_quantiles[horizon])
+
+    def shortfalls(self, horizon: str | None) -> dict[float, Floats]:
+        return self._as_values(horizon, self.scaled_shortfalls[horizon])
+
+    def _as_values(self, horizon: str | None, scaled: NDArray[np.float32]) -> dict[float, Floats]:
         given = self.served(horizon)["forecast"], self.volatilities(horizon)
-        found = quantile_values(
-            *given, self.scaled_quantiles[horizon], self.snapshot.transform == "log"
-        )
+        found = quantile_values(*given, scaled, self.snapshot.transform == "log")
         return dict(zip(self.settings.quantiles, found, strict=True))
 
     def edges(self, horizon: str | None) -> Floats:

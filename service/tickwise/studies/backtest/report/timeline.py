@@ -102,6 +102,7 @@ class Timeline:
             )
             if rows
             else "",
+            _shortfalls(summary) if rows else "",
         )
 
     def _close_up(self) -> Html:
@@ -214,6 +215,12 @@ class Timeline:
                 f"Weights are averaged in {len(x):,} runs of steps." * (len(x) < weights.shape[1]),
             ),
         )
+
+
+def _shortfalls(summary: dict[str, Any]) -> Html:
+    header, rows = tails.shortfall_table(summary)
+    shown = table([name.capitalize() for name in header], rows)
+    return join([tag("h3", "Expected shortfall"), shown, note(tails.SHORTFALL_NOTE)])
 
 
 def _idle(gaps: Any, span: float) -> float:

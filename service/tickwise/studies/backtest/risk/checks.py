@@ -79,9 +79,7 @@ class Checker:
         for level, beyond in self._beyond.items():
             key, hits = quantile_name(level), beyond[members]
             quantiles[key] = _rate(hits, tail_share(level), moves / 2, runs)
-            if level in outcomes.shortfalls:
-                passed = members[~hits if level == 0.5 else hits]
-                shortfalls[key] = check_shortfall(outcomes, level, passed)
+            shortfalls[key] = check_shortfall(outcomes, level, members, hits)
         counts, volatility = (runs.size, len(runs.firsts)), self._volatility(members, moved, runs)
         return Group(by, name, *counts, interval, volatility, quantiles, shortfalls)
 
@@ -118,14 +116,16 @@ def _rate(hits: Flags, expected: float, moves: float, runs: Runs) -> Check:
     return Check(rate, expected, p_value, _fault(rate > high, rate < low))
 
 
-def check_shortfall(outcomes: Outcomes, level: float, passed: Ints) -> Check:
-    """The mean of the outcomes that `passed` a quantile, over the mean of their shortfalls.
+def check_shortfall(outcomes: Outcomes, level: float, members: Ints, beyond: Flags) -> Check:
+    """The mean of the outcomes `beyond` a quantile, over the mean of their shortfalls.
 
     Both are in volatilities, as with McNeil and Frey (2000), so that calm times count as much as
     wild ones. It is then close to the first statistic of Acerbi and Székely (2014), plus one.
     """
-    passed = passed[(outcomes.volatilities[passed] > 0)]
-    passed = passed[np.isfinite(outcomes.shortfalls[level][passed])]
+    passed = members[~beyond if level == 0.5 else beyond]  # the median's is of the lower half
+    passed = passed[
+        (outcomes.volatilities[passed] > 0) & ~np.isnan(outcomes.shortfalls[level][passed])
+    ]
     side = -1.0 if level <= 0.5 else 1.0
     runs = find_runs(outcomes.starts[passed], outcomes.ends[passed])
     realised, forecast, bounds = (

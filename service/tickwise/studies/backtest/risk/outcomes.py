@@ -55,5 +55,5 @@ def outcomes_of(trace: Trace, horizon: str | None) -> Outcomes:
         (values < served["lower"][made]) | (values > served["upper"][made]),
         served["deviation"][made],
         dict(zip(levels, trace.scaled_quantiles[horizon].take(made, 1), strict=True)),
-        {},
+        dict(zip(levels, trace.scaled_shortfalls[horizon].take(made, 1), strict=True)),
     )
