@@ -29,6 +29,13 @@ _Volatility = Annotated[
 _Quantiles = Annotated[
     dict[str, float | None], Field(description="Of the value, by level, in order.")
 ]
+_Shortfall = Annotated[
+    dict[str, float | None],
+    Field(
+        description="By level, the mean of the value beyond that quantile: below it for a level of "
+        "0.5 or less, and else above it."
+    ),
+]
 _VolatilitySkill = Annotated[
     float | None, Field(description="The recent QLIKE of an EWMA with decay 0.94, less ours.")
 ]
@@ -81,6 +88,7 @@ class HorizonForecast(BaseModel):
     has_skill: bool
     volatility: _Volatility
     quantiles: _Quantiles
+    expected_shortfall: _Shortfall = {}
     edge: _Edge
 
 
@@ -110,6 +118,7 @@ class Forecast(_OfStream):
     drivers: dict[str, Driver]
     volatility: _Volatility = None
     quantiles: _Quantiles = {}
+    expected_shortfall: _Shortfall = {}
     volatility_skill: _VolatilitySkill = None
     regime_name: _RegimeName = None
     transform: _Transform = None

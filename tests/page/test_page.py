@@ -65,7 +65,17 @@ def test_from_empty_to_live_to_stale_to_disconnected_and_back(tmp_path, page):
             explanation.volatility.text,
         ):
             expect(page.get_by_text(part.strip())).to_be_visible()
-        expect(page.get_by_role("region", name="Volatility and tails")).to_contain_text("99%: ")
+        tails, served = (
+            page.get_by_role("region", name="Volatility and tails"),
+            service.client.forecast(ODD),
+        )
+        for row, values in (
+            ("Quantile", served.quantiles),
+            ("shortfall", served.expected_shortfall),
+        ):
+            cells = tails.get_by_role("row", name=row).get_by_role("cell").all_inner_texts()
+            shown = [float(cell.replace(",", "")) for cell in cells]
+            assert shown == pytest.approx(list(values.values()), rel=1e-3)
         assert page.locator("b").count() == 0
         assert "NaN" not in page.content()
         expect(page.get_by_text("stale", exact=True)).to_be_visible()

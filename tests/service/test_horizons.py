@@ -35,8 +35,9 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
         assert forecast["volatility"] == last["volatility"]
         for name, expected in summary["horizons"].items():
             served = forecast["horizons"][name]
-            levels = {level: last[f"q{level}@{name}"] for level in forecast["quantiles"]}
-            assert served.pop("quantiles") == pytest.approx(levels, rel=1e-14)
+            for field, prefix in (("quantiles", "q"), ("expected_shortfall", "es")):
+                levels = {level: last[f"{prefix}{level}@{name}"] for level in forecast["quantiles"]}
+                assert served.pop(field) == pytest.approx(levels, rel=1e-14)
             assert served == {field: last[f"{field}@{name}"] for field in served}
             assert served["forecast"] != forecast["last"]
             assert service.get("scores", "A", horizon=name)["scores"] == expected["scores"]
@@ -56,6 +57,15 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
         assert samples["tickwise_horizon_edge_ratio", "1s"] == forecast["horizons"]["1s"]["edge"]
         assert samples["tickwise_stream_edge_ratio", None] == forecast["edge"]
         assert samples["tickwise_stream_volatility", None] == forecast["volatility"]
+        # Of the levels, the last is left in `samples`.
+        for name, prefix in (("quantile", "q"), ("expected_shortfall", "es")):
+            found = (
+                samples[f"tickwise_stream_{name}", None],
+                samples[f"tickwise_horizon_{name}", "1s"],
+            )
+            assert found == pytest.approx(
+                (last[f"{prefix}0.99"], last[f"{prefix}0.99@1s"]), rel=1e-14
+            )
 
 
 def test_flags_change_the_stored_configuration_and_are_published_with_no_tick(tmp_path):

@@ -25,6 +25,7 @@ def test_stream_metrics_equal_the_routes_under_a_cap_and_survive_a_restart(tmp_p
         expected = {
             ("stream_value", ODD): forecast.last,
             ("stream_upper", ODD): forecast.upper,
+            ("stream_expected_shortfall", "0.01", ODD): forecast.expected_shortfall["0.01"],
             ("stream_active_rule", ODD): forecast.rule,
             ("stream_rules", ODD): len(service.client.rules(ODD)),
             ("stream_regime_changes_total", ODD): len(regimes),
@@ -36,6 +37,8 @@ def test_stream_metrics_equal_the_routes_under_a_cap_and_survive_a_restart(tmp_p
         }
         assert {key: found[key] for key in expected} == expected
         assert regimes
+        young = service.client.forecast("young")
+        assert young.expected_shortfall == young.quantiles == dict.fromkeys(forecast.quantiles)
         assert not {("stream_upper", "young"), ("stream_value", "z")} & found.keys()
     lint = subprocess.run([program("promtool"), "check", "metrics"], input=text, text=True)
     assert lint.returncode == 0

@@ -63,6 +63,10 @@ _OF_A_STREAM: dict[str, tuple[str, Callable[[ForecastDetail], float]]] = {
     "active_rule": ("The id of the most active fuzzy rule, or 0.", lambda o: o.rule),
     "regime_rule": ("The id of the rule that the series has settled in, or 0.", lambda o: o.regime),
 }
+_BY_LEVEL: dict[str, tuple[str, Callable[[ForecastDetail], dict[str, float]]]] = {
+    "quantile": ("A quantile of the value.", lambda o: o.quantiles),
+    "expected_shortfall": ("The mean value beyond that quantile.", lambda o: o.expected_shortfall),
+}
 _OF_A_HORIZON = (
     "forecast",
     "lower",
@@ -188,7 +192,6 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             why.add_metric([symbol, reason], 1)
     steps = [(symbol, found.detail.step) for symbol, found in snapshots.items()]
     changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
-    quantiles = [(s, *pair) for s, f in snapshots.items() for pair in f.detail.quantiles.items()]
     omitted = max(await reader.directory.count() - len(symbols), 0)
     return [
         *(
@@ -202,7 +205,7 @@ async def _of_streams(backend: Backend) -> list[Metric]:
             for name, (text, read) in _OF_A_STREAM.items()
         ),
         *_of_horizons(snapshots),
-        _family(Gauge, "stream_quantile", "Of the next value.", "symbol level", quantiles),
+        *_of_tails(snapshots),
         _family(Gauge, "stream_stale", "Whether the forecast is stale.", "symbol", stale),
         why,
         *_of_markets(forecasts, now),
@@ -238,3 +241,12 @@ def _of_horizons(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:
         text, read = _OF_A_STREAM[name]
         values = ((symbol, horizon, read(detail)) for symbol, horizon, detail in details)
         yield _family(Gauge, f"horizon_{name}", text, "symbol horizon", values)
+
+
+def _of_tails(snapshots: dict[str, Snapshot]) -> Iterator[Metric]:
+    details = [(s, *pair) for s, f in snapshots.items() for pair in f.detail.horizons.items()]
+    for name, (text, read) in _BY_LEVEL.items():
+        values = ((s, *pair) for s, f in snapshots.items() for pair in read(f.detail).items())
+        yield _family(Gauge, f"stream_{name}", text, "symbol level", values)
+        ahead = ((s, h, *pair) for s, h, detail in details for pair in read(detail).items())
+        yield _family(Gauge, f"horizon_{name}", text, "symbol horizon level", ahead)

@@ -49,9 +49,14 @@ def _served(numbers: dict[str, Any]) -> dict[str, Any]:
         "skill": known(numbers["skill"]),
         "has_skill": numbers["has_skill"],
         "volatility": known(numbers["volatility"]),
-        "quantiles": {name: known(value) for name, value in numbers["quantiles"].items()},
+        "quantiles": _by_level(numbers["quantiles"]),
+        "expected_shortfall": _by_level(numbers["expected_shortfall"]),
         "edge": known_edge(numbers["forecast"], numbers["last"], numbers["break_even"]),
     }
+
+
+def _by_level(values: dict[str, float]) -> dict[str, float | None]:
+    return {level: known(value) for level, value in values.items()}
 
 
 def known_edge(forecast: float, last: float, break_even: tuple[float, float]) -> float | None:

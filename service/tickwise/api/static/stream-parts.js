@@ -39,10 +39,14 @@ export function horizonTable(forecast, horizons) {
   return [html("div", { class: "scroll" }, table), forecast.edge !== null && muted("Edge is the expected gain of crossing the spread now and closing then, after spread and fees.")];
 }
 
-export function quantileList({ quantiles, last }) {
-  const item = ([level, value]) => html("span", {}, `${Number((100 * level).toPrecision(6))}%: `, html("strong", {}, say.amount(value, last)));
-  const entries = Object.entries(quantiles);
-  return entries.length > 0 && html("div", { class: "legend" }, "Quantiles of the value:", entries.map(item));
+export function tailTable({ quantiles, expected_shortfall: shortfalls, last }) {
+  const levels = Object.keys(quantiles);
+  const heads = ["Level", ...levels.map((level) => `${Number((100 * level).toPrecision(6))}%`)];
+  const row = (title, values) =>
+    html("tr", {}, html("th", { scope: "row" }, title), levels.map((level) => html("td", {}, say.amount(values[level] ?? null, last))));
+  const head = html("thead", {}, html("tr", {}, heads.map((title) => html("th", { scope: "col" }, title))));
+  const table = html("table", {}, head, html("tbody", {}, row("Quantile", quantiles), row("Expected shortfall", shortfalls)));
+  return levels.length > 0 && [html("div", { class: "scroll" }, table), muted("Expected shortfall is the mean of the value when it ends beyond that quantile.")];
 }
 
 const withKeywords = (text) =>

@@ -84,7 +84,7 @@ export function stream(query, remember) {
     panels.volatility.show(
       html("p", {}, volatility.text),
       change !== 0 && html("p", {}, waterfallChart({ change, contributions }, panels.volatility.body.clientWidth, total)),
-      parts.quantileList(forecast),
+      parts.tailTable(forecast),
     );
   }
 
