@@ -9,10 +9,14 @@ import msgspec
 import pytest
 
 from support.answers import assert_holds
+from support.engines import NOW, Bench
 from support.estimators import assert_pickles_go_on
 from support.processes import tickwise
 from support.service import Api, worker
+from tickwise.core.exchanges import load_schedules
+from tickwise.core.times import SECOND
 from tickwise.formats import records
+from tickwise.formats.backup import read_backup
 
 SAMPLES = sorted(Path(__file__).parent.glob("v[0-9]*"))
 _WRITES = {"string": "SET", "list": "RPUSH", "set": "SADD", "hash": "HSET"}
@@ -56,6 +60,20 @@ def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder)
             tickwise("state", "import", folder / "backup.zip", "--replace", "--url", api.url)
             assert_holds(api.get("forecasts", "A"), sample["exported"] | {"generation": 2})
             assert api.get("status")["problems"] == []
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+def test_its_streams_take_a_calendar_in_place(folder):
+    (packed,) = [m.packed for m in read_backup(folder / "backup.zip") if m.export.symbol == "A"]
+    bench = Bench().send(records.Import(packed))
+    bench.restart()
+    learned = bench.engine.streams["A"].step
+    hours = {"calendar": "XNYS", "zone": "America/New_York", "session": "calendar"}
+    schedules = tuple(each.packed for each in load_schedules(["XNYS"], NOW * SECOND))
+    bench.send(records.Settings({"defaults": hours}, schedules))
+    for day in (3, 4, 5):  # the second is a holiday
+        bench.send({"symbol": "A", "time": f"2023-07-0{day}T15:00Z", "value": 100})
+    assert (bench.engine.streams["A"].step, bench.reasons()) == (learned + 2, ["session"])
 
 
 @pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
