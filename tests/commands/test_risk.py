@@ -88,6 +88,32 @@ def test_a_calendar_gives_the_zone(bars):
     assert (risk["zone"], times[0], times[-1]) == (ZONE, "at 09:00-10:00", "at 15:00-16:00")
 
 
+WALK = np.random.default_rng(1).normal(size=400).cumsum()
+
+
+@pytest.mark.parametrize(
+    ("values", "gap", "settings"),
+    [
+        (WALK[:1], "D", {}),
+        (WALK[:52], "h", {}),
+        (np.full(400, 5.0), "min", {}),
+        (np.r_[np.zeros(200), WALK[:200]], "s", {}),
+        (np.tile([5.0, 6.0], 200), "ms", {}),
+        (1e95 * WALK, "MS", {}),
+        (1e-200 * WALK, "W", {}),
+        (WALK, "12h", {"quantiles": [], "level": 0.5}),
+    ],
+)
+def test_odd_histories_give_finite_figures_and_a_report(tmp_path, values, gap, settings):
+    series = pd.Series(values, pd.date_range("1990", periods=len(values), freq=gap), name="X")
+    config = {"defaults": {"transform": "difference", **settings}}
+    result = library.backtest(series, horizons=[3, 1000, "1h"], config=config)
+    risk = json.loads(json.dumps(result.summary()["risk"], allow_nan=False))
+    assert risk["results"]["1000"] == []
+    result.write_report(tmp_path / "r.html")
+    assert risk["headline"] in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_the_terminal_and_the_report_say_where_not_to_trust_it(bars, tmp_path):
     bars.to_csv(path := tmp_path / "bars.csv")
     printed = tickwise("backtest", path, "--horizon", "4", "--report", tmp_path / "r.html").stdout

@@ -65,17 +65,12 @@ def test_from_empty_to_live_to_stale_to_disconnected_and_back(tmp_path, page):
             explanation.volatility.text,
         ):
             expect(page.get_by_text(part.strip())).to_be_visible()
-        tails, served = (
-            page.get_by_role("region", name="Volatility and tails"),
-            service.client.forecast(ODD),
+        tails = page.get_by_role("region", name="Volatility and tails")
+        cells = tails.get_by_role("row", name="99%").get_by_role("cell").all_inner_texts()
+        served = service.client.forecast(ODD)
+        assert [float(cell.replace(",", "")) for cell in cells] == pytest.approx(
+            [served.quantiles["0.99"], served.expected_shortfall["0.99"]], rel=1e-4
         )
-        for row, values in (
-            ("Quantile", served.quantiles),
-            ("shortfall", served.expected_shortfall),
-        ):
-            cells = tails.get_by_role("row", name=row).get_by_role("cell").all_inner_texts()
-            shown = [float(cell.replace(",", "")) for cell in cells]
-            assert shown == pytest.approx(list(values.values()), rel=1e-3)
         assert page.locator("b").count() == 0
         assert "NaN" not in page.content()
         expect(page.get_by_text("stale", exact=True)).to_be_visible()

@@ -41,11 +41,10 @@ export function horizonTable(forecast, horizons) {
 
 export function tailTable({ quantiles, expected_shortfall: shortfalls, last }) {
   const levels = Object.keys(quantiles);
-  const heads = ["Level", ...levels.map((level) => `${Number((100 * level).toPrecision(6))}%`)];
-  const row = (title, values) =>
-    html("tr", {}, html("th", { scope: "row" }, title), levels.map((level) => html("td", {}, say.amount(values[level] ?? null, last))));
-  const head = html("thead", {}, html("tr", {}, heads.map((title) => html("th", { scope: "col" }, title))));
-  const table = html("table", {}, head, html("tbody", {}, row("Quantile", quantiles), row("Expected shortfall", shortfalls)));
+  const heads = ["Level", "Quantile", "Expected shortfall"].map((title) => html("th", { scope: "col" }, title));
+  const cells = (level) => [quantiles, shortfalls].map((values) => html("td", {}, say.amount(values[level] ?? null, last)));
+  const row = (level) => html("tr", {}, html("th", { scope: "row" }, `${Number((100 * level).toPrecision(6))}%`), cells(level));
+  const table = html("table", {}, html("thead", {}, html("tr", {}, heads)), html("tbody", {}, levels.map(row)));
   return levels.length > 0 && [html("div", { class: "scroll" }, table), muted("Expected shortfall is the mean of the value when it ends beyond that quantile.")];
 }
 
