@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .combine import intervals
+from .combine import ensemble
 from .detail.rows import RowReader
 from .detail.structs import ForecastDetail, Refitted
 from .horizons import clock, horizon
 from .inputs import seasons
+from .inputs.breaks import plan
 from .inputs.registry import Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
-from .numeric.types import Floats, Record
+from .numeric.types import Floats, Ints, Record
 from .options import Options, Transform
 from .options.horizons import Horizon
 from .pool.pool import COMPILED, new_runs, new_series
@@ -71,16 +72,23 @@ class Forecaster:
         given: ArrayLike = (),
         spans: ArrayLike = 0.0,
         market: Floats | None = None,
+        schedule: Ints | None = None,
     ) -> Batch:
         """Learn one or more steps.
 
         Times are nanoseconds since 1970, and `spans` are highs less lows. `given` holds, step by
         step, each driver's value and then each of the user's inputs, and `market` the
-        MARKET_FIELDS, both with NaN for none.
+        MARKET_FIELDS, both with NaN for none. `schedule` (periods, 2) has a calendar's opens and
+        closes.
         """
         batch = self.pool.new_batch(times, values, spans, market)
         if not (count := len(batch.steps)):
             return batch
+        if schedule is not None:
+            batch = batch._replace(
+                schedule=np.array(schedule, np.int64),
+                periods=np.tile([0, len(schedule)], (count, 1)),
+            )
         known = np.array(given, np.float64, order="C").reshape(count, self.pool.given)
         runs = new_runs(self.offset, np.array([count]))
         failures = self.pool.learn(runs, batch, known, [self.refitters] if self.refitters else ())
@@ -136,6 +144,7 @@ class Forecaster:
         """From now on, steps come with another zone's offsets. At the last step it was this."""
         features = self.states["features"]
         seasons.change_zone(features.seasons, offset, features.filler.stillness)
+        plan.change_zone(features.breaks, offset)
 
     def row(self) -> bytes:
         return self.pool.packer.rows(np.array([self.offset])).tobytes()
@@ -152,9 +161,9 @@ class Forecaster:
         return reader.detail(self.row(), self.rule_rows(), self.refitted())
 
     def set_level(self, level: float) -> None:
-        intervals.set_level(self.states["ensemble"].interval, level)
+        ensemble.set_level(self.states["ensemble"], level)
         for _, state in self._horizons():
-            intervals.set_level(state.ensemble.interval, level)
+            ensemble.set_level(state.ensemble, level)
 
     def set_fee(self, fee: float) -> None:
         """It counts from the next step."""

@@ -105,7 +105,10 @@ def test_the_command_prints_writes_and_reports_its_horizons(tmp_path, browser):
     table = pd.read_csv(tmp_path / "out.csv")
     for name, horizon in (("10", 10), ("1s", "1s")):
         actual = outcomes(pd.to_datetime(table["time"], format="ISO8601"), table["last"], horizon)
-        errors = [np.log(actual / table[column])[49:] for column in (f"forecast@{name}", "last")]
+        is_ready = table["last"].diff().abs().cumsum() > 1e-9  # its first move is after the warm-up
+        errors = [
+            np.log(actual / table[column])[is_ready] for column in (f"forecast@{name}", "last")
+        ]
         verdict = summary["horizons"][name]["verdict"]
         assert (verdict["outcome"], verdict["scored"]) == ("better", errors[0].count())
         assert verdict["skill"] == pytest.approx(

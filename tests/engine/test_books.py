@@ -157,19 +157,19 @@ def test_the_edge_is_the_expected_move_less_the_spread_and_two_fees():
 
 def test_a_horizon_that_ends_after_the_close_is_not_scored():
     day = 1_600_041_600  # a midnight
-    times = [day + 86400 * d + 600 * i for d in range(20) for i in range(143)]
+    times = [day + 86400 * d + 60 * i for d in range(3) for i in range(1436)]
     ticks = [
-        tick | {"time": t} for tick, t in zip(as_ticks("A", predictable(2860)), times, strict=True)
+        tick | {"time": t} for tick, t in zip(as_ticks("A", predictable(4308)), times, strict=True)
     ]
     scored = [
-        Bench(defaults={"horizons": ["15m"], **session})
+        Bench(defaults={"horizons": ["10m"], **session})
         .send(*ticks)
         .snapshot("A")
-        .at("15m")
+        .at("10m")
         .detail.scored
-        for session in ({}, {"session": "00:00-23:45"})
+        for session in ({}, {"session": "00:00-23:56"})
     ]
-    assert scored[0] - scored[1] == 19  # that of 23:40 on each day but the last
+    assert scored[0] - scored[1] == 6  # those of 23:47 to 23:49, on each day but the last
 
 
 def test_an_adjustment_carries_the_waiting_forecasts_and_the_book():

@@ -86,7 +86,8 @@ class Run:
         return np.vstack([self.relative(), *bounds, self.horizons["p_up"], sizes])
 
     def assert_finite(self):
-        assert np.isfinite(self.everything()[:, self.options.warmup :]).all()
+        first_move = np.flatnonzero(np.r_[self.steps["change"], 1])[0]
+        assert np.isfinite(self.everything()[:, max(self.options.warmup, first_move) :]).all()
         for name, array in self.forecaster.arrays().items():
             for part in [array[field] for field in array.dtype.names or ()] or [array]:
                 assert np.isfinite(part).all(), name

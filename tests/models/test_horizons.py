@@ -11,6 +11,7 @@ from tickwise_models.combine.outcome import Outcome
 from tickwise_models.horizons import pending
 
 BOOK = as_frame(quotes(20_000))
+FIRST_MOVE = (BOOK["bid"] + BOOK["ask"]).diff().abs().gt(1e-9).argmax()  # after the warm-up
 
 
 def rmse_ratio(frame, batch, served, horizon, first=1000):
@@ -48,8 +49,8 @@ def test_sides_are_learned():
 def test_scores_are_those_of_every_forecast_against_its_own_outcome(horizon):
     frame = BOOK[:3000].assign(time=BOOK["time"].dt.floor("20ms"))  # so that many share a time
     forecaster, batch = learn(frame, horizon)
-    (detail,), (ahead,) = forecaster.detail().horizons.values(), batch.horizons[:, 49:]
-    actual = outcomes(frame["time"], batch.steps["value"], horizon)[49:]
+    (detail,), (ahead,) = forecaster.detail().horizons.values(), batch.horizons[:, FIRST_MOVE:]
+    actual = outcomes(frame["time"], batch.steps["value"], horizon)[FIRST_MOVE:]
     assert detail.scored == np.isfinite(actual).sum()
     assert detail.scores[-1].square == pytest.approx(np.nansum((actual - ahead["forecast"]) ** 2))
     assert detail.hits == ((ahead["lower"] <= actual) & (actual <= ahead["upper"])).sum()
@@ -137,7 +138,7 @@ def test_a_clock_horizon_that_ends_in_a_night_is_neither_learned_nor_scored():
         opening = later[:1].assign(bid=later["bid"] + gap, ask=later["ask"] + gap)
         found.append(learn(pd.concat([day, opening]), "10s")[0])
     (detail,), ends = found[0].detail().horizons.values(), day["time"] + pd.Timedelta("10s")
-    assert detail.scored == pytest.approx((ends <= day["time"].iloc[-1]).sum() - 49, abs=30)
+    assert detail.scored == pytest.approx((ends <= day["time"].iloc[-1]).sum() - FIRST_MOVE, abs=30)
     before = learn(day, "10s")[0].states["horizon.10s"].readouts.esn.coef
     for forecaster in found:
         np.testing.assert_array_equal(forecaster.states["horizon.10s"].readouts.esn.coef, before)

@@ -18,6 +18,7 @@ from tickwise_models.options.horizons import Horizon
 
 COUNT = 6000
 TIMES = np.arange(COUNT) * 10**9
+NO_INTERVAL = quantiles.Bounds(-np.inf, np.inf, 0.0)
 
 
 def learn(moves, *sources, drivers=(), given=(), spans=0.0, volumes=np.nan, **options):
@@ -134,7 +135,7 @@ def test_quantiles_follow_a_skewed_distribution():
     state, found = quantiles.new_quantiles(levels), []
     for error in errors.rvs(6000, random_state=0):
         quantiles.learn(state, error, 1.0)
-        quantiles.predict(state)
+        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 0.0)
         found.append(state.scratch.scaled.copy())
     np.testing.assert_allclose(np.mean(found[3000:], axis=0), errors.ppf(levels), atol=0.08)
 
@@ -153,7 +154,7 @@ def test_shortfalls_are_the_means_beyond_the_quantiles():
     state, found = quantiles.new_quantiles(levels), []
     for error in errors.rvs(8000, random_state=0):
         quantiles.learn(state, error, 1.0)
-        quantiles.predict(state)
+        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 0.0)
         found.append(state.scratch.shortfalls.copy())
     expected = [
         errors.expect(**{"ub" if level <= 0.5 else "lb": errors.ppf(level)}, conditional=True)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..detail.structs import AFTER_JUMP, IN_FILLER
-from ..inputs.changes import value_after
-from ..numeric.batch import MAX_SCALED, Batch
+from ..inputs.changes import change_between, value_after
+from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, RESTARTS, UNDOES, Batch
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
 from ..options import SIGNIFICANT, WINDOW, Options
-from . import blend, direction, evidence, intervals, price_evidence, quantiles, scores
+from . import blend, direction, evidence, intervals, price_evidence, quantiles, scores, tails
 from .blend import Blend, new_blend
 from .direction import Direction, new_direction
 from .drift import new_drift
@@ -20,13 +20,17 @@ from .evidence import new_evidence
 from .intervals import new_interval
 from .outcome import Outcome
 from .price_evidence import FULL_UP_TO, new_price_evidence
-from .quantiles import Quantiles, new_quantiles
+from .quantiles import Bounds, Errors, Quantiles, new_quantiles
 from .scores import SCORE
+from .tails import Across, new_across, new_held
 
+# It is ready from step `warmup`, which is put off while its risk is unknown. It
+# is `across` if a break is expected to follow.
 _LATEST = layout(
     floats="scale volatility scaled lower upper recent_steps recent_hits deviation width",
-    ints="log warmup steps scored hits caution",
+    ints="log warmup steps scored hits caution across",
 )
+_SETTINGS = layout(ints="warmup")
 
 
 class Ensemble(NamedTuple):
@@ -40,6 +44,9 @@ class Ensemble(NamedTuple):
     scores: Records  # (models + 2,): in the same order
     price_evidence: Record
     quantiles: Quantiles
+    across: Across
+    held: Record
+    settings: Record
 
 
 class Made(NamedTuple):
@@ -64,13 +71,39 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
         np.zeros(models + 2, SCORE),
         new_price_evidence(),
         new_quantiles(options.quantiles),
+        new_across(options.level),
+        new_held(),
+        record(_SETTINGS, warmup=options.warmup),
     )
+
+
+def set_level(state: Ensemble, level: float) -> None:
+    intervals.set_level(state.interval, level)
+    intervals.set_level(state.across.interval, level)
+
+
+@kernel
+def is_ready(latest: Record) -> bool:
+    return bool(latest.steps >= latest.warmup)
+
+
+@kernel
+def interval_of(state: Ensemble, across: int) -> Record:
+    return state.across.interval if across else state.interval
+
+
+@kernel
+def _learn_error(state: Ensemble, across: int, error: float, weight: float) -> None:
+    if across:
+        quantiles.learn(state.across.errors, error, weight)
+    else:
+        quantiles.learn(Errors(state.quantiles.status, state.quantiles.shares), error, weight)
 
 
 @kernel
 def judge(state: Ensemble, made: Made, outcome: Outcome) -> None:
     """Score a forecast, and learn from how it went."""
-    if made.latest.steps >= made.latest.warmup:
+    if is_ready(made.latest):
         _score(state, made, outcome)
     if made.latest.steps > 0:
         direction.learn(state.direction, outcome, made.direction)
@@ -109,9 +142,15 @@ def _learn(state: Ensemble, made: Made, outcome: Outcome) -> None:
         move = clip(outcome.value - last, FULL_UP_TO * then.scale * (last if then.log else 1.0))
         price_evidence.learn(state.price_evidence, outcome, move, made.forecasts[-1] - last)
     error = error_of(then, outcome) / then.deviation
-    intervals.learn(state.interval, outcome, abs(error) > then.width)
-    if not intervals.is_halted(state.interval):
-        quantiles.learn(state.quantiles, error, outcome.weight)
+    if then.across and not outcome.across:  # a break that did not come says nothing of breaks
+        return
+    interval = interval_of(state, then.across)
+    intervals.learn(interval, outcome, abs(error) > then.width)
+    is_surprise = outcome.across and not then.across
+    if intervals.is_halted(interval) or then.caution == AFTER_JUMP or is_surprise:
+        return
+    if not tails.hold(state.held, outcome, error):
+        _learn_error(state, then.across, error, outcome.weight)
 
 
 @kernel
@@ -121,12 +160,21 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     if step.shift != 0.0 and latest.log:
         price_evidence.rescale(state.price_evidence, value_after(1.0, step.shift, True))
     latest.steps += 1
-    ready = latest.steps >= latest.warmup
+    if step.marks & RESTARTS:
+        _restart(state)
+    if not step.deviation > 0.0:  # it has not moved yet, and a risk of zero would be believed
+        latest.warmup = max(latest.warmup, latest.steps + 1)
+    if state.held.weight and (step.caution != AFTER_JUMP or step.marks & UNDOES):
+        held, was_bad = state.held, bool(step.marks & UNDOES)
+        shares = state.across.errors.shares if held.across else state.quantiles.shares
+        error, weight = tails.release(held, shares, was_bad)
+        _learn_error(state, held.across, error, weight)
+    ready, latest.across = is_ready(latest), bool(step.marks & BEFORE_BREAK)
+    interval = interval_of(state, latest.across)
     for k in range(len(scaled)):
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
-    latest.deviation, latest.width = step.deviation, state.interval.width * state.interval.size
-    predict_tails(state)
+    latest.deviation, latest.width = step.deviation, interval.width * interval.size
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
     direction.predict(state.direction, latest.scaled, by_strength)
 
@@ -138,9 +186,10 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     latest.upper = value_after(step.value, expected + half_width, latest.log)
     if step.caution == AFTER_JUMP:  # it may hold, or be undone
         before = value_after(step.value, -step.jump, latest.log)
-        reach = state.interval.width * step.volatility
+        reach = interval.width * step.volatility
         latest.lower = min(latest.lower, value_after(min(before, step.value), -reach, latest.log))
         latest.upper = max(latest.upper, value_after(max(before, step.value), reach, latest.log))
+    predict_tails(state)
     step.lower = latest.lower if ready else np.nan
     step.upper = latest.upper if ready else np.nan
     step.p_up = state.direction.status.up if ready else np.nan
@@ -150,7 +199,7 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     naive, served = state.scores[0].recent_square, state.scores[-1].recent_square
     step.skill = 1.0 - math.sqrt(served / naive) if naive > 0.0 else np.nan
     is_trusted = state.blend.weights[0] < 1.0 and not step.caution
-    if is_trusted and step.evidence > SIGNIFICANT and step.skill > 0.0:
+    if ready and is_trusted and step.evidence > SIGNIFICANT and step.skill > 0.0:
         size = step.scale * (step.value if latest.log else 1.0)
         at_worst = price_evidence.stressed(state.price_evidence, step.forecast - step.value, size)
         step.has_skill = at_worst > SIGNIFICANT
@@ -159,7 +208,24 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
 @kernel
 def predict_tails(state: Ensemble) -> None:
     """The quantiles and shortfalls of the latest forecast, which are not saved."""
-    quantiles.predict(state.quantiles, state.latest.deviation * state.latest.log)
+    latest = state.latest
+    lower, upper = -latest.width, latest.width
+    if latest.caution == AFTER_JUMP and latest.deviation > 0.0:
+        lower = change_between(state.forecasts[-1], latest.lower, latest.log) / latest.deviation
+        upper = change_between(state.forecasts[-1], latest.upper, latest.log) / latest.deviation
+    bounds = Bounds(lower, upper, 1.0 - state.interval.level)
+    shares = state.across.errors.shares if latest.across else state.quantiles.shares
+    quantiles.predict(shares, state.quantiles.scratch, bounds, latest.deviation * latest.log)
+
+
+@kernel
+def _restart(state: Ensemble) -> None:
+    """Skill and intervals that were earned on slower steps must be earned again."""
+    state.latest.warmup = state.latest.steps + state.settings.warmup
+    state.interval.steps = 0
+    evidence.forget(state.evidence)
+    evidence.forget(state.blend.evidence)
+    state.price_evidence.gain = state.price_evidence.noise = state.price_evidence.shared = 0.0
 
 
 @kernel

@@ -52,6 +52,12 @@ def learn_gain(evidence: Record, outcome: Outcome, gain: float) -> None:
 
 
 @kernel
+def forget(evidence: Record) -> None:
+    evidence.gain = evidence.square = evidence.shared = 0.0
+    evidence.latest_gain = evidence.latest_square = 0.0
+
+
+@kernel
 def statistic(evidence: Record) -> float:
     """About standard normal with no skill. The 1 keeps tiny or faded gains from counting."""
     return float(evidence.gain / math.sqrt(evidence.square + 1.0))

@@ -14,3 +14,5 @@ class Outcome(NamedTuple):
     aging: float  # the share of a step by which the records fade
     overlap: float  # how far it is the same outcome as the one before, from 0 to 1
     is_live: bool  # the market is not halted, whether or not the value moved
+    across: bool = False  # a break lay between the forecast and the value
+    is_doubted: bool = False  # the value is a jump, which may be a bad print

@@ -15,6 +15,7 @@ from ..numeric.types import Floats, Record
 _GRID = 0.7 * np.sinh(np.linspace(-4.3, 4.3, 64))  # finest near zero, and out to 26
 _PRIOR, _PRIOR_FREEDOM = 100.0, 5  # so many errors from Student's t
 _MEMORY = 1000.0  # errors
+_MARGIN = 1e-6
 
 _STATUS = layout(floats="errors")
 
@@ -25,20 +26,37 @@ class Levels(NamedTuple):
     shortfalls: Floats
 
 
+class Bounds(NamedTuple):
+    """An interval, in deviations from the forecast."""
+
+    lower: float
+    upper: float
+    misses: float  # the share that it allows
+
+
+class Errors(NamedTuple):
+    status: Record
+    shares: Floats  # (grid,)
+
+
 class Quantiles(NamedTuple):
     status: Record
     shares: Floats  # (grid,)
     scratch: Levels
 
 
-def new_quantiles(levels: tuple[float, ...]) -> Quantiles:
+def new_errors() -> Errors:
     shares = stdtr(_PRIOR_FREEDOM, _GRID * np.sqrt(_PRIOR_FREEDOM / (_PRIOR_FREEDOM - 2)))
+    return Errors(record(_STATUS, errors=_PRIOR), shares)
+
+
+def new_quantiles(levels: tuple[float, ...]) -> Quantiles:
     wanted = Levels(np.array(levels, float), np.zeros(len(levels)), np.zeros(len(levels)))
-    return Quantiles(record(_STATUS, errors=_PRIOR), shares, wanted)
+    return Quantiles(*new_errors(), wanted)
 
 
 @kernel
-def learn(state: Quantiles, error: float, weight: float) -> None:
+def learn(state: Errors, error: float, weight: float) -> None:
     state.status.errors = min(state.status.errors + weight, _MEMORY)
     rate, shares = weight / state.status.errors, state.shares
     for j in range(len(shares)):  # a share never quite reaches 0, since subnormals are slow
@@ -77,18 +95,35 @@ def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float,
 
 
 @kernel
-def predict(state: Quantiles, convexity: float = 0.0) -> None:
+def predict(shares: Floats, wanted: Levels, bounds: Bounds, convexity: float) -> None:
     """Each is rounded as it will be published, so that all its readers get the same number.
 
     `convexity` is the deviation if errors are of logarithms, whose mean is not that of the values.
     """
-    wanted = state.scratch
     for k in range(len(wanted.levels)):
         level = wanted.levels[k]
-        scaled, below = quantile(state.shares, level)
-        mean, variance = _beyond(state.shares, level, scaled, below)
-        mean += 0.5 * min(convexity, 0.3) * variance
+        found, below = quantile(shares, level)
+        mean, variance = _beyond(shares, level, found, below)
+        scaled = _beside(bounds, level, found)
         scaled = max(scaled, wanted.scaled[k - 1]) if k else scaled
+        mean += scaled - found + 0.5 * min(convexity, 0.3) * variance
         mean = min(mean, scaled) if level <= 0.5 else max(mean, scaled)
         wanted.scaled[k] = np.float32(scaled)
         wanted.shortfalls[k] = np.float32(max(mean, wanted.shortfalls[k - 1]) if k else mean)
+
+
+@kernel
+def _beside(bounds: Bounds, level: float, found: float) -> float:
+    """A quantile that is rarer than a miss on its side lies outside the interval, and one that is
+    as common as any miss lies inside. The margin outlasts the rounding.
+    """
+    tail = min(level, 1.0 - level)
+    if tail > bounds.misses - 1e-9:
+        return float(
+            min(max(found, (1.0 - _MARGIN) * bounds.lower), (1.0 - _MARGIN) * bounds.upper)
+        )
+    if tail > bounds.misses / 2 - 1e-9:
+        return found
+    if level < 0.5:
+        return float(min(found, (1.0 + _MARGIN) * bounds.lower))
+    return float(max(found, (1.0 + _MARGIN) * bounds.upper))

@@ -1,7 +1,7 @@
 """A forecast and its detail as rows of bytes, and back.
 
-A row's layout is stored beside it, and its fields are read by name. So a field may be added, if
-readers give it a default, but never renamed or dropped.
+A row's layout is stored beside it, and its fields are read by name. So a field may be added or
+dropped, if readers give it a default, but never renamed.
 """
 
 import math
@@ -16,6 +16,8 @@ from msgspec import Struct
 from .quantiles import quantile_name, quantile_values
 from .structs import (
     IN_FILLER,
+    TREND_NOISE,
+    VOLATILITY_NOISE,
     Cluster,
     EllipsoidRules,
     ForecastDetail,
@@ -114,8 +116,8 @@ class RowReader:
         values = self._forecast.unpack(row)
         values["break_even"] = tuple(values.get("break_even", (math.nan, math.nan)))
         units = values["coordinate_units"] = (
-            values.pop("volatility_noise"),
-            values.pop("trend_noise"),
+            values.pop("volatility_noise", VOLATILITY_NOISE),
+            values.pop("trend_noise", TREND_NOISE),
         )
         centre = values.pop("regime_level", 0.0), values.pop("regime_trend", 0.0)
         is_placed = values["regime"] and self.layout.antecedent != "levels"

@@ -11,6 +11,12 @@ AFTER_JUMP, AFTER_SLIDE, IN_FILLER, AFTER_DRIVER_JUMP = range(1, 5)
 
 HELD, UNSETTLED, UNDONE = range(3)  # what became of a jump
 
+# The rate of the averages that place a step among the rules, and the noise of each coordinate: that
+# of such an average of independent samples.
+REGIME_RATE = 0.05
+TREND_NOISE = math.sqrt(REGIME_RATE / (2 - REGIME_RATE))
+VOLATILITY_NOISE = TREND_NOISE / math.sqrt(2)
+
 
 class Terms(Struct, gc=False):
     """A scaled forecast as a sum: a term for each input, then one for each name in `extras`."""

@@ -39,6 +39,13 @@ def learn_step(state: Record, square: float, elapsed: float) -> None:
 
 
 @kernel
+def restart(state: Record, square: float, elapsed: float) -> None:
+    """As if there had been only these squares, in that time."""
+    state.fast_sum = state.mid_sum = state.slow_sum = square
+    state.fast_time = state.mid_time = state.slow_time = elapsed
+
+
+@kernel
 def learn_outcome(state: Record, error: float, summed: float, unit: float, weight: float) -> None:
     """Take in the error over a horizon, and the root of the summed squares of its steps."""
     if summed == 0.0:

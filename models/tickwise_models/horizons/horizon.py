@@ -8,12 +8,23 @@ import numpy as np
 from ..combine import blend, ensemble, intervals
 from ..combine.ensemble import Ensemble, Made, new_ensemble
 from ..combine.outcome import Outcome
-from ..detail.structs import IN_FILLER
+from ..detail.structs import AFTER_JUMP, IN_FILLER
+from ..inputs.breaks.spacing import DAILY
 from ..inputs.changes import change_between
 from ..inputs.registry import SEASON
 from ..inputs.variability import SEASON_GAIN
 from ..members.fuzzy.consequents import Sample
-from ..numeric.batch import MAX_SCALED, STEP, Batch
+from ..numeric.batch import (
+    AFTER_BREAK,
+    BEFORE_BREAK,
+    CORRECTS,
+    EVEN,
+    MAX_SCALED,
+    RESTARTS,
+    STEP,
+    SURGES,
+    Batch,
+)
 from ..numeric.blocks import shifted
 from ..numeric.jit import direct_entry, kernel
 from ..numeric.types import Floats, Record, Records
@@ -30,6 +41,7 @@ from .variance import LATEST, Variance, new_variance
 _UNSHARED = 64  # forecasts that can wait and each be scored
 _INTERVAL_RATE = 0.05  # faster than a step's, since independent outcomes are few
 _MOST_PRECISION = 4.0  # changes: volatility wanders within a horizon, however many it holds
+_SURGE_STEPS = 3.0  # that a surge is seen in
 _FIRST_WIDTH = 1.1  # over that for normal errors: the first deviations rest on few outcomes
 
 
@@ -61,8 +73,9 @@ class HorizonState(NamedTuple):
 def new_horizon(options: Options, horizon: Horizon, inputs: int) -> HorizonState:
     models, length = len(options.horizon_models), None if horizon.is_clock else horizon.length
     served, ring = new_ensemble(options, models), new_pending(_UNSHARED, length)
-    served.interval["rate"], slots = _INTERVAL_RATE, len(ring.slots)
-    served.interval["width"] *= _FIRST_WIDTH
+    for interval in (served.interval, served.across.interval):
+        interval["rate"], interval["width"] = _INTERVAL_RATE, _FIRST_WIDTH * interval["width"]
+    slots = len(ring.slots)
     waiting = Waiting(
         ring,
         np.zeros(slots, served.latest.dtype),
@@ -101,7 +114,7 @@ def run(first: HorizonState, first_risk: Variance, runs: Records, batch: Batch, 
         state, risk = shifted(first, each.offset), shifted(first_risk, each.offset)
         for i in range(each.start, each.stop):
             own, ahead = state.steps[0], batch.horizons[index, i]
-            ahead.after_break = _step(state, risk, batch, i)
+            ahead.after_break = _step(state, risk, batch, i, batch.outlooks[index, i])
             ahead.forecast, ahead.lower, ahead.upper = own.forecast, own.lower, own.upper
             ahead.p_up, ahead.p_down, ahead.deviation = own.p_up, own.p_down, own.deviation
             ahead.skill, ahead.has_skill = own.skill, own.has_skill
@@ -115,33 +128,59 @@ def run(first: HorizonState, first_risk: Variance, runs: Records, batch: Batch, 
 
 
 @kernel
-def _step(state: HorizonState, risk: Variance, batch: Batch, i: int) -> bool:
-    """Return whether the step ends a break."""
+def _step(state: HorizonState, risk: Variance, batch: Batch, i: int, outlook: Record) -> bool:
+    """Return whether the horizons that ended since the last step ended in a break."""
     step, time = batch.steps[i], state.clock
     readouts.follow(state.readouts, batch, i)
     variance.follow(risk, batch, i)
-    if step.caution == IN_FILLER:  # not a step of the market's, so the clock stands still
-        _forecast(state, risk, step)
-        return False
-    now = step.time if time.is_clock else time.steps
-    gap = float(now) - float(time.now) if time.steps else 0.0
-    after_break = clock.is_break(time, gap)
-    if not time.is_clock:
-        _realise(risk, step)
-    _close(state, risk, step, now, after_break)
-    if time.is_clock:  # it came after the horizons that it closed
-        _realise(risk, step)
-    if time.steps and not after_break:
-        deviation.learn_step(state.deviation, step.square, gap / time.length)
-    clock.advance(time, now, gap, step.value)
-    _forecast(state, risk, step)
-    _keep(state, risk, step)
+    after_break = False
+    if step.marks & CORRECTS:
+        pending.withdraw(state.waiting.pending, time.steps)
+        pending.withdraw(state.readouts.pending, time.steps)
+        time.value, time.is_doubted = step.value, step.caution == AFTER_JUMP
+    elif step.caution != IN_FILLER:  # which is no step of the market's, so the clock stands still
+        after_break = _advance(state, risk, step)
+    _forecast(state, risk, step, outlook)
+    if step.caution != IN_FILLER:
+        _keep(state, risk, step, outlook)
     return after_break
 
 
 @kernel
-def _realise(risk: Variance, step: Record) -> None:
+def _advance(state: HorizonState, risk: Variance, step: Record) -> bool:
+    time = state.clock
+    now = step.time if time.is_clock else time.steps
+    gap = float(now) - float(time.now) if time.steps else 0.0
+    reopens = bool(step.marks & AFTER_BREAK) and step.elapsed < DAILY
+    is_silent = clock.is_break(time, gap)
+    # Between two bars nothing can be seen of a horizon that is shorter than they are apart.
+    after_break = time.is_clock and (
+        is_silent or reopens or (step.marks & EVEN and gap > time.length)
+    )
+    if not time.is_clock:
+        _realise(state, risk, step, reopens)
+    _close(state, risk, step, now, after_break)
+    if time.is_clock:  # it came after the horizons that it closed
+        _realise(state, risk, step, reopens)
+    elapsed = (step.elapsed if time.is_clock else 1.0) / time.length
+    if step.marks & SURGES:
+        deviation.restart(state.deviation, _SURGE_STEPS * step.baseline**2, _SURGE_STEPS * elapsed)
+    elif step.marks & RESTARTS:
+        time.outcomes, time.gap = 0.0, gap
+        if not time.is_clock:
+            deviation.restart(state.deviation, 0.0, 0.0)
+    elif time.steps and (step.marks & AFTER_BREAK or not is_silent):
+        deviation.learn_step(state.deviation, step.square / step.season, elapsed)
+    clock.advance(time, now, gap, step.value)
+    return bool(after_break)
+
+
+@kernel
+def _realise(state: HorizonState, risk: Variance, step: Record, reopens: bool) -> None:
     """A horizon's variance is learned from its summed squared changes, which say most about it."""
+    state.clock.is_doubted = step.caution == AFTER_JUMP
+    if reopens:
+        state.clock.reopened = state.clock.steps + 1
     if step.lasting != 0.0:
         for row in range(len(risk.kept.made) - 1):
             made = risk.kept.made[row]
@@ -178,7 +217,8 @@ def _learn(state: HorizonState, risk: Variance, index: int, value: float) -> Non
     sample = Sample(target, slot.scale, share * slot.weight, aging)
     readouts.learn(state.readouts, index, sample)
     size = math.sqrt(risk.kept.made[index].realised)
-    if abs(change) <= 2.0 * math.sqrt(time.steps - slot.step + 1.0) * size:  # else a jump
+    is_jump = abs(change) > 2.0 * math.sqrt(time.steps - slot.step + 1.0) * size
+    if not is_jump and time.reopened <= slot.step:
         deviation.learn_outcome(state.deviation, change - slot.expected, size, slot.unit, share)
     overlap = clock.overlap_with_last(time, risk.status, slot.time)
     outcome = Outcome(0.0, size, 0.0, 1, share, share, overlap, size > 0.0)
@@ -198,37 +238,57 @@ def _judge(state: HorizonState, index: int, value: float) -> None:
     is_live = change != 0.0 or slot.weight != 1.0
     if then.scale > 0.0:
         target = clip(change / then.scale, MAX_SCALED)
-    if then.scale > 0.0 and then.steps >= then.warmup:
+    across = time.reopened > slot.step
+    if then.scale > 0.0 and ensemble.is_ready(then) and across == bool(then.across):
         error = change - then.scaled * then.scale
-        intervals.learn_size(state.ensemble.interval, error / then.deviation, weight)
+        intervals.learn_size(
+            ensemble.interval_of(state.ensemble, across), error / then.deviation, weight
+        )
     aging = weight if change != 0.0 else 0.0
-    outcome = Outcome(value, change, target, slot.count, weight, aging, overlap, is_live)
+    outcome = Outcome(
+        value,
+        change,
+        target,
+        slot.count,
+        weight,
+        aging,
+        overlap,
+        is_live,
+        across,
+        bool(time.is_doubted),
+    )
     scaled, forecasts = waiting.scaled[index], waiting.forecasts[index]
     made = Made(then, waiting.direction[index], scaled, forecasts, slot.mixed)
     ensemble.judge(state.ensemble, made, outcome)
 
 
 @kernel
-def _forecast(state: HorizonState, risk: Variance, step: Record) -> None:
+def _forecast(state: HorizonState, risk: Variance, step: Record, outlook: Record) -> None:
     own = state.steps[0]
     own.value, own.caution, own.jump, own.shift = step.value, step.caution, step.jump, step.shift
-    own.has_skill = False
+    own.has_skill, own.marks = False, step.marks & ~BEFORE_BREAK | BEFORE_BREAK * outlook.across
     own.scale = own.volatility = per_unit = walk = 0.0
     if step.scale > 0.0:
-        walk, usual = deviation.of_walk(state.deviation, step.baseline)
-        own.scale = own.volatility = max(math.sqrt(state.deviation.ratio) * usual, step.scale)
-        per_unit = step.scale / own.scale
         inputs, steps = risk.kept.inputs[LATEST], max(state.clock.overlap, 1.0)
-        next_step = math.log(steps * (step.baseline / walk) ** 2) - inputs[SEASON] / SEASON_GAIN
-        inputs[SEASON] = clip(next_step, 3.0)
+        one_step = step.baseline * math.exp(-0.5 * inputs[SEASON] / SEASON_GAIN)  # with no season
+        walk, usual = deviation.of_walk(state.deviation, one_step)
+        inputs[SEASON] = clip(math.log(steps * (one_step / walk) ** 2), 3.0)
+        walk *= math.sqrt(outlook.share)
+        own.volatility = math.sqrt(state.deviation.ratio * outlook.share) * usual
+        own.scale = own.volatility = max(math.sqrt(own.volatility**2 + outlook.night), step.scale)
+        per_unit = step.scale / own.scale
     own.baseline = state.deviation.applied * walk
     own.deviation = state.deviation.applied * variance.predict(risk, walk, step.move)
+    own.deviation = variance.widen(risk, own.deviation, outlook.night, step.doubt)
+    is_one_step = outlook.steps == 1.0 and outlook.night == step.night
+    if is_one_step and own.deviation > 0.0 and (step.marks & EVEN or not state.clock.is_clock):
+        own.baseline, own.deviation = own.baseline * step.deviation / own.deviation, step.deviation
     readouts.predict(state.readouts, per_unit, state.scratch.scaled)
     ensemble.forecast(state.ensemble, own, state.scratch.scaled, True)
 
 
 @kernel
-def _keep(state: HorizonState, risk: Variance, step: Record) -> None:
+def _keep(state: HorizonState, risk: Variance, step: Record, outlook: Record) -> None:
     """Offer the latest forecast to be scored, and its inputs to be learned."""
     time, waiting, served = state.clock, state.waiting, state.ensemble
     index = pending.offer(waiting.pending, time.now, time.length, 1)
@@ -241,6 +301,10 @@ def _keep(state: HorizonState, risk: Variance, step: Record) -> None:
     index = readouts.offer(state.readouts, time, step.time)
     if index >= 0:
         _note(state, step, state.readouts.pending.slots[index])
+        if outlook.night:  # the noisier a target, the less it says
+            state.readouts.pending.slots[index].weight *= max(
+                1.0 - outlook.night / state.steps[0].scale ** 2, 0.01
+            )
         variance.keep(risk, index)
 
 

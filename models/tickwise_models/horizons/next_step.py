@@ -6,8 +6,9 @@ from typing import NamedTuple
 from ..combine import blend, drift, ensemble
 from ..combine.ensemble import Ensemble, Made
 from ..combine.outcome import Outcome
-from ..detail.structs import IN_FILLER
-from ..numeric.batch import DRIFT, Batch
+from ..detail.structs import AFTER_JUMP, IN_FILLER
+from ..inputs.breaks.spacing import DAILY
+from ..numeric.batch import CORRECTS, DRIFT, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.types import Record, Records
@@ -39,7 +40,8 @@ def run(first: Ensemble, first_risk: Risk, runs: Records, batch: Batch) -> None:
         prefetch_next(first_risk, runs, index)
         state, risk = shifted(first, each.offset), shifted(first_risk, each.offset)
         for i in range(each.start, each.stop):
-            _judge(state, risk, batch.steps[i])
+            if not batch.steps[i].marks & CORRECTS:
+                _judge(state, risk, batch.steps[i])
             _forecast(state, risk, batch, i)
         if each.start == each.stop:
             ensemble.predict_tails(state)
@@ -56,7 +58,10 @@ def _judge(state: Ensemble, risk: Risk, step: Record) -> None:
     """Learn from the forecast that aimed at a step."""
     latest, has_moved = state.latest, step.change != 0.0
     is_live = has_moved or _counts_moves(step)
-    outcome = Outcome(step.value, step.change, step.target, 1, 1.0, step.aging, 0.0, is_live)
+    across, is_doubted = step.stretch > 1.0 and step.elapsed < DAILY, step.caution == AFTER_JUMP
+    outcome = Outcome(
+        step.value, step.change, step.target, 1, 1.0, step.aging, 0.0, is_live, across, is_doubted
+    )
     experts, mixed = state.blend.forecasts, blend.mix(state.blend)
     made = Made(latest, state.direction.status, experts, state.forecasts, mixed)
     ensemble.judge(state, made, outcome)
@@ -65,23 +70,24 @@ def _judge(state: Ensemble, risk: Risk, step: Record) -> None:
 
     error, baseline = ensemble.error_of(latest, outcome), risk.variance.kept.made[LATEST].baseline
     # Against the baseline, since a learned volatility would soon hide what the test looks for.
-    if drift.learn(state.drift, min(abs(error) / (baseline or latest.deviation), 3.0), step.time):
+    expected = (baseline or latest.deviation) * step.stretch
+    if drift.learn(state.drift, min(abs(error) / expected, 3.0), step.time):
         step.flags |= DRIFT
         step.drift_time = state.drift.since
     if not latest.caution:
         error = error if step.lasting == step.change else step.lasting
-        _score(risk.record, latest, error)
+        _score(risk.record, latest, error * step.stretch)
         variance.learn(
             risk.variance, LATEST, Outcome(0.0, error, 0.0, 1, 1.0, 1.0, 0.0, has_moved), 1.0
         )
     ewma = risk.record.ewma or latest.deviation**2
-    risk.record.ewma = max(smooth(ewma, step.lasting**2, _EWMA_RATE), 1e-200)
+    risk.record.ewma = max(smooth(ewma, (step.lasting * step.stretch) ** 2, _EWMA_RATE), 1e-200)
 
 
 @kernel
 def _score(score: Record, then: Record, error: float) -> None:
     """The EWMA is held within ten times our volatility, or one quiet spell would decide it all."""
-    if then.steps < then.warmup or score.ewma == 0.0:
+    if not ensemble.is_ready(then) or score.ewma == 0.0:
         return
     ratio = min(abs(error), math.sqrt(CAP) * max(then.deviation, then.volatility)) / then.deviation
     factor = min(max(score.ewma / then.deviation**2, 0.01), 100.0)
@@ -94,12 +100,14 @@ def _score(score: Record, then: Record, error: float) -> None:
 def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     step, latest = batch.steps[i], state.latest
     variance.follow(risk.variance, batch, i)
-    step.deviation = variance.predict(risk.variance, step.baseline, step.move)
+    deviation = variance.predict(risk.variance, step.baseline, step.move)
+    step.doubt = max(step.doubt - deviation**2, 0.0)
+    step.deviation = variance.widen(risk.variance, deviation, step.night, step.doubt)
     step.volatility_skill = risk.record.gain if risk.record.steps else math.nan
     ensemble.forecast(state, step, batch.scaled[:, i], _counts_moves(step))
     for k in range(len(batch.forecasts)):
         batch.forecasts[k, i] = state.forecasts[k + 1]
     ensemble.write_tails(state, batch, 0, i)
-    is_served = latest.steps >= latest.warmup and step.caution != IN_FILLER
+    is_served = ensemble.is_ready(latest) and step.caution != IN_FILLER
     for k in range(len(batch.weights)):
         batch.weights[k, i] = state.blend.weights[k] if is_served else (1.0 if k == 0 else 0.0)

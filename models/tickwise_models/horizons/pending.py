@@ -58,6 +58,15 @@ def offer(pending: Pending, time: int, length: int, count: int) -> int:
 
 
 @kernel
+def withdraw(pending: Pending, step: int) -> None:
+    """Take back the newest forecast, if it was made at that step and stands for no other."""
+    status = pending.status
+    newest = pending.slots[(status.oldest + status.used - 1) % len(pending.slots)]
+    if status.used and newest.step == step and newest.count == 1:
+        status.used -= 1
+
+
+@kernel
 def take_due(pending: Pending, until: int) -> int:
     """Free the oldest slot and return it, if its forecast was made before `until`; else -1."""
     status = pending.status

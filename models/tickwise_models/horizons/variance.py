@@ -30,8 +30,9 @@ _REGRESSION = RidgeOptions(penalty=50.0, forgetting=0.9996)
 _RULE_PENALTY, _RESERVOIR_PENALTY, _MEMORY = 300.0, 3000.0, 0.9996
 
 # Each model's place among the blend's forecasts, or 0. `moving` is the share of outcomes that are
-# not zero, and `energy` the summed squares of the reservoir.
-_STATUS = layout(floats="moving energy", ints="fuzzy esn ridge outcomes judged")
+# not zero, and `energy` the summed squares of the reservoir. `night` and `doubt` are the logarithms
+# of the factors by which a break ahead, and a jump, widened the latest forecast.
+_STATUS = layout(floats="moving energy night doubt", ints="fuzzy esn ridge outcomes judged")
 # `realised` sums a horizon's squared changes so far, and `move` is the usual one.
 _MADE = layout(floats="baseline mixed realised move")
 
@@ -54,7 +55,7 @@ class Variance(NamedTuple):
     readout: Floats  # (units,)
     blend: Blend  # of logarithms of factors on the baseline
     kept: Kept
-    scratch: Floats  # (inputs + 2,): the latest as a sum, with the rules' and the reservoir's last
+    scratch: Floats  # the latest as a sum: the inputs, then the registry's further terms
 
 
 def new_variance(options: Options, inputs: int, slots: int = 0) -> Variance:
@@ -71,7 +72,7 @@ def new_variance(options: Options, inputs: int, slots: int = 0) -> Variance:
         np.zeros(units),
         new_blend(len(models), distrust=0.0),
         Kept(np.zeros(rows, _MADE), *(np.zeros((rows, width)) for width in widths)),
-        np.zeros(inputs + 2),
+        np.zeros(inputs + 4),
     )
 
 
@@ -105,6 +106,19 @@ def predict(state: Variance, baseline: float, move: float) -> float:
     made = kept.made[LATEST]
     made.baseline, made.mixed, made.move = baseline, blend.mix(state.blend), move
     return baseline * math.exp(0.5 * blend.predict(state.blend))
+
+
+@kernel
+def widen(state: Variance, deviation: float, night: float, doubt: float) -> float:
+    """Add the variances of a break ahead, and of a jump that may be undone."""
+    state.status.night = state.status.doubt = 0.0
+    if not (deviation > 0.0 and night + doubt > 0.0):
+        return deviation
+    wider = math.hypot(deviation, math.sqrt(night))
+    widest = math.hypot(wider, math.sqrt(doubt))
+    state.status.night = 2.0 * math.log(wider / deviation)
+    state.status.doubt = 2.0 * math.log(widest / wider)
+    return widest
 
 
 @kernel
@@ -164,7 +178,8 @@ def learn(state: Variance, row: int, outcome: Outcome, precision: float) -> None
 def explain(state: Variance) -> None:
     """The logarithm of the factor that was served, as a sum, but for any clipping."""
     status, kept, terms, weights = state.status, state.kept, state.scratch, state.blend.weights
-    for j in range(len(terms) - 2):
+    for j in range(len(terms) - 4):
         terms[j] = (1.0 - weights[0]) * state.shared.coef[0, j] * kept.inputs[LATEST, j]
-    terms[-2] = weights[status.fuzzy] * dot(state.offsets, kept.activation[LATEST])
-    terms[-1] = weights[status.esn] * dot(state.readout, kept.reservoir[LATEST])
+    terms[-4] = weights[status.fuzzy] * dot(state.offsets, kept.activation[LATEST])
+    terms[-3] = weights[status.esn] * dot(state.readout, kept.reservoir[LATEST])
+    terms[-2], terms[-1] = status.night, status.doubt

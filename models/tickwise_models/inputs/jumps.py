@@ -7,7 +7,7 @@ and a level that holds is the new level. Either way the models' inputs then forg
 from ..detail.structs import HELD, UNDONE, UNSETTLED
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Record
-from ..numeric.vectors import clip
+from ..numeric.vectors import clip, smooth
 
 JUMP = 8.0  # usual moves
 _CALM = 2.0  # a change within this many shows that a new level holds
@@ -15,12 +15,13 @@ _UNDONE_WITHIN = 4  # steps
 _REMEMBERED = 200  # steps; the age stops there
 
 # Of the latest jump: `size` is the transformed change from the level before it, `peak` the most
-# that this has been, and `usual` the usual move before it. `largest_undone` is over all jumps.
-_JUMPS = layout(floats="size peak largest_undone usual", ints="age outcome")
+# that this has been, and `usual` the usual move before it. `largest_undone` is over all jumps,
+# like `echo`, the mean square of the change after one as a share of its size.
+_JUMPS = layout(floats="size peak largest_undone usual echo", ints="age outcome echoes")
 
 
 def new_jumps() -> Record:
-    return record(_JUMPS, age=_REMEMBERED, outcome=HELD)
+    return record(_JUMPS, age=_REMEMBERED, outcome=HELD, echo=0.1)
 
 
 @kernel
@@ -28,6 +29,10 @@ def follow(jumps: Record, change: float) -> tuple[float, float]:
     """Take in a step. Return how far it moves the accepted level, and its change net of a jump."""
     jumps.age = min(jumps.age + 1, _REMEMBERED)
     was, before = jumps.outcome, float(jumps.size)
+    if was == UNSETTLED and before != 0.0:
+        jumps.echoes += 1
+        share = min(abs(change / before), 1.0) ** 2
+        jumps.echo = smooth(jumps.echo, share, max(0.02, 1.0 / (jumps.echoes + 3)))
     is_recent = jumps.age <= _UNDONE_WITHIN and was != UNDONE
     if is_recent and abs(before + change) < 0.25 * jumps.peak:
         jumps.outcome, jumps.largest_undone = UNDONE, max(jumps.largest_undone, jumps.peak)

@@ -37,6 +37,12 @@ def learn(moves: Record, averages: Record, change: float, gap: float) -> None:
 
 
 @kernel
+def restart(moves: Record) -> None:
+    moves.steps = moves.moves = 0
+    moves.variance = moves.gap = moves.last = 0.0
+
+
+@kernel
 def apply(moves: Record, step: Record, is_carried: bool) -> float:
     """Set how a step is learned, and return what then stands for its volatility."""
     share = moves.share

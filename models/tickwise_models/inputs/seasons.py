@@ -1,8 +1,8 @@
 """What the clock says about the next change: its usual size and direction at this time.
 
-Intraday bars are keyed by the quarter of an hour, except that the last bar before a break has a
-slot of its own, since the change after it spans the night. Daily series are keyed by weekday.
-Faster and slower series have no seasons. The clock is that of the series' own zone.
+Intraday bars are keyed by the quarter of an hour, and daily series by weekday. Faster and slower
+series have no seasons. The clock is that of the series' own zone. The change over a break has a
+slot of its own for its direction, and its size is learned with the breaks.
 """
 
 from typing import NamedTuple
@@ -19,10 +19,10 @@ _HOUR = 60 * _MINUTE
 _DAY = 24 * _HOUR
 
 _FIRST_WEEKDAY = 96
-_CLOSE = _FIRST_WEEKDAY + 7
-NO_SEASON = _CLOSE + 1
+CLOSE = _FIRST_WEEKDAY + 7
+NO_SEASON = CLOSE + 1
 
-_CLOCK = layout(floats="pace rate pull", ints="time gaps slot closes_at zone_offset")
+_CLOCK = layout(floats="pace rate pull", ints="time gaps slot zone_offset")
 
 
 class Seasons(NamedTuple):
@@ -34,16 +34,19 @@ class Seasons(NamedTuple):
 
 def new_seasons() -> Seasons:
     slots = NO_SEASON + 1
-    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=NO_SEASON, closes_at=-1)
+    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=NO_SEASON)
     return Seasons(clock, np.ones(slots), np.zeros(slots), np.zeros(slots))
 
 
 @kernel
-def learn(seasons: Seasons, scaled_change: float) -> None:
+def learn(seasons: Seasons, scaled_change: float, after_break: bool) -> None:
     """Credit the change that has just been seen to the slot of the step before it."""
     clock = seasons.clock
     slot = clock.slot
     if slot == NO_SEASON:
+        return
+    if after_break:
+        seasons.drift[CLOSE] += clock.rate * (scaled_change - seasons.drift[CLOSE])
         return
     seasons.visits[slot] += 1.0
     rate = max(clock.rate, 1.0 / (seasons.visits[slot] + 15.0))
@@ -62,25 +65,26 @@ def advance(seasons: Seasons, step: Record) -> None:
     if clock.gaps > 0:
         gap = float(time) - float(clock.time)
         if clock.gaps > 1:
-            if gap > max(3.0 * clock.pace, _HOUR):
-                clock.closes_at = (clock.time + clock.zone_offset) % _DAY
             gap = min(gap, 4.0 * clock.pace + _SECOND)  # a night or a weekend is not the pace
         clock.pace += max(0.02, 1.0 / clock.gaps) * (gap - clock.pace)
     clock.time, clock.zone_offset = time, step.zone_offset
     clock.slot = slot_of(step, clock.pace)
-    if clock.slot < _FIRST_WEEKDAY and (time + step.zone_offset) % _DAY == clock.closes_at:
-        clock.slot = _CLOSE
 
 
 @kernel
 def slot_of(step: Record, pace: float) -> int:
-    """The quarter of an hour or the weekday of a step, whichever suits that pace."""
-    local: int = step.time + step.zone_offset
+    return slot_at(step.time, step.zone_offset, pace)
+
+
+@kernel
+def slot_at(time: int, zone_offset: int, pace: float) -> int:
+    """The quarter of an hour or the weekday, whichever suits that pace."""
+    local = time + zone_offset
     if 50 * _SECOND <= pace < 16 * _HOUR:
         return local % _DAY // _QUARTER
     if 16 * _HOUR <= pace < 3 * _DAY:
-        if step.time % _DAY == 0:  # a bare date, which is that date in every zone
-            local = step.time
+        if time % _DAY == 0:  # a bare date, which is that date in every zone
+            local = time
         # The day turns at 22:00, so that a midnight in another zone keeps its weekday all year.
         return _FIRST_WEEKDAY + (local + 2 * _HOUR) // _DAY % 7
     return NO_SEASON
@@ -98,6 +102,4 @@ def change_zone(seasons: Seasons, offset: int, *others: Floats) -> None:
         by_slot[:_FIRST_WEEKDAY] = np.roll(by_slot[:_FIRST_WEEKDAY], slots)
     if clock["slot"] < _FIRST_WEEKDAY:
         clock["slot"] = (clock["slot"] + slots) % _FIRST_WEEKDAY
-    if clock["closes_at"] >= 0:
-        clock["closes_at"] = (clock["closes_at"] + shift) % _DAY
     clock["zone_offset"] = offset

@@ -84,7 +84,8 @@ def learn(state: Variability, step: Record, log: int) -> None:
         average = smooth(averages[k], scaled, _RATES[k])
         averages[k] = average if abs(average) > 1e-9 else 0.0
 
-    per_value = 1.0 / step.value if log else 1.0
+    # The first bar of a day is wide too, though by less than the change that led to it.
+    per_value = (1.0 / step.value if log else 1.0) / math.sqrt(step.stretch)
     for k in range(len(state.intrabar)):
         _measure(state.intrabar[k], status, step.realised * per_value, square)
     for k in range(len(state.ranges)):
@@ -106,6 +107,22 @@ def _measure(own: Record, status: Record, size: float, square: float) -> None:
     own.earlier = smooth(own.earlier, own.last, max(_MEASURE_RATES[1], first))
     own.slow = max(smooth(own.slow, own.last, max(_SLOW, first)), 1e-200)
     own.changes = smooth(own.changes, square, max(_SLOW, first))
+
+
+@kernel
+def restart(state: Variability, variance: float, steps: int) -> None:
+    """As if there had been only so many steps, of that variance."""
+    state.status.steps, state.status.baseline = steps, variance
+    fill(state.averages, 0.0)
+    state.averages[_FAST] = state.averages[_MONTH] = variance
+    state.averages[_SIZE] = math.sqrt(variance / 1.57)
+    keep(state)
+    for k in range(len(state.ranges)):
+        state.ranges[k].steps = 0
+    for k in range(len(state.intrabar)):
+        state.intrabar[k].steps = 0
+    for k in range(len(state.volume) * (steps == 0)):
+        state.volume[k].steps = 0
 
 
 @kernel

@@ -18,12 +18,12 @@ _MEDIAN_OF_SQUARE = 0.455  # of a standard normal
 
 _AVERAGES = layout(
     floats="fast slow move fast_rate slow_rate fast_share clip floor kept_fast kept_slow kept_move",
-    ints="steps moves",
+    ints="steps moves fresh",
 )
 
 
 class Volatility(NamedTuple):
-    averages: Record  # `move` averages only the changes that are not zero
+    averages: Record  # `move` averages only the changes that are not zero; `fresh` is after a surge
     first_moves: Floats  # squared; their median starts the averages
 
 
@@ -58,14 +58,32 @@ def learn(volatility: Volatility, change: float) -> None:
         a.fast = a.slow = a.move * a.moves / a.steps
         return
     clipped = min(square, (a.clip * current(volatility)) ** 2)
-    a.fast += a.fast_rate * (clipped - a.fast)
+    rate = max(a.fast_rate, 1.0 / a.steps) if a.fresh else a.fast_rate
+    a.fast += rate * (clipped - a.fast)
     a.slow += max(a.slow_rate, 1.0 / a.steps) * (clipped - a.slow)
     if square > 0.0:
-        a.move += a.fast_rate * (min(square, a.clip**2 * a.move) - a.move)
+        a.move += rate * (min(square, a.clip**2 * a.move) - a.move)
     if a.slow < 1e-6 * a.move:  # decaying further would only reach slow, subnormal numbers
         a.slow = 1e-6 * a.move
     if a.fast < 1e-6 * a.move:
         a.fast = 1e-6 * a.move
+
+
+@kernel
+def surge(volatility: Volatility, variance: float, steps: int) -> None:
+    """Start again from so many steps of that variance, since the past says nothing of the new."""
+    a = volatility.averages
+    a.fast = a.slow = a.move = variance
+    a.steps, a.fresh = steps, True
+    keep(volatility)
+
+
+@kernel
+def restart(volatility: Volatility) -> None:
+    a = volatility.averages
+    a.fast = a.slow = a.move = 0.0
+    a.steps = a.moves = a.fresh = 0
+    keep(volatility)
 
 
 @kernel

@@ -13,11 +13,20 @@ OUTLIER = 1
 REGIME = 2
 DRIFT = 4
 
+# Bits of a step's `marks`.
+AFTER_BREAK = 1  # it is the first after a night, a lunch, a weekend or a holiday
+BEFORE_BREAK = 2  # the next is expected to be, in a series with several steps a day
+EVEN = 4  # the series is one of bars or polls
+CORRECTS = 8  # it takes the place of the step before it, whose time it has
+UNDOES = 16  # it shows that a jump was a bad print
+SURGES = 32  # it shows that volatility has risen beyond all experience
+RESTARTS = 64  # steps have become much quicker, as from candles to quotes
+
 STEP = layout(
     floats="value span realised change lasting square target jump shift weight aging "
-    "scale volatility move baseline deviation volatility_skill "
+    "scale volatility move baseline deviation volatility_skill elapsed season stretch night doubt "
     "forecast lower upper p_up p_down skill evidence price_evidence",
-    ints="time zone_offset flags caution has_skill "
+    ints="time zone_offset flags marks caution has_skill "
     "rule regime regime_time drift_time previous_regime",
 )
 
@@ -25,6 +34,11 @@ STEP = layout(
 AHEAD = layout(
     floats="forecast lower upper p_up p_down skill deviation", ints="has_skill after_break"
 )
+
+# What lies within a horizon: so many `steps`, whose variance is `share` times that of a horizon
+# full of average ones, and breaks that add `night` to it. If `across`, their errors are expected.
+OUTLOOK = layout(floats="steps share night", ints="across")
+REACH = layout(ints="length is_clock")
 
 # One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
 RUN = layout(ints="offset start stop")
@@ -49,6 +63,11 @@ class Batch(NamedTuple):
     `lasting` is the change with a wild print screened out, and `square` a clipped measure of the
     step's variance. `move` is the usual size of a change that is not zero.
 
+    Those leave breaks out. One that is expected before the next step adds the variance `night`, and
+    a jump that may be undone adds `doubt`. After a break, `lasting` and `square` are as if there
+    had been none: the change was expected to be `stretch` times as large. `elapsed` is the time
+    that the step took, a break aside, and `season` was the factor on its variance.
+
     The arrays from `market` on are empty in a pool that has no use for them.
     """
 
@@ -68,16 +87,23 @@ class Batch(NamedTuple):
     reservoir: Floats  # (steps, units)
     horizons: Records  # (horizons, steps)
     horizon_forecasts: Floats  # (horizons, models, steps): each model's own, as values
+    outlooks: Records  # (horizons, steps)
+    reaches: Records  # (horizons,)
+    schedule: (
+        Ints  # (periods, 2): the opens and closes of the calendars, one calendar after another
+    )
+    periods: Ints  # (steps, 2): where each step's calendar starts and stops in the schedule
 
     def between(self, start: int, stop: int) -> "Batch":
         """A view of those rows."""
         rows = slice(start, stop)
         arrays: Iterable[tuple[str, Any]] = zip(self._fields, self, strict=True)
-        return Batch(*(a[..., rows] if name in _STEPS_LAST else a[rows] for name, a in arrays))
+        cut = {name: a[..., rows] if name in _STEPS_LAST else a[rows] for name, a in arrays}
+        return Batch(**cut)._replace(reaches=self.reaches, schedule=self.schedule)
 
 
 _STEPS_LAST = {"scaled", "forecasts", "weights", "quantiles", "shortfalls"}
-_STEPS_LAST |= {"horizons", "horizon_forecasts"}
+_STEPS_LAST |= {"horizons", "horizon_forecasts", "outlooks"}
 
 
 class Finding(NamedTuple):

@@ -6,57 +6,16 @@ format. Whatever lies under the name `scratch` is not saved.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Arrays: TypeAlias = dict[str, NDArray[Any]]
+from .migrations import MIGRATIONS
+from .types import Arrays as Arrays
 
 # A new array, or a new field of a record, starts at its default and needs no new version.
-VERSION = 2
-
-
-def _from_version_1(saved: Arrays) -> Arrays:
-    renamed = {"latest.place": "latest.rule_coordinates"}
-    arrays = {renamed.get(name, name): array for name, array in saved.items()}
-    if "ensemble.evidence" in arrays:
-        arrays |= _new_in_version_2(arrays)
-    if (errors := arrays.get("fuzzy.errors")) is not None:  # as if each move had been as expected
-        arrays["fuzzy.errors"] = _with_fields(errors, scaled_square=errors["weight"])
-    return arrays
-
-
-def _new_in_version_2(arrays: Arrays) -> Arrays:
-    """What has no fixed default. A series that has gained in price units keeps its skill."""
-    latest, scores, scaled = (arrays[f"ensemble.{n}"] for n in ("latest", "scores", "evidence"))
-    evidence = np.zeros((), [("gain", "<f8"), ("noise", "<f8")])
-    if scores["square"][-1] < scores["square"][0]:
-        unit = latest["volatility"] * (arrays["ensemble.forecasts"][0] if latest["log"] else 1.0)
-        evidence["gain"] = unit**2 * scaled["gain"]
-        evidence["noise"] = unit**2 * np.sqrt(scaled["square"] + 1.0)
-    pace = np.array((arrays["features.seasons.clock"]["pace"],), [("current", "<f8")])
-    series, interval = arrays["features.series"], arrays["ensemble.interval"]
-    direction = arrays["ensemble.direction.status"]
-    rates = (f"ensemble.direction.{name}" for name in ("steps", "moves"))
-    return {
-        "ensemble.price_evidence": evidence,
-        "features.pace.status": pace,
-        "features.series": _with_fields(series, unit=series["volatility"]),
-        "ensemble.latest": _with_fields(latest, deviation=latest["scale"], width=interval["width"]),
-        "ensemble.direction.status": _with_fields(direction, case=direction["moved"]),
-        **{name: np.pad(arrays[name], (0, 8)) for name in rates},
-    }
-
-
-def _with_fields(old: NDArray[Any], **more: NDArray[Any]) -> NDArray[Any]:
-    new = np.zeros(old.shape, old.dtype.descr + [(name, v.dtype.str) for name, v in more.items()])
-    for name in new.dtype.names or ():
-        new[name] = more[name] if name in more else old[name]
-    return new
-
-
-_MIGRATIONS = {1: _from_version_1}
+VERSION = 3
 
 
 def migrated(saved: Arrays, version: int) -> Arrays:
@@ -64,7 +23,7 @@ def migrated(saved: Arrays, version: int) -> Arrays:
     if version > VERSION:
         raise ValueError(f"the state has version {version}, from a newer release")
     for old in range(version, VERSION):
-        saved = _MIGRATIONS[old](saved)
+        saved = MIGRATIONS[old](saved)
     return saved
 
 

@@ -14,10 +14,11 @@ from ..horizons import horizon, next_step
 from ..inputs import features
 from ..inputs.market import MARKET_FIELDS, SOURCES
 from ..inputs.registry import QUOTES, Inputs
+from ..inputs.series import new_features
 from ..members import esn, linear
 from ..members.fuzzy import rules
 from ..members.protocols import CompiledMember
-from ..numeric.batch import AHEAD, RUN, STEP, Batch
+from ..numeric.batch import AHEAD, OUTLOOK, REACH, RUN, STEP, Batch
 from ..numeric.blocks import Block, BlockAllocator, BlockLayout, shifted
 from ..numeric.jit import direct_entry
 from ..numeric.types import Floats, Ints, Records
@@ -32,6 +33,8 @@ COMPILED: dict[str, CompiledMember] = {
     "esn": esn.MEMBER,
     "ridge": linear.MEMBER,
 }
+
+_NO_PERIODS = np.empty((0, 2), np.int64)
 
 
 class Latest(NamedTuple):
@@ -75,6 +78,7 @@ class Pool:
             name: COMPILED[name] for name in options.models if name in COMPILED
         }
         self.inputs, self._horizons = inputs, [each.name for each in options.horizons]
+        self._reaches = np.array([each[1:] for each in options.horizons], REACH)
         self.packer = RowPacker(layout, list(self._compiled), self._horizons)
         self.blocks = BlockAllocator(self.packer.words)
         self._first = layout.states(self.packer.first)  # it holds no series: offsets count from it
@@ -125,6 +129,10 @@ class Pool:
             np.empty((count if self._units else 0, self._units)),
             np.empty((len(self._horizons), count), AHEAD),
             np.empty((len(self._horizons), len(self.row_layout.horizon_models), count)),
+            np.empty((len(self._horizons), count), OUTLOOK),
+            self._reaches,
+            _NO_PERIODS,
+            _NO_PERIODS,
         )
 
     def learn(
@@ -209,7 +217,7 @@ def _untrained(
     levels = np.full(2 * (QUOTES in inputs.added), np.nan)
     states: dict[str, Any] = {
         "latest": Latest(np.zeros(1, STEP), np.zeros(width), np.zeros(dimensions), levels),
-        "features": features.new_features(options, inputs, transforms),
+        "features": new_features(options, inputs, transforms),
         "ensemble": ensemble.new_ensemble(options, len(options.models)),
         "risk": next_step.new_risk(options, len(inputs.of_volatility)),
     }

@@ -15,7 +15,7 @@ from ..numeric.state import Arrays
 _OF_VALUES = [
     ("latest.steps", 1, "value span realised forecast lower upper"),
     ("latest.break_even", 1, ""),
-    ("features.series", 1, "value"),
+    ("features.series", 1, "value before"),
     ("features.added.quotes", 1, "usual_spread"),
     ("features.added.book", 1, "bid ask spread"),
     ("features.values", 1, ""),
@@ -34,7 +34,10 @@ _OF_VALUES = [
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
     ("latest.steps", 1, "change lasting jump shift scale volatility move baseline deviation"),
-    ("latest.steps", 2, "square"),
+    ("latest.steps", 2, "square night doubt"),
+    ("features.surges.status", 1, "highest"),
+    ("features.surges.sizes", 1, ""),
+    ("features.breaks.sizes.status", 2, "squares"),
     ("features.variability.status", 2, "baseline"),
     ("features.variability.ranges", 2, "last recent earlier slow changes"),
     ("features.variability.intrabar", 2, "last recent earlier slow changes"),

@@ -70,8 +70,6 @@ def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
         "rule": ("u4", step["rule"]),
         "regime": ("u4", step["regime"]),
         "volatility_skill": ("f8", step["volatility_skill"]),
-        "volatility_noise": ("f4", words["features.series"]["volatility_noise"]),
-        "trend_noise": ("f4", words["features.series"]["trend_noise"]),
         **_served(words, step),
     }
     if (rules := words.get("fuzzy.latest")) is not None:

@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from tickwise_models.numeric.batch import REGIME
+from tickwise_models.numeric.batch import REGIME, Batch
 from tickwise_models.numeric.types import Floats, Ints
 from tickwise_models.pool.pool import Pool, new_runs
 
+from ..core.calendar import Calendar
 from .books import Unbalanced
 from .events import add_findings, find_events
 from .joining import between_joins
@@ -63,8 +64,8 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     market = None if steps.market is None else steps.market[rows]
     batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows], market)
     batch.steps["realised"] = steps.realised[rows]
-    for calendar, some in table.by_calendar(steps.numbers[rows]):
-        batch.steps["zone_offset"][some] = calendar.offsets(batch.steps["time"][some])
+    if calendars := list(table.by_calendar(steps.numbers[rows])):
+        batch = _with_calendars(batch, calendars)
     given = _given(pool, steps, rows)
     streams = [state.numbered[number] for number in numbers.tolist()] if pool.refits else []
     refitters = [s.forecaster.refitters for s in streams if s.forecaster and s.forecaster.refitters]
@@ -89,6 +90,17 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
     for run, error in failures.items():
         _isolate(state, symbols[run], error)
     state.shared.steps += int(counts[kept].sum())
+
+
+def _with_calendars(batch: Batch, calendars: list[tuple[Calendar, Ints]]) -> Batch:
+    """Each calendar comes with the rows that keep to it."""
+    periods, used = np.zeros((len(batch.steps), 2), np.int64), 0
+    for calendar, rows in calendars:
+        batch.steps["zone_offset"][rows] = calendar.offsets(batch.steps["time"][rows])
+        periods[rows] = used, used + len(calendar.schedule)
+        used += len(calendar.schedule)
+    schedule = np.concatenate([calendar.schedule for calendar, _ in calendars])
+    return batch._replace(schedule=schedule, periods=periods)
 
 
 def _given(pool: Pool, steps: Steps, rows: Ints) -> Floats:

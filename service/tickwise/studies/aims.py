@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tickwise_models.detail.structs import IN_FILLER
+from tickwise_models.numeric.batch import CORRECTS
 from tickwise_models.numeric.types import Floats, Ints, Records
 from tickwise_models.options.horizons import Horizon
 
@@ -26,20 +27,21 @@ class Aims(NamedTuple):
         return np.bincount(np.unique(self.blocks, return_inverse=True)[1], numbers, 0).astype(float)
 
 
-def next_step_aims(count: int, first: int) -> Aims:
-    made = np.arange(first, count - 1)
+def next_step_aims(steps: Records) -> Aims:
+    """A forecast is scored if it was ready, and its step was not then corrected."""
+    (made,) = (~np.isnan(steps["lower"][:-1]) & (steps["marks"][1:] & CORRECTS == 0)).nonzero()
     return Aims(made, made + 1, made // _BLOCK)
 
 
-def horizon_aims(
-    steps: Records, ahead: Records, horizon: Horizon, calendar: Calendar, first: int = 0
-) -> Aims:
-    """As the engine pairs them. `ahead` are the horizon's forecasts, and `first` is a row."""
-    rows = (steps["caution"] != IN_FILLER).nonzero()[0]
+def horizon_aims(steps: Records, ahead: Records, horizon: Horizon, calendar: Calendar) -> Aims:
+    """As the engine pairs them. `ahead` are the horizon's forecasts."""
+    (prints,) = (steps["caution"] != IN_FILLER).nonzero()
+    is_first = steps["marks"][prints] & CORRECTS == 0
+    rows, corrected = prints[is_first], prints[np.roll(is_first, -1)]
     clock = steps["time"][rows] if horizon.is_clock else np.arange(len(rows))
     ends = clock + horizon.length
     closing = clock.searchsorted(ends, "right" if horizon.is_clock else "left")
-    (made,) = ((closing < len(rows)) & (rows >= first)).nonzero()
+    (made,) = ((closing < len(rows)) & ~np.isnan(ahead["lower"][corrected])).nonzero()
     met = closing[made] - horizon.is_clock
     if horizon.is_clock:
         is_open = ahead["after_break"][rows[closing[made]]] == 0
@@ -48,4 +50,5 @@ def horizon_aims(
             is_open &= (ends[made] + calendar.offsets(clock[made]) - opens) % DAY <= lasts
         is_open |= clock[met] == ends[made]
         made, met = made[is_open], met[is_open]
-    return Aims(rows[made], rows[met], clock[made] // (_BLOCK * horizon.length))
+    outcomes = corrected if horizon.is_clock else rows
+    return Aims(corrected[made], outcomes[met], clock[made] // (_BLOCK * horizon.length))

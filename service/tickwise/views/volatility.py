@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from tickwise_models.inputs.registry import NEXT_STEP, SEASON
+from tickwise_models.inputs.registry import FURTHER_TERMS, NEXT_STEP, SEASON
 
 from ..formats.published import Snapshot
 from .words import horizon_words, listed, percent, size_words, unique_names
@@ -16,10 +16,11 @@ def describe_volatility(snapshot: Snapshot) -> dict[str, Any] | None:
     detail = snapshot.detail
     if not detail.volatility > 0:
         return None
-    names = [*unique_names(snapshot.inputs.of_volatility), "active rules", "reservoir memory"]
+    names = [*unique_names(snapshot.inputs.of_volatility), *FURTHER_TERMS]
     if snapshot.horizon:
         names[SEASON] = NEXT_STEP
-    ranked = sorted(zip(names, detail.variance_terms, strict=True), key=lambda pair: -abs(pair[1]))
+    named = zip(names, detail.variance_terms, strict=False)  # older rows lack the last two
+    ranked = sorted(named, key=lambda pair: -abs(pair[1]))
     total = math.fsum(detail.variance_terms)
     baseline = detail.baseline if total else detail.volatility
     # The terms are of log variance. Each gets the same share of the difference as it has of that.

@@ -15,6 +15,7 @@ from tickwise_models.options import WINDOW
 from ...core.config import StreamSettings
 from ...errors import ConfigError
 from ...views.words import unique_names
+from ..aims import next_step_aims
 
 
 class Peer:
@@ -46,7 +47,7 @@ class Peer:
     def _changes(self, steps: Records) -> Floats:
         """Its forecasts of the transformed change, clipped and warmed up as ours are."""
         scaled = np.nan_to_num(np.array(self._scaled, float), posinf=0, neginf=0)
-        scaled[: self._settings.warmup - 1] = 0
+        scaled[np.isnan(steps["lower"])] = 0
         changes: Floats = scaled.clip(-MAX_SCALED, MAX_SCALED) * steps["scale"]
         return changes
 
@@ -57,7 +58,7 @@ class Peer:
         return values
 
     def score(self, steps: Records) -> Score:
-        made, met = slice(self._settings.warmup - 1, -1), slice(self._settings.warmup, None)
+        made, met, _ = next_step_aims(steps)
         actual, forecast = steps["value"][met], self.forecasts(steps)[made]
         error, sizes = np.abs(actual - forecast), np.abs(actual) + np.abs(forecast)
         miss = np.abs(steps["change"][met] - self._changes(steps)[made])

@@ -1,6 +1,7 @@
 """What a backtest records, for its verdict and its report."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from tickwise_models.detail.quantiles import quantile_values
 from tickwise_models.inputs.market import edge
-from tickwise_models.numeric.types import Flags, Floats, Records
+from tickwise_models.numeric.types import Flags, Floats, Ints, Records
 
 from ...core.calendar import Calendar
 from ...core.config import StreamSettings, parse_horizon
@@ -43,22 +44,28 @@ class Trace:
     calendar: Calendar = field(default_factory=Calendar)
 
     @property
-    def warmup(self) -> int:
-        return self.settings.warmup
-
-    @property
     def zone(self) -> str:
         return self.calendar.zone
+
+    @cached_property
+    def scored(self) -> Aims:
+        """Of the forecasts of the next step."""
+        return next_step_aims(self.steps)
+
+    def _at(self, rows: Ints) -> Records:
+        """They are nearly always all in a row, and then need no copy."""
+        is_whole = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        return self.steps[rows[0] : rows[-1] + 1] if is_whole else self.steps[rows]
 
     @property
     def made(self) -> Records:
         """The steps whose forecasts were scored."""
-        return self.steps[self.warmup - 1 : -1]
+        return self._at(self.scored.made)
 
     @property
     def met(self) -> Records:
         """The steps that those forecasts aimed at."""
-        return self.steps[self.warmup :]
+        return self._at(self.scored.met)
 
     def served(self, horizon: str | None) -> Records:
         """The forecasts of a horizon, or of the next step."""
@@ -66,11 +73,10 @@ class Trace:
 
     def aims(self, horizon: str | None) -> Aims:
         """Of the forecasts that were scored."""
-        first = self.warmup - 1
         if horizon is None:
-            return next_step_aims(len(self.steps), first)
+            return self.scored
         ahead = self.horizons[horizon]
-        return horizon_aims(self.steps, ahead, parse_horizon(horizon), self.calendar, first)
+        return horizon_aims(self.steps, ahead, parse_horizon(horizon), self.calendar)
 
     def volatilities(self, horizon: str | None) -> Floats:
         served = self.served(horizon)

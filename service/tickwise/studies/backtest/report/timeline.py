@@ -45,7 +45,7 @@ class Timeline:
             actual["text"] = format_times(trace.steps["time"][rows])
         if len(rows) == 1:
             actual["mode"] = "markers"
-        forecasts = self._forecasts(trace.made, self._x[trace.warmup :])
+        forecasts = self._forecasts(trace.made, self._x[trace.scored.met])
         markers, capped = self._markers(events)
         shapes, shaded, merged = self._shading(colours)
         keys = [tag("span", swatch(colours[k]), f"rule\xa0{k} ") for k in colours if k in shaded]
@@ -67,7 +67,7 @@ class Timeline:
         )
 
     def volatility(self, summary: dict[str, Any]) -> Html:
-        trace, x = self._trace, self._x[self._trace.warmup :]
+        trace, x = self._trace, self._x[self._trace.scored.met]
         is_log = trace.snapshot.transform == "log"
         sizes, forecasts = np.abs(trace.met["change"]), trace.made["deviation"]
         dots, kept = sample(len(sizes), BUCKETS), extremes(forecasts)
@@ -179,7 +179,7 @@ class Timeline:
 
     def coverage(self) -> Html:
         made, actual = self._trace.made, self._trace.met["value"]
-        x, level = self._x[self._trace.warmup :], self._trace.snapshot.detail.level
+        x, level = self._x[self._trace.scored.met], self._trace.snapshot.detail.level
         hits = np.cumsum(np.r_[0, (made["lower"] <= actual) & (actual <= made["upper"])])
         window = min(max(250, len(actual) // 100), (len(actual) + 1) // 2)
         moving = (hits[window:] - hits[:-window]) / window

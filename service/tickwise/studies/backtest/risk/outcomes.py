@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ....core.config import parse_horizon
@@ -38,8 +36,7 @@ def tail_share(level: float) -> float:
 def outcomes_of(trace: Trace, horizon: str | None) -> Outcomes:
     """Of a horizon, or of the next step."""
     aims, served, steps = trace.aims(horizon), trace.served(horizon), trace.steps
-    is_judged = ~np.isnan(served["lower"])[aims.made]
-    made, met = aims.made[is_judged], aims.met[is_judged]
+    made, met = aims.made, aims.met
     starts, ends = made, met
     if horizon is not None and (ahead := parse_horizon(horizon)).is_clock:
         starts = steps["time"][made]

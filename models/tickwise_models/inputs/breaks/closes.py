@@ -1,0 +1,41 @@
+"""When the last step before a break comes, which wanders, and moves with the seasons.
+
+A close that is not foreseen costs far more than one that is foreseen too soon. So an earlier close
+is believed at once, and a later one only when it has been repeated.
+"""
+
+from ...numeric.jit import kernel
+from ...numeric.types import Record
+from .spacing import HOUR, MINUTE, is_even, usual
+
+QUARTER = 15 * MINUTE
+_REPEATS = 3
+
+# `closes` is the time, on any clock. The last `later` closes came after it, the nearest of them by
+# `delay`. Uneven steps end up to `spread` after it, whole quarters of an hour aside.
+FLOATS, INTS = "closes delay spread", "later"
+
+
+@kernel
+def reach(spacing: Record) -> float:
+    """How far a close can move and still be the same one."""
+    return HOUR + usual(spacing) / 2
+
+
+@kernel
+def begin(close: Record, time: float) -> None:
+    close.closes, close.spread, close.later = time, 0.0, 0
+
+
+@kernel
+def learn(close: Record, late: float, spacing: Record) -> None:
+    """Take in how long after `closes` the last step came."""
+    odd = abs(late - QUARTER * round(late / QUARTER))
+    close.spread = 0.0 if is_even(spacing) else max(0.9 * close.spread, odd)
+    if late <= 0.0:
+        close.closes, close.later = close.closes + late, 0
+        return
+    close.delay = min(close.delay, late) if close.later else late
+    close.later += 1
+    if close.later == _REPEATS:
+        close.closes, close.later = close.closes + close.delay, 0

@@ -1,0 +1,152 @@
+"""The breaks that a series has been seen to take, by local time of day and weekday.
+
+Times here are local, in nanoseconds since 1970.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numeric.jit import kernel, layout
+from ...numeric.types import Floats, Ints, Record, Records
+from ...numeric.vectors import fill
+from . import closes
+from .spacing import DAY, HOUR
+
+_HABITS = 6
+_RATE = 0.4  # so a break is expected once it has come twice running, until it has failed twice
+_UNKNOWN = -1.0
+NEVER = 2**63 - 1
+
+# One time of day at which breaks have begun. `rate` is how often, `due` the next such time, and
+# `length` that of the last break. It has `failed` to come so many times running when expected.
+_HABIT = layout(floats=f"{closes.FLOATS} rate length", ints=f"{closes.INTS} is_used due failed")
+
+
+class Timetable(NamedTuple):
+    habits: Records  # (_HABITS,)
+    chances: Floats  # (_HABITS, 7): the rate on each weekday
+    lengths: Floats  # (_HABITS, 7): from the last step to the next, or 0
+    longer: Ints  # (_HABITS, 7): how many breaks running were longer, as over a holiday
+
+
+def new_timetable() -> Timetable:
+    by_weekday = _HABITS, 7
+    return Timetable(
+        np.zeros(_HABITS, _HABIT),
+        np.zeros(by_weekday),
+        np.zeros(by_weekday),
+        np.zeros(by_weekday, np.int64),
+    )
+
+
+@kernel
+def _weekday(time: int) -> int:
+    """The day turns at 22:00, so that a midnight keeps its weekday when the clocks change."""
+    return (time + 2 * HOUR) // DAY % 7
+
+
+@kernel
+def _next_time(habit: Record, since: int) -> int:
+    return since + (int(habit.closes) - since) % DAY
+
+
+@kernel
+def _is_expected(table: Timetable, k: int, time: int) -> bool:
+    chance, rate = table.chances[k, _weekday(time)], table.habits[k].rate
+    if chance == _UNKNOWN:
+        return bool(rate > 0.5)
+    return bool(chance > (0.3 if rate > 0.8 else 0.5))
+
+
+@kernel
+def _note(table: Timetable, k: int, has_closed: bool) -> None:
+    habit = table.habits[k]
+    day, has_failed = _weekday(habit.due), _is_expected(table, k, habit.due) and not has_closed
+    habit.failed = 0 if has_closed else habit.failed + has_failed
+    chance = habit.rate if table.chances[k, day] == _UNKNOWN else table.chances[k, day]
+    table.chances[k, day] = max(chance + _RATE * (has_closed - chance), 1e-9)
+    habit.rate = max(habit.rate + _RATE * (has_closed - habit.rate), 1e-9)
+    habit.is_used = habit.failed < 2
+
+
+@kernel
+def pass_to(table: Timetable, now: int, spacing: Record) -> int:
+    """Note the breaks that have not come by now. Return when the next will have failed to."""
+    reach, soonest = int(closes.reach(spacing)), NEVER
+    for k in range(len(table.habits)):
+        habit = table.habits[k]
+        if habit.is_used and now > habit.due + reach:
+            _note(table, k, False)
+            habit.due = _next_time(habit, now - reach)
+        if habit.is_used:
+            soonest = min(soonest, habit.due + reach)
+    return soonest
+
+
+@kernel
+def learn(table: Timetable, start: int, end: int, age: float, spacing: Record) -> None:
+    """Take in a break, by the steps on each side of it, in a series of that age."""
+    found, nearest = -1, closes.reach(spacing)
+    for k in range(len(table.habits)):
+        if table.habits[k].is_used and abs(start - table.habits[k].due) <= nearest:
+            found, nearest = k, float(abs(start - table.habits[k].due))
+    if found < 0:
+        found = _begin(table, start, age)
+    else:
+        _note(table, found, True)
+        closes.learn(table.habits[found], float(start - table.habits[found].due), spacing)
+    day, length = _weekday(start), float(end - start)
+    is_longer = length > table.lengths[found, day] + 12 * HOUR and table.lengths[found, day] > 0.0
+    table.longer[found, day] = table.longer[found, day] + 1 if is_longer else 0
+    if table.longer[found, day] % 3 == 0:
+        table.lengths[found, day] = length
+    habit = table.habits[found]
+    habit.length = min(habit.length, length) if habit.length else length
+    for k in range(len(table.habits)):
+        habit = table.habits[k]
+        if habit.is_used and k != found and habit.due < start:
+            _note(table, k, False)
+        habit.due = _next_time(habit, end)
+
+
+@kernel
+def _begin(table: Timetable, start: int, age: float) -> int:
+    """In place of the least likely. A time that has passed before with no break is doubted."""
+    found, least = 0, 2.0
+    for k in range(len(table.habits)):
+        likeliest = -1.0
+        for day in range(7 * table.habits[k].is_used):
+            likeliest = max(likeliest, table.chances[k, day])
+        if likeliest < least:
+            found, least = k, likeliest
+    habit = table.habits[found]
+    closes.begin(habit, float(start % DAY))
+    habit.is_used, habit.failed, habit.length = True, 0, 0.0
+    habit.rate = 1.0 if age < DAY else _RATE
+    fill(table.chances[found], _UNKNOWN)
+    fill(table.lengths[found], 0.0)
+    table.chances[found, _weekday(start)] = 1.0 if age < 7 * DAY else _RATE
+    return found
+
+
+@kernel
+def next_break(table: Timetable, since: int) -> tuple[int, float, float]:
+    """When the next is expected to start, or NEVER; how long it will last; and its spread."""
+    start, length, spread = NEVER, 0.0, 0.0
+    for k in range(len(table.habits)):
+        habit = table.habits[k]
+        time = _next_time(habit, since)
+        for _ in range(7 * habit.is_used):
+            if time >= start:
+                break
+            if _is_expected(table, k, time):
+                start, spread = time, habit.spread
+                length = table.lengths[k, _weekday(time)] or habit.length
+            time += DAY
+    return start, length, spread
+
+
+def change_zone(table: Timetable, shift: int) -> None:
+    table.habits["closes"] += shift
+    table.habits["due"] += shift

@@ -1,0 +1,240 @@
+"""What a step's value says: its change, whether that can be believed, and the volatility after."""
+
+import math
+
+import numpy as np
+
+from ..detail.structs import AFTER_JUMP, HELD, IN_FILLER, UNDONE, UNSETTLED
+from ..numeric.batch import (
+    AFTER_BREAK,
+    CORRECTS,
+    EVEN,
+    MAX_SCALED,
+    OUTLIER,
+    RESTARTS,
+    SURGES,
+    UNDOES,
+)
+from ..numeric.jit import kernel
+from ..numeric.types import Ints, Record
+from ..numeric.vectors import clip, fill, push, smooth
+from . import filler, jumps, moves, pace, seasons, surges, variability, volatility
+from .breaks import plan, sizes
+from .breaks.sizes import NOTHING
+from .breaks.spacing import is_daily
+from .changes import change_between, value_after
+from .jumps import JUMP
+from .series import Features
+
+FAST, SLOW = 0.3, 0.1  # rates of the two averages of the changes before the lags
+_WILD = 25.0  # usual moves
+_SETTLED = 20  # steps, before which no surge can be told
+
+
+@kernel
+def measure(features: Features, step: Record, periods: Ints) -> None:
+    """Take in a step. `periods` are the opens and closes of its calendar, if it has one."""
+    series, clock = features.series, features.seasons.clock
+    if series.steps == 0:
+        series.value = step.value
+        fill(features.values, step.value)
+    step.change, step.target = change_between(series.value, step.value, series.log), np.nan
+    step.weight = step.aging = step.stretch = 1.0
+    step.season = features.seasons.variance[clock.slot]
+    gap = pace.advance(features.pace, step.time, clock.pace)
+    if filler.is_filler(features.filler, step, gap):
+        step.caution, step.volatility = IN_FILLER, series.volatility
+        return
+
+    kind, length = plan.advance(features.breaks, step, periods)
+    if step.marks & RESTARTS:
+        _restart(features, step)
+    if step.marks & CORRECTS:
+        _correct(features, step)
+    else:
+        _learn(features, step, kind, length, gap)
+        seasons.advance(features.seasons, step)
+    series.value, features.values[0] = step.value, step.value
+    season = math.sqrt(features.seasons.variance[clock.slot])
+    step.volatility = season * volatility.current(features.volatility)
+
+
+@kernel
+def _learn(features: Features, step: Record, kind: int, length: float, gap: float) -> None:
+    """The step ends a break of that kind and length, or of the kind NOTHING."""
+    series, breaks = features.series, features.breaks.sizes
+    if series.scale > 0.0:
+        if kind != NOTHING:
+            added = sizes.variance(breaks, kind, sizes.stretch(breaks, kind, length))
+            step.stretch = math.sqrt(1.0 + added / series.volatility**2)
+        expected = series.volatility * step.stretch
+        step.target = clip(step.change / series.scale, MAX_SCALED)
+        scaled = clip(step.change, MAX_SCALED * expected) / expected
+        seasons.learn(features.seasons, scaled, kind != NOTHING)
+    change, lasting = _screen(features, step)
+    series.divisor = math.sqrt(step.season) * step.stretch
+    step.lasting = lasting / step.stretch
+    most = (MAX_SCALED if step.caution else JUMP) * series.usual
+    step.square = (clip(lasting, most) / step.stretch) ** 2
+    if step.marks & EVEN and not (features.jumps.outcome == UNSETTLED and features.jumps.age):
+        _keep(features)  # for a correction
+    variability.learn(features.variability, step, series.log)
+    _follow_regime(features, lasting / series.divisor)
+    volatility.learn(features.volatility, lasting / series.divisor)
+    if kind == NOTHING:
+        sizes.learn_step(breaks, step.square / step.season, step.elapsed)
+    else:
+        sizes.learn(breaks, kind, length, lasting**2, series.volatility**2)
+        if not step.caution:  # the market has opened at a new level, which is no spike
+            _move_values(features, step.change, 0)
+    for k in range(len(features.added.moves)):
+        moves.learn(features.added.moves[k], features.volatility.averages, step.lasting, gap)
+    if step.marks & EVEN or is_daily(features.breaks.spacing):
+        _watch_for_surge(features, step, change)
+
+    oldest = push(features.changes, clip(change, MAX_SCALED * series.unit))
+    series.fast, series.slow = smooth(series.fast, oldest, FAST), smooth(series.slow, oldest, SLOW)
+    push(features.values, step.value)
+    series.before, series.direction, series.steps = series.value, np.sign(change), series.steps + 1
+    series.after_break = kind != NOTHING
+
+
+@kernel
+def _keep(features: Features) -> None:
+    volatility.keep(features.volatility)
+    variability.keep(features.variability)
+
+
+@kernel
+def _take_back(features: Features) -> None:
+    volatility.take_back(features.volatility)
+    variability.take_back(features.variability)
+
+
+@kernel
+def _screen(features: Features, step: Record) -> tuple[float, float]:
+    """Flag a jump, and settle the one before. Return the change for the lags, and for volatility.
+
+    Unless turmoil follows it, a wild print teaches volatility no more than a usual move does, and
+    a jump to a level that holds teaches it nothing.
+    """
+    series, averages, jump = features.series, features.volatility.averages, features.jumps
+    expected = series.volatility * step.stretch
+    series.usual = usual = max(expected, series.unit, math.sqrt(averages.move))
+    was = jump.outcome
+    step.shift, change = jumps.follow(jump, step.change)
+    if jump.outcome != was:
+        steps = jump.age if was == UNSETTLED else 0
+        fill(features.changes[:steps], 0.0)
+        _move_values(features, step.shift, steps)
+        if jump.outcome == UNDONE:
+            _undo(features, step, jump.age)
+            return change, change if jump.age == 1 else step.change
+        if jump.age == 1:
+            _take_back(features)
+    if averages.moves > 5 and abs(change) > JUMP * usual:
+        step.flags |= OUTLIER
+        if jump.outcome != UNSETTLED:
+            jumps.begin(jump, change, usual)
+            _keep(features)
+    if jump.outcome == UNSETTLED:
+        step.caution, step.jump = AFTER_JUMP, jump.size
+        if jump.age == 0 and abs(change) > _WILD * usual:
+            return change, math.copysign(usual, change)
+        if jump.age == 1:
+            return change, math.copysign(max(abs(change), jump.peak), change)
+    return change, change
+
+
+@kernel
+def _undo(features: Features, step: Record, steps: int) -> None:
+    """The last so many steps were bad prints."""
+    step.marks |= UNDOES
+    surges.forget(features.surges, steps)
+    if steps == 1 and features.series.after_break:
+        sizes.take_back(features.breaks.sizes)
+
+
+@kernel
+def _move_values(features: Features, shift: float, steps: int) -> None:
+    """Move the values before the last so many to a new level."""
+    for j in range(steps, len(features.values)):
+        features.values[j] = value_after(features.values[j], shift, features.series.log)
+
+
+@kernel
+def _watch_for_surge(features: Features, step: Record, change: float) -> None:
+    """Ticks need no watch: they come in bursts that look like surges, and catch up in seconds."""
+    series, averages = features.series, features.volatility.averages
+    usual = series.usual / series.divisor if not step.marks & AFTER_BREAK else 0.0
+    variance, steps = surges.learn(features.surges, change / series.divisor, usual)
+    if not (steps and variance > averages.move and series.steps > _SETTLED and averages.moves > 5):
+        return
+    variance *= 1.0 + 2.0 / steps  # so few moves may well be smaller than those to come
+    volatility.surge(features.volatility, variance, steps + 1)
+    variability.restart(features.variability, variance, steps + 1)
+    sizes.surge(features.breaks.sizes, variance, steps + 1, step.elapsed)
+    step.marks |= SURGES
+    series.usual = math.sqrt(variance)
+    fill(features.values, step.value)
+    if features.jumps.outcome == UNSETTLED:
+        features.jumps.outcome, step.shift, step.caution = HELD, features.jumps.size, 0
+
+
+@kernel
+def _correct(features: Features, step: Record) -> None:
+    """Put a print in the place of the last, in the volatility and the lags. It is no move."""
+    series, jump = features.series, features.jumps
+    if step.change == 0.0:
+        if jump.outcome == UNSETTLED:
+            step.caution, step.jump = AFTER_JUMP, jump.size
+        return
+    if jump.outcome == UNSETTLED and jump.age == 0:
+        jump.outcome = UNDONE
+        _undo(features, step, 1)
+    elif series.after_break:
+        _move_values(features, step.change, 1)
+    change = lasting = change_between(series.before, step.value, series.log)
+    if features.volatility.averages.moves > 5 and abs(change) > JUMP * series.usual:
+        jumps.begin(jump, change, series.usual)
+        step.flags, step.caution, step.jump = step.flags | OUTLIER, AFTER_JUMP, change
+        lasting = (
+            math.copysign(series.usual, change) if abs(change) > _WILD * series.usual else change
+        )
+    _take_back(features)
+    state, step.lasting = features.variability, lasting / series.divisor
+    state.status.baseline, state.status.season = volatility.current(features.volatility) ** 2, 1.0
+    variability.learn(state, step, series.log)
+    volatility.learn(features.volatility, step.lasting)
+    features.changes[0], series.direction = clip(change, MAX_SCALED * series.usual), np.sign(change)
+    step.change = step.lasting = step.square = 0.0
+
+
+@kernel
+def _restart(features: Features, step: Record) -> None:
+    """The sizes of the slower steps say nothing of these."""
+    series = features.series
+    volatility.restart(features.volatility)
+    variability.restart(features.variability, 0.0, 0)
+    for k in range(len(features.added.moves)):
+        moves.restart(features.added.moves[k])
+    features.seasons.clock.gaps, features.surges.status.highest = 0, 0.0
+    series.scale = series.volatility = series.unit = series.fast = series.slow = 0.0
+    series.regime_steps, series.regime_trend = 0, 0.0
+    fill(features.changes, 0.0)
+    fill(features.values, series.value)
+
+
+@kernel
+def _follow_regime(features: Features, change: float) -> None:
+    """Average the changes and their squares, clipped: a fat tail is not a new regime."""
+    series, averages = features.series, features.volatility.averages
+    if averages.steps < 20 and not averages.fresh:
+        series.regime_variance = averages.slow
+        return
+    series.regime_steps += 1
+    floor = averages.floor * averages.move
+    change = clip(change, series.regime_clip * math.sqrt(series.regime_variance))
+    series.regime_variance += series.regime_rate * (change**2 - series.regime_variance)
+    series.regime_variance = max(series.regime_variance, floor)
+    series.regime_trend = smooth(series.regime_trend, change, series.regime_rate)
