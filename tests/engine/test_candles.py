@@ -3,6 +3,7 @@ import pytest
 from support.engines import NOW, Bench
 from tickwise.core.times import SECOND
 from tickwise.formats.records import Heartbeat
+from tickwise_models.inputs.market import VOLUME
 
 MINUTE = NOW - NOW % 60
 CANDLES = {"interval": "1m", "candles": True}
@@ -78,3 +79,18 @@ def test_daily_candles_of_another_zone_survive_a_change_of_the_clocks():
     bench = Bench(defaults={"interval": "1d", "candles": True})
     bench.send(*({"symbol": "A", "time": day, "value": 1, "closed": True} for day in days))
     assert (len(bench.steps("A")), bench.reasons()) == (3, [])
+
+
+@pytest.mark.parametrize("revised", [{"volume": 9}, {"inputs": {"trades": 4}}])
+def test_a_candle_that_is_revised_in_volume_alone_is_a_revision(bench, revised):
+    first = candle(0, 1, volume=5, inputs={"trades": 3})
+    bench.send(first, first | revised, first | revised, now=MINUTE + 30)
+    bars = bench.engine.streams["A"].bars
+    assert {"volume": bars.market[VOLUME], "inputs": bars.inputs}.items() >= revised.items()
+    assert bench.reasons() == ["duplicate"]
+
+
+def test_a_finished_candle_with_another_volume_is_a_lost_revision_and_no_retry(bench):
+    bench.send(*(candle(0, 1, volume=volume) for volume in (5, 5, 9)), now=MINUTE + 61)
+    assert bench.reasons() == ["duplicate", "late"]
+    assert bench.engine.streams["A"].bars.is_revised

@@ -1,5 +1,9 @@
 """Candles: ticks that are whole bars, stamped when they open. A repeat revises a forming one."""
 
+import math
+
+from tickwise_models.inputs.market import VOLUME
+
 from ..core.calendar import Calendar
 from ..core.ticks import FILE_ID
 from ..core.times import SECOND
@@ -15,19 +19,36 @@ def why_refused(
 ) -> str | None:
     """Record a candle and return None, or return the reason for refusing it.
 
-    Feeds give one id to all the revisions of a candle, or none, so its value stands for its id.
+    Feeds give one id to all the revisions of a candle, or none, so its numbers stand for its id.
     """
-    content = tick_id if tick_id and tick_id.startswith(FILE_ID) else repr(tick.value)
+    is_row = tick_id is not None and tick_id.startswith(FILE_ID)
+    content = tick_id if tick_id and is_row else _content(tick)
     if tick.time < max(order.time, bars.closed_to):
         reason = order.why_old(tick.time, content)
+        if reason == "late" and not is_row:  # earlier releases knew a candle by its value alone
+            reason = order.why_old(tick.time, repr(tick.value))
         bars.is_revised |= reason == "late" and tick.time == bars.opens
         return reason
     if bars.end is not None and tick.time == bars.opens:
-        if tick[1:4] == (bars.close, bars.high, bars.low) and not closed:
+        if _is_unchanged(bars, tick) and not closed:
             return "duplicate"
         bars.is_revised = True
     order.note(tick.time, content)
     return None
+
+
+def _content(tick: BarTick) -> str:
+    volume = tick.market[VOLUME] if tick.market else math.nan
+    return repr((tick.value, tick.high, tick.low, volume))
+
+
+def _is_unchanged(bars: Bars, tick: BarTick) -> bool:
+    """Whether the forming candle already has all that a tick says."""
+    sent = Bars(bars.interval)
+    sent.gather(tick)
+    has_prices = tick[1:4] == (bars.close, bars.high, bars.low)
+    same_market = repr(sent.market) == repr(bars.market)  # as text, so that NaN equals NaN
+    return has_prices and same_market and sent.inputs == bars.inputs
 
 
 def add(bars: Bars, tick: BarTick, closed: bool | None, calendar: Calendar) -> list[Bar]:
