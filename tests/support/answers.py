@@ -7,12 +7,24 @@ _EXACT = {"last", "forecast", "lower", "upper", "p_up", "p_down", "weight"}
 _OF_THE_INTERVAL = {"lower", "upper", "coverage", "recent_coverage"}
 
 
+def _with_chance_of_a_move(found, recorded):
+    """The releases started that chance at one half, so it stayed a little short of certain.
+
+    It may have risen by that much. The odds of a rise against a fall must be the same.
+    """
+    ours, theirs = (each["p_up"] + each["p_down"] for each in (found, recorded))
+    assert -1e-9 <= ours - theirs < 0.0015
+    return recorded | {name: recorded[name] * ours / theirs for name in ("p_up", "p_down")}
+
+
 def assert_holds(found, recorded, name="", *, has_learned=False):
     """All that was recorded is there. A later release may say more, or word it otherwise.
 
     Once it `has_learned` more steps, its own forecast of volatility has moved the interval.
     """
     if isinstance(recorded, dict):
+        if recorded.get("p_up") is not None:
+            recorded = _with_chance_of_a_move(found, recorded)
         for key in recorded.keys() - _MAY_DIFFER:
             assert_holds(found[key], recorded[key], key, has_learned=has_learned)
     elif isinstance(recorded, list):

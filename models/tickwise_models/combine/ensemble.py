@@ -176,7 +176,7 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
     latest.deviation, latest.width = step.deviation, interval.width * interval.size
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
-    direction.predict(state.direction, latest.scaled, by_strength)
+    up, down = direction.predict(state.direction, latest.scaled, by_strength)
 
     for k in range(len(experts)):
         state.forecasts[k] = _value(step, experts[k] if ready else 0.0, latest.log)
@@ -192,8 +192,8 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     predict_tails(state)
     step.lower = latest.lower if ready else np.nan
     step.upper = latest.upper if ready else np.nan
-    step.p_up = state.direction.status.up if ready else np.nan
-    step.p_down = state.direction.status.down if ready else np.nan
+    step.p_up = up if ready else np.nan
+    step.p_down = down if ready else np.nan
     step.evidence = evidence.statistic(state.evidence)
     step.price_evidence = price_evidence.statistic(state.price_evidence)
     naive, served = state.scores[0].recent_square, state.scores[-1].recent_square

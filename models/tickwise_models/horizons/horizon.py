@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..combine import blend, ensemble, intervals
+from ..combine import blend, direction, ensemble, intervals
 from ..combine.ensemble import Ensemble, Made, new_ensemble
 from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP, IN_FILLER
@@ -79,7 +79,7 @@ def new_horizon(options: Options, horizon: Horizon, inputs: int) -> HorizonState
     waiting = Waiting(
         ring,
         np.zeros(slots, served.latest.dtype),
-        np.zeros(slots, served.direction.status.dtype),
+        np.zeros(slots, direction.MADE),
         np.zeros((slots, models + 1)),
         np.zeros((slots, models + 2)),
     )
@@ -295,7 +295,8 @@ def _keep(state: HorizonState, risk: Variance, step: Record, outlook: Record) ->
     if index >= 0:
         _note(state, step, waiting.pending.slots[index])
         waiting.pending.slots[index].mixed = blend.mix(served.blend)
-        waiting.latest[index], waiting.direction[index] = served.latest, served.direction.status
+        waiting.latest[index] = served.latest
+        direction.keep(served.direction, waiting.direction[index])
         copy(served.blend.forecasts, waiting.scaled[index])
         copy(served.forecasts, waiting.forecasts[index])
     index = readouts.offer(state.readouts, time, step.time)

@@ -65,6 +65,11 @@ def _record(shape: tuple[int, ...] = (), **first: float) -> NDArray[Any]:
 def _from_version_2(saved: Arrays) -> Arrays:
     if (clock := saved.get("features.seasons.clock")) is None:
         return saved
+    saved = saved | {  # a forecast that waits no longer keeps what only the latest needs
+        name: repack_fields(array[["forecast", "up", "down", "moved", "case"]])
+        for name, array in saved.items()
+        if name.endswith(".waiting.direction")
+    }
     others = [name for name in clock.dtype.names or () if name != "closes_at"]
     arrays = saved | {"features.seasons.clock": np.array(repack_fields(clock[others]))}
     pace, series = saved["features.pace.status"], saved["features.series"]
