@@ -7,10 +7,13 @@ import time
 from tickwise import Client, ServiceError
 from tickwise.schemas import Forecast
 
-COST = 0.0005  # of a round trip, as a share of the price, where the ticks have no quotes
 
+def decide(forecast: Forecast, horizon: str | None = None, cost: float | None = None) -> str:
+    """`cost` is that of a round trip, as a share of the price, for ticks that have no quotes.
 
-def decide(forecast: Forecast, horizon: str | None = None) -> str:
+    It cannot be guessed: trades that bounce between a bid and an ask are easy to forecast, and
+    the move is never worth the spread.
+    """
     if forecast.stale:
         return f"flat: the forecast is stale ({forecast.stale_reason})"
     if not forecast.ready:
@@ -23,8 +26,10 @@ def decide(forecast: Forecast, horizon: str | None = None) -> str:
     change = aim.forecast - forecast.last
     if aim.edge is not None:
         pays = aim.edge > 0
+    elif cost is not None:
+        pays = abs(change) > cost * abs(forecast.last)
     else:
-        pays = horizon is None and abs(change) > COST * abs(forecast.last)
+        return "flat: there is no good quote, and no --cost, so the cost of the trade is unknown"
     if not pays:
         return "flat: the expected move would not pay for the trade"
     return f"{'long' if change > 0 else 'short'}: expecting {aim.forecast:.6g}"
@@ -34,6 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("symbols", nargs="+")
     parser.add_argument("--horizon", help="act on its edge, not on the next step")
+    parser.add_argument("--cost", type=float, help="of a round trip with no quotes, as 0.0005")
     parser.add_argument("--url", default="http://127.0.0.1:8000")
     parser.add_argument("--polls", type=int, help="stop after this many")
     flags = parser.parse_args()
@@ -45,7 +51,7 @@ def main() -> None:
             wanted = dict.fromkeys(flags.symbols, "flat: there is no forecast")
             try:
                 found = client.forecasts(flags.symbols)
-                wanted |= {f.symbol: decide(f, flags.horizon) for f in found}
+                wanted |= {f.symbol: decide(f, flags.horizon, flags.cost) for f in found}
             except ServiceError as error:
                 wanted = dict.fromkeys(flags.symbols, f"flat: {error}")
             for symbol, decision in wanted.items():

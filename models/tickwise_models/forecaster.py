@@ -13,7 +13,7 @@ from .detail.structs import ForecastDetail, Refitted
 from .horizons import clock, horizon
 from .inputs import seasons
 from .inputs.breaks import plan
-from .inputs.registry import Inputs
+from .inputs.registry import QUOTES, Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
@@ -106,7 +106,7 @@ class Forecaster:
         for name, state in self.states.items():
             if name in COMPILED:
                 COMPILED[name].widen(state, new.states[name], len(self.inputs))
-            elif not name.startswith(("horizon.", "variance.")):
+            elif name == "paper.next" or not name.startswith(("horizon.", "variance.", "paper.")):
                 copy_widened(state, new.states[name], None if name == "risk" else len(self.inputs))
         for each, state in new._horizons():
             if (old := renamed.get(each[1:])) is None:
@@ -114,6 +114,8 @@ class Forecaster:
             else:
                 copy_widened(self.states[f"horizon.{old}"], state, len(self.inputs))
                 copy_widened(self.states[f"variance.{old}"], new.states[f"variance.{each.name}"])
+                if f"paper.{old}" in self.states:
+                    copy_widened(self.states[f"paper.{old}"], new.states[f"paper.{each.name}"])
         if self.refitters and new.refitters:
             copy_arrays(self.refitters.arrays(), new.refitters.arrays())
         new.pool.explain(new.offset)
@@ -196,7 +198,7 @@ def warm_up(options: Options = _DEFAULTS) -> None:
     """Compile or load the kernels that these options need, so that no tick has to wait for that."""
     learners = (options.tree, options.tsk, options.msed)
     steps = 1 + options.refits * min(max(each.first + each.delay for each in learners), 1000)
-    forecaster = Forecaster(options)
+    forecaster = Forecaster(options, added=[QUOTES])
     forecaster.run(np.arange(steps), 2 + np.sin(np.arange(steps) ** 2.0))
     forecaster.detail()
     running_maxima(*np.zeros((4, 1), np.int64))

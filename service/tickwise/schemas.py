@@ -291,7 +291,7 @@ class StreamStatus(_OfStream):
     last_tick: datetime | None
     drivers: list[str]
     pending: list[str] = Field(description="Changed settings that take effect only on a reset.")
-    ignored: dict[str, int] = Field({}, description="Optional fields that could not be read.")
+    ignored: dict[str, int] = Field({}, description="Fields that were unreadable or false.")
     adjustments: list[Adjustment] = Field([], description="As far back as the history goes.")
 
 
@@ -307,7 +307,7 @@ class Reject(BaseModel):
 
 class Rejects(BaseModel):
     counts: dict[str, int] = Field(description="By reason, since the log began.")
-    ignored: dict[str, int] = Field({}, description="Optional fields that could not be read.")
+    ignored: dict[str, int] = Field({}, description="Fields that were unreadable or false.")
     rejects: list[Reject] = Field(description="The latest, oldest first.")
 
 

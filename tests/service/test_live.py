@@ -64,7 +64,16 @@ def test_the_example_bot_acts_only_on_skill(service):
     service.learn(as_ticks("bot-old", skilled, gap=60))
 
     def decisions(url):
-        command = [sys.executable, BOT, *series, "bot-none", "--url", url, "--polls=1"]
+        command = [
+            sys.executable,
+            BOT,
+            *series,
+            "bot-none",
+            "--url",
+            url,
+            "--polls=1",
+            "--cost=5e-4",
+        ]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
     assert [line.split(maxsplit=1)[1][:24] for line in decisions(service.url).splitlines()] == [
@@ -74,6 +83,8 @@ def test_the_example_bot_acts_only_on_skill(service):
         "flat: the forecast is st",
         "flat: there is no foreca",
     ]
+    unknown = [sys.executable, BOT, "bot-skilled", "--url", service.url, "--polls=1"]
+    assert "flat: there is no good quote" in subprocess.check_output(unknown, text=True)
     assert decisions(f"http://127.0.0.1:{free_port()}").count("flat: no answer") == 5
 
 

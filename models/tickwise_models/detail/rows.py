@@ -114,7 +114,6 @@ class RowReader:
         `horizons` has the same for each horizon.
         """
         values = self._forecast.unpack(row)
-        values["break_even"] = tuple(values.get("break_even", (math.nan, math.nan)))
         units = values["coordinate_units"] = (
             values.pop("volatility_noise", VOLATILITY_NOISE),
             values.pop("trend_noise", TREND_NOISE),
@@ -129,6 +128,7 @@ class RowReader:
         return self._served(values) | {"horizons": horizons}
 
     def _served(self, values: dict[str, Any]) -> dict[str, Any]:
+        values["break_even"] = tuple(values.get("break_even", (math.nan, math.nan)))
         values["ready"] = not math.isnan(values["lower"])
         values["has_skill"] = bool(values["has_skill"])
         values["forecasts"] = [values["last"], *values["forecasts"]]

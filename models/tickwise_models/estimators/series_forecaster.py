@@ -12,7 +12,7 @@ from ..combine.quantiles import Levels
 from ..detail.quantiles import quantile_values
 from ..forecaster import MODELS, Forecaster
 from ..inputs.market import BID_SIZE, MARKET_FIELDS, SIDE, SIDES, carried
-from ..inputs.registry import QUOTES, RANGE
+from ..inputs.registry import RANGE
 from ..numeric.state import VERSION, migrated
 from ..numeric.types import Floats, Record
 from ..options import ModelName, Options, Transform
@@ -109,9 +109,7 @@ class SeriesForecaster(base.Forecaster):
         given, market, span, model = self._given(x), _market(x), _span(x), self._forecaster
         sources = [RANGE] if span else []
         if market is not None:
-            sources += [
-                name for name, rows in carried(market).items() if rows[0] and name != QUOTES
-            ]
+            sources += [name for name, rows in carried(market).items() if rows[0]]
         if not set(sources) <= set(model.inputs.added):
             if self._steps:
                 self._forecaster = model.reshaped(model.options, sources)

@@ -7,18 +7,19 @@ import numpy as np
 from ..numeric.batch import Batch
 from ..numeric.jit import kernel
 from ..numeric.types import Floats, Record, Records
-from . import book, flow, moves, quotes, registry, users
+from . import book, flow, moves, quotes, ranges, registry, users
 from .registry import Inputs
 
 
 class Added(NamedTuple):
-    """Each array but the last has one record, or none."""
+    """Each array but `users` has one record, or none."""
 
     quotes: Records
     moves: Records
     book: Records
     flow: Records
     users: Records
+    ranges: Records
 
 
 def new_added(inputs: Inputs, fee: float) -> Added:
@@ -31,7 +32,17 @@ def new_added(inputs: Inputs, fee: float) -> Added:
     quoted["fee"] = fee
     books, flows = of([registry.BOOK], book.BOOK), of([registry.FLOW], flow.FLOW)
     moving = np.zeros(max(len(books), len(flows)), moves.MOVES)
-    return Added(quoted, moving, books, flows, of(inputs.users, users.USER_INPUT))
+    ranged = np.zeros(int(registry.RANGE in inputs.added), ranges.RANGES)
+    return Added(quoted, moving, books, flows, of(inputs.users, users.USER_INPUT), ranged)
+
+
+@kernel
+def screen(added: Added, series: Record, batch: Batch, i: int) -> None:
+    """Take what cannot be true out of a step, before anything learns from it."""
+    for k in range(len(added.quotes)):
+        quotes.screen(added.quotes[k], batch.market[i], batch.steps[i], series)
+    for k in range(len(added.ranges)):
+        ranges.screen(added.ranges[k], batch.steps[i], series)
 
 
 @kernel
@@ -47,11 +58,15 @@ def unit(added: Added, step: Record, batch: Batch, i: int) -> float:
 def learn(added: Added, batch: Batch, i: int, given: Floats) -> None:
     """Write a step's added inputs. `given` are the values of the user's own."""
     step, inputs = batch.steps[i], batch.inputs[i]
+    is_bad = False
     for k in range(len(added.quotes)):
         quotes.learn(added.quotes[k], batch.market[i], step.value, batch.break_even[i])
+        is_bad = added.quotes[k].bad > 0
     for k in range(len(added.book)):
         own = added.book[k]
-        book.learn(own, added.moves[0], step, batch.market[i], inputs[own.start :])
+        book.follow(own, step)
+        if book.is_carried(batch.market[i]) and not is_bad:
+            book.learn(own, added.moves[0], step, batch.market[i], inputs[own.start :])
     for k in range(len(added.flow)):
         own = added.flow[k]
         flow.learn(own, added.moves[0], step, batch.market[i], inputs[own.start :])

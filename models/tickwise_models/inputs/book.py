@@ -29,11 +29,14 @@ def is_carried(market: Floats) -> bool:
 
 
 @kernel
-def learn(book: Record, moves: Record, step: Record, market: Floats, inputs: Floats) -> None:
-    """Write the inputs, in the registry's order. A step with no sizes leaves them zero."""
+def follow(book: Record, step: Record) -> None:
+    """At every step, with a book or without."""
     book.rise = smooth(book.rise + clip(step.change, MAX_SCALED * step.scale), 0.0, 0.1)
-    if not is_carried(market):
-        return
+
+
+@kernel
+def learn(book: Record, moves: Record, step: Record, market: Floats, inputs: Floats) -> None:
+    """Write the inputs, in the registry's order. They stay zero at a step with no good book."""
     bid_size, ask_size = market[BID_SIZE], market[ASK_SIZE]
     is_quoted = finite(market[BID] + market[ASK])
     bid, ask = (market[BID], market[ASK]) if is_quoted else (step.value, step.value)

@@ -59,6 +59,7 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
             start, stop = (
                 (batch.periods[i, 0], batch.periods[i, 1]) if len(batch.periods) else (0, 0)
             )
+            added.screen(features.added, features.series, batch, i)
             measuring.measure(features, step, batch.schedule[start:stop])
             _look_ahead(features, batch, i)
             _own_inputs(features, step, added.unit(features.added, step, batch, i), inputs)

@@ -13,6 +13,21 @@ MARKET_FIELDS = ("bid", "ask", "bid_size", "ask_size", "volume", "side")
 BID, ASK, BID_SIZE, ASK_SIZE, VOLUME, SIDE = range(len(MARKET_FIELDS))
 SIDES = {"buy": 1.0, "sell": -1.0}
 SOURCES = (QUOTES, BOOK, FLOW, VOLUMES)  # that need those rows
+FAR_APART = 10.0  # times: no real ask is that far above its bid, nor a high above its low
+
+
+# These three take numbers or columns, and are compiled into kernels too.
+def is_crossed(bid: Any, ask: Any) -> Any:
+    return bid > ask
+
+
+def is_stub(bid: Any, ask: Any, is_log: Any) -> Any:
+    """Whether a side only holds a place, as 0.01 or 99999 does. A ratio needs a `log` series."""
+    return is_log & (ask > FAR_APART * bid) & (ask > bid)
+
+
+def is_mid(value: Any, bid: Any, ask: Any) -> Any:
+    return abs(2.0 * value - bid - ask) <= 1e-12 * (abs(bid) + abs(ask))
 
 
 def carried(market: Floats) -> dict[str, Flags]:

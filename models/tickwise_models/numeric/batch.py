@@ -81,7 +81,7 @@ class Batch(NamedTuple):
     quantiles: Floats  # (1 + horizons, levels, steps): in deviations, the next step's first
     shortfalls: Floats  # likewise: the mean beyond each quantile
     market: Floats  # (steps, MARKET_FIELDS)
-    break_even: Floats  # (steps, 2): the forecasts to sell below, and to buy above
+    break_even: Floats  # (steps, 2 + 2 * horizons): forecasts to sell below and to buy above
     activations: Floats  # (steps, rules)
     births: Ints  # (steps, 2): the index of a rule that was born, or -1, and that of its elder
     reservoir: Floats  # (steps, units)

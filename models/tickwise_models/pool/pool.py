@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..combine import ensemble
 from ..detail.rows import RowLayout
-from ..horizons import horizon, next_step
+from ..horizons import horizon, next_step, paper
 from ..inputs import features
 from ..inputs.market import MARKET_FIELDS, SOURCES
 from ..inputs.registry import QUOTES, Inputs
@@ -24,6 +24,7 @@ from ..numeric.jit import direct_entry
 from ..numeric.types import Floats, Ints, Records
 from ..numeric.vectors import copy
 from ..options import Options, Transform
+from ..options.horizons import Horizon
 from .refitters import Refitters
 from .row_packer import RowPacker
 from .stages import Stage, run_stages
@@ -54,7 +55,7 @@ def _remember(first: Latest, runs: Records, batch: Batch) -> None:
         copy(batch.inputs[run.stop - 1], latest.inputs)
         copy(batch.rule_coordinates[run.stop - 1], latest.rule_coordinates)
         if len(latest.break_even):
-            copy(batch.break_even[run.stop - 1], latest.break_even)
+            copy(batch.break_even[run.stop - 1, :2], latest.break_even)
 
 
 def new_runs(offsets: ArrayLike, counts: Ints) -> Records:
@@ -123,7 +124,7 @@ class Pool:
             np.empty(tails),
             np.empty(tails),
             np.ascontiguousarray(market, np.float64),
-            np.empty((count if len(latest.break_even) else 0, 2)),
+            np.empty((count if len(latest.break_even) else 0, 2 + 2 * len(self._horizons))),
             np.empty((count if self._rules else 0, self._rules)),
             np.empty((count if self._rules else 0, 2), np.int64),
             np.empty((count if self._units else 0, self._units)),
@@ -185,7 +186,12 @@ class Pool:
         def run_horizon(index: int, name: str, runs: Records) -> None:
             horizon.run(states[f"horizon.{name}"], states[f"variance.{name}"], runs, batch, index)
 
-        return [run_next_step, *(partial(run_horizon, *each) for each in enumerate(self._horizons))]
+        def run_paper(runs: Records) -> None:
+            for ahead, name in enumerate(("next", *self._horizons)):
+                paper.run(states[f"paper.{name}"], states["features"].added, runs, batch, ahead)
+
+        ahead = [partial(run_horizon, *each) for each in enumerate(self._horizons)]
+        return [run_next_step, *ahead, *[run_paper] * ("paper.next" in states)]
 
     def explain(self, offset: int) -> None:
         """Work out a series' terms, which are not saved, without learning anything."""
@@ -229,6 +235,10 @@ def _untrained(
         states[f"horizon.{each.name}"] = own = horizon.new_horizon(options, each, width)
         risk = horizon.new_horizon_variance(options, own, len(inputs.of_volatility))
         states[f"variance.{each.name}"] = risk
+    if QUOTES in inputs.added:
+        aims = {"next": Horizon.of_steps(1)} | {each.name: each for each in options.horizons}
+        for aim, each in aims.items():
+            states[f"paper.{aim}"] = paper.new_paper(each, options.transform == "log")
     layout = BlockLayout(states)
     # Rates, penalties and the like are in the state, so series that differ in them share a pool.
     described = options.models, options.transform, options.antecedent, options.refits, inputs.added

@@ -18,6 +18,8 @@ _OF_VALUES = [
     ("features.series", 1, "value before"),
     ("features.added.quotes", 1, "usual_spread"),
     ("features.added.book", 1, "bid ask spread"),
+    ("trade", 1, "bid ask level size"),
+    ("break_even", 1, ""),
     ("features.values", 1, ""),
     ("ensemble.latest", 1, "lower upper"),
     ("ensemble.forecasts", 1, ""),
@@ -46,6 +48,7 @@ _OF_CHANGES = [
     ("kept.made", 1, "baseline move"),
     ("kept.made", 2, "realised"),
     ("features.series", 1, "scale volatility fast slow usual regime_trend unit"),
+    ("features.added.ranges", 1, "usual"),
     ("features.added.moves", 1, "last"),
     ("features.added.moves", 2, "variance"),
     ("features.added.book", 1, "rise"),
@@ -75,7 +78,8 @@ _OF_CHANGES = [
 def rescale_series(arrays: Arrays, states: Mapping[str, Any], factor: float) -> None:
     """`states` are the pooled ones among the same arrays."""
     series = states["features"].series
-    roots = ["", *(f"{name}." for name in states if name.startswith(("horizon.", "variance.")))]
+    owners = ("horizon.", "variance.", "paper.")
+    roots = ["", *(f"{name}." for name in states if name.startswith(owners))]
     for path, power, fields in _OF_VALUES + ([] if series["log"] else _OF_CHANGES):
         for array in (arrays[root + path] for root in roots if root + path in arrays):
             for part in [array[field] for field in fields.split()] or [array]:

@@ -79,6 +79,8 @@ def _forecast(words: _Words, horizons: Sequence[str]) -> _Sources:
     for name in horizons:
         own = words[f"horizon.{name}.steps"].reshape(())
         sources |= _of_horizon(_served(words, own, f"horizon.{name}."), name)
+        if len(levels):
+            sources[f"break_even@{name}"] = ("f8", words[f"paper.{name}.break_even"])
     return sources
 
 

@@ -23,6 +23,7 @@ from .bars import Bar, BarTick
 from .driving import follow_drivers
 from .partition_state import PartitionState
 from .refusals import describe_refusal
+from .screening import Screening
 from .sessions import out_of_session
 from .steps import Steps, merged, of_bars, of_ticks
 from .stream import StreamState
@@ -63,7 +64,10 @@ class Admission:
             ):
                 self._refuse_row(row, "session")
             self._refuse(self._is_open & too_low, "not_positive")
+            screening = Screening(state, ticks, self.numbers)
+            self._ticks = screening.ticks
             self._filter_order()
+            screening.count(self._is_open)
         self.accepted = rows = self._is_open.nonzero()[0]
         np.add.at(self._table.accepted, self.numbers[rows], 1)
         np.maximum.at(self._table.latest, self.numbers[rows], self.times[rows])
@@ -195,4 +199,4 @@ class Admission:
             assert bars is not None
             if bars.end is not None and tick.time >= bars.end + bars.holds_end:
                 self._bars.append((row, bars.take()))
-            bars.add(tick, stream.calendar)
+            bars.add(tick, stream.calendar, stream.settings.transform == "log")

@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from tickwise_models.inputs.market import ASK, BID, MARKET_FIELDS, SIDE, VOLUME
+from tickwise_models.inputs.market import (
+    ASK,
+    BID,
+    MARKET_FIELDS,
+    SIDE,
+    VOLUME,
+    is_crossed,
+    is_mid,
+    is_stub,
+)
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ..core.calendar import Calendar
@@ -36,6 +45,13 @@ class Bar(NamedTuple):
     realised: float  # the root of its ticks' summed squared moves
 
 
+def _is_false_mid(value: float, market: list[float] | None, is_log: bool) -> bool:
+    if market is None:
+        return False
+    bid, ask = market[BID], market[ASK]
+    return bool((is_crossed(bid, ask) or is_stub(bid, ask, is_log)) and is_mid(value, bid, ask))
+
+
 class Bars(Struct, gc=False):
     """The open bar of a stream, or its forming candle. `end` is None between them."""
 
@@ -54,15 +70,24 @@ class Bars(Struct, gc=False):
     inputs: dict[str, float] | None = None
     holds_end: bool = False  # it ends at an exchange's close, and takes the closing print
 
-    def add(self, tick: BarTick, calendar: Calendar) -> None:
-        """Put a tick in its bar. An earlier bar must have been taken first."""
-        if self.end is not None:
+    def add(self, tick: BarTick, calendar: Calendar, is_log: bool) -> None:
+        """Put a tick in its bar. An earlier bar must have been taken first.
+
+        The mid of a bad quote counts only in a bar that has nothing else, whose step holds it back.
+        """
+        starts = self.end is None
+        if not starts and (self.market or tick.market):
+            if _is_false_mid(self.close, self.market, is_log):
+                starts = True
+            elif _is_false_mid(tick.value, tick.market, is_log):
+                tick = tick._replace(value=self.close, high=self.high, low=self.low, market=None)
+        if not starts:
             self.realised = math.hypot(self.realised, tick.value - self.close)
         time, self.close, high, low, appended, _, _ = tick
         if self.end is None:
             self.end, self.opens = calendar.bar_end(time, self.interval), None
             self.holds_end = calendar.holds_end(self.end)
-        else:
+        if not starts:
             high, low = max(high, self.high), min(low, self.low)
         self.high, self.low = high, low
         self.gather(tick)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from tickwise_models.inputs.registry import RANGE
 from tickwise_models.numeric.batch import REGIME, Batch
 from tickwise_models.numeric.types import Floats, Ints
 from tickwise_models.pool.pool import Pool, new_runs
@@ -15,6 +16,7 @@ from .events import add_findings, find_events
 from .joining import between_joins
 from .outcome import PoolSteps
 from .partition_state import PartitionState
+from .screening import WILD_RANGE
 from .steps import Steps
 
 _logger = logging.getLogger("tickwise")
@@ -72,6 +74,9 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
 
     failures = pool.learn(runs, batch, given, refitters)
 
+    if RANGE in pool.inputs.added:
+        for row in rows[batch.steps["span"] != steps.spans[rows]].tolist():
+            state.count_ignored(WILD_RANGE, state.numbered[steps.numbers.item(row)])
     first_steps = table.step[numbers] + 1
     events = find_events(batch.steps, runs, first_steps)
     for run, (stream, own) in enumerate(zip(streams, refitters, strict=True)):

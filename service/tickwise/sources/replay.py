@@ -11,6 +11,7 @@ from ..core.exchanges import load_schedules
 from ..core.series import Series, driver_names, merged_columns
 from ..core.times import LATEST
 from ..engine import Engine, Learned, StreamState
+from ..engine.screening import LEFT_OUT
 from ..errors import FileError
 from ..formats.records import Feed, Heartbeat
 from .calendar_fit import calendar_notices
@@ -81,5 +82,10 @@ class Replay:
             if driver not in self.refused:
                 notices.append(f"the driver {driver} was given no file, so it adds nothing")
         if stream := self.engine.streams.get(self._series.symbol):
+            notices += [
+                f"{stream.symbol}: left out {what}: {stream.ignored[name]:,}"
+                for name, what in LEFT_OUT.items()
+                if name in stream.ignored
+            ]
             notices += calendar_notices(self._series, stream.calendar)
         return notices

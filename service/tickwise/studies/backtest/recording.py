@@ -47,7 +47,7 @@ class Recording:
         self._quantiles[..., rows], self._shortfalls[..., rows] = batch.quantiles, batch.shortfalls
         if len(batch.break_even):
             if self._quotes is None:
-                self._quotes = np.full((len(self._steps), 4), np.nan)
+                self._quotes = np.full((len(self._steps), 2 + batch.break_even.shape[1]), np.nan)
             self._quotes[rows] = np.hstack([batch.market[:, [BID, ASK]], batch.break_even])
 
     def trace(self, snapshot: Snapshot, settings: StreamSettings) -> Trace:

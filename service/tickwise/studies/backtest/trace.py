@@ -36,7 +36,7 @@ class Trace:
     weights: Floats  # (models + 1, steps): "no change" first
     rule_coordinates: Floats  # (steps, dimensions)
     settings: StreamSettings
-    quotes: Floats | None  # (steps, 4): the bid, the ask, and the two break-even levels
+    quotes: Floats | None  # by step: the bid, the ask, and two break-even levels for each aim
     horizons: dict[str, Records]
     scaled_quantiles: dict[str | None, NDArray[np.float32]]  # by horizon: (levels, steps)
     scaled_shortfalls: dict[str | None, NDArray[np.float32]]  # likewise
@@ -97,7 +97,8 @@ class Trace:
         if self.quotes is None:
             return np.full(len(self.steps), np.nan)
         forecasts = self.served(horizon)["forecast"]
-        edges: Floats = edge(forecasts, self.steps["value"], *self.quotes[:, 2:].T)
+        first = 2 + 2 * (None, *self.horizons).index(horizon)
+        edges: Floats = edge(forecasts, self.steps["value"], *self.quotes[:, first : first + 2].T)
         return edges
 
     def changes(self, before: Floats, after: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tickwise_models.inputs.market import is_stub
 from tickwise_models.numeric.types import Floats, Ints
 
 from ...core.config import parse_horizon
@@ -47,7 +48,9 @@ class _Orders(NamedTuple):
 def trade(trace: Trace, horizon: str | None, latency: int) -> Result:
     """Cross the spread whenever `edge` is positive and no position is open."""
     assert trace.quotes is not None
-    bids, asks = _standing(trace.quotes[:, 0], trace.quotes[:, 1])
+    bids, asks = _standing(
+        trace.quotes[:, 0], trace.quotes[:, 1], trace.snapshot.transform == "log"
+    )
     aims = trace.aims(horizon)
     made, opens, closes, free_from = _orders(trace, horizon, aims.made, aims.met, latency)
     forecasts, last = trace.served(horizon)["forecast"][made], trace.steps["value"][made]
@@ -56,7 +59,7 @@ def trade(trace: Trace, horizon: str | None, latency: int) -> Result:
     signals = (trace.edges(horizon)[made] > 0).nonzero()[0]
     taken = signals[_one_at_a_time(made[signals], free_from[signals])]
     long, short = bids[closes] - asks[opens], bids[opens] - asks[closes]
-    gross = (np.where(forecasts > trace.quotes[made, 3], long, short) * per_price)[taken]
+    gross = (np.where(forecasts > last, long, short) * per_price)[taken]
     nets = gross - 2 * trace.settings.fee
 
     # Half of all orders are buys, which wait for a fall. The others are sells, and wait for a rise.
@@ -69,9 +72,10 @@ def trade(trace: Trace, horizon: str | None, latency: int) -> Result:
     return Result(_outcome(net, len(nets)), len(nets), net, float(nets.sum()), fee, saved)
 
 
-def _standing(bids: Floats, asks: Floats) -> tuple[Floats, Floats]:
-    """Each step's quote. Where it has none, or a crossed one, the last good one stands."""
-    latest = np.maximum.accumulate(np.where(bids <= asks, np.arange(len(bids)), -1))
+def _standing(bids: Floats, asks: Floats, is_log: bool) -> tuple[Floats, Floats]:
+    """Each step's quote. Where it has none, or a crossed or stub one, the last good one stands."""
+    is_good = (bids <= asks) & ~is_stub(bids, asks, is_log)
+    latest = np.maximum.accumulate(np.where(is_good, np.arange(len(bids)), -1))
     return np.append(bids, np.nan)[latest], np.append(asks, np.nan)[latest]
 
 
