@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..detail.structs import AFTER_DRIVER_JUMP, AFTER_JUMP, AFTER_SLIDE, IN_FILLER
-from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, Batch
+from ..numeric.batch import BEFORE_BREAK, EVEN, MAX_SCALED, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel
 from ..numeric.types import Floats, Record, Records
@@ -85,7 +85,9 @@ def _look_ahead(features: Features, batch: Batch, i: int) -> None:
 @kernel
 def _own_inputs(features: Features, step: Record, unit: float, inputs: Floats) -> None:
     series = features.series
-    unit = math.sqrt(unit**2 + step.night) if step.night and unit else unit
+    # Among ticks, any of the last few may be the last, and their lean is no share of a night.
+    if step.night and unit and step.marks & EVEN:
+        unit = math.sqrt(unit**2 + step.night)
     distance = change_between(median(features.values), step.value, series.log)
     if features.volatility.averages.moves > 5 and abs(distance) > JUMP * series.usual:
         step.caution = step.caution or AFTER_SLIDE
