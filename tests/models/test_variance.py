@@ -126,8 +126,9 @@ def test_it_is_of_the_right_size_where_few_ticks_move(horizon):
     served, values = (batch.steps, *batch.horizons)[-1], batch.steps["value"]
     errors = np.log(outcomes(frame["time"], values, horizon) / served["forecast"])
     for rows in (slice(1500, 4000), slice(4000, -100)):
-        ratio = np.mean(served["deviation"][rows] ** 2) / np.mean(errors[rows] ** 2)
-        assert 0.5 < ratio < 2
+        assert np.mean(served["deviation"][rows] ** 2) == pytest.approx(
+            np.mean(errors[rows] ** 2), rel=0.5
+        )
 
 
 def test_quantiles_follow_a_skewed_distribution():
@@ -135,7 +136,7 @@ def test_quantiles_follow_a_skewed_distribution():
     state, found = quantiles.new_quantiles(levels), []
     for error in errors.rvs(6000, random_state=0):
         quantiles.learn(state, error, 1.0)
-        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 0.0)
+        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 1.0, 0.0)
         found.append(state.scratch.scaled.copy())
     np.testing.assert_allclose(np.mean(found[3000:], axis=0), errors.ppf(levels), atol=0.08)
 
@@ -154,7 +155,7 @@ def test_shortfalls_are_the_means_beyond_the_quantiles():
     state, found = quantiles.new_quantiles(levels), []
     for error in errors.rvs(8000, random_state=0):
         quantiles.learn(state, error, 1.0)
-        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 0.0)
+        quantiles.predict(state.shares, state.scratch, NO_INTERVAL, 1.0, 0.0)
         found.append(state.scratch.shortfalls.copy())
     expected = [
         errors.expect(**{"ub" if level <= 0.5 else "lb": errors.ppf(level)}, conditional=True)

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.changes import change_between, value_after
+from ..inputs.seasons import weekday
 from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, RESTARTS, UNDOES, Batch
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
 from ..options import SIGNIFICANT, WINDOW, Options
-from . import blend, direction, evidence, intervals, price_evidence, quantiles, scores, tails
+from . import blend, direction, evidence, intervals, price_evidence, quantiles, scores, tails, tilts
 from .blend import Blend, new_blend
 from .direction import Direction, new_direction
 from .drift import new_drift
@@ -23,13 +24,16 @@ from .price_evidence import FULL_UP_TO, new_price_evidence
 from .quantiles import Bounds, Errors, Quantiles, new_quantiles
 from .scores import SCORE
 from .tails import Across, new_across, new_held
+from .tilts import Tilts, new_tilts
 
-# It is ready from step `warmup`, which is put off while its risk is unknown. It
-# is `across` if a break is expected to follow.
+# A forecast is ready from step `warmup`, which is put off while its risk is unknown. It is `across`
+# if a break is expected within it. `tilt` is the factor on its tails for how `unusual` its volatility is
+# and its `weekday`, and `summed` a horizon's deviation before it was calibrated, or 0.
 _LATEST = layout(
-    floats="scale volatility scaled lower upper recent_steps recent_hits deviation width",
-    ints="log warmup steps scored hits caution across",
+    floats="scale volatility scaled lower upper deviation width tilt unusual summed",
+    ints="log warmup steps caution across weekday",
 )
+_TOTALS = layout(floats="recent_steps recent_hits", ints="scored hits")
 _SETTINGS = layout(ints="warmup")
 
 
@@ -47,6 +51,8 @@ class Ensemble(NamedTuple):
     across: Across
     held: Record
     settings: Record
+    totals: Record
+    tilts: Tilts
 
 
 class Made(NamedTuple):
@@ -61,7 +67,7 @@ class Made(NamedTuple):
 
 def new_ensemble(options: Options, models: int) -> Ensemble:
     return Ensemble(
-        record(_LATEST, log=options.transform == "log", warmup=options.warmup),
+        record(_LATEST, log=options.transform == "log", warmup=options.warmup, tilt=1.0),
         new_blend(models),
         new_interval(options.level),
         new_direction(),
@@ -74,6 +80,8 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
         new_across(options.level),
         new_held(),
         record(_SETTINGS, warmup=options.warmup),
+        record(_TOTALS),
+        new_tilts(),
     )
 
 
@@ -113,7 +121,7 @@ def judge(state: Ensemble, made: Made, outcome: Outcome) -> None:
 
 @kernel
 def _score(state: Ensemble, made: Made, outcome: Outcome) -> None:
-    then, totals = made.latest, state.latest
+    then, totals = made.latest, state.totals
     for k in range(len(state.scores)):
         scaled = made.scaled[k] if k < len(made.scaled) else then.scaled
         error = outcome.change - scaled * then.scale
@@ -145,12 +153,14 @@ def _learn(state: Ensemble, made: Made, outcome: Outcome) -> None:
     if then.across and not outcome.across:  # a break that did not come says nothing of breaks
         return
     interval = interval_of(state, then.across)
-    intervals.learn(interval, outcome, abs(error) > then.width)
+    missed = abs(error) > then.width
+    intervals.learn(interval, outcome, missed)
     is_surprise = outcome.across and not then.across
     if intervals.is_halted(interval) or then.caution == AFTER_JUMP or is_surprise:
         return
-    if not tails.hold(state.held, outcome, error):
-        _learn_error(state, then.across, error, outcome.weight)
+    tilts.learn(state.tilts, then, outcome.weight, missed, interval.level)
+    if not tails.hold(state.held, outcome, error / then.tilt):
+        _learn_error(state, then.across, error / then.tilt, outcome.weight)
 
 
 @kernel
@@ -174,7 +184,9 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     for k in range(len(scaled)):
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
-    latest.deviation, latest.width = step.deviation, interval.width * interval.size
+    latest.deviation, latest.weekday = step.deviation, weekday(step.time, step.zone_offset)
+    latest.tilt = tilts.predict(state.tilts, latest, step.plain) if step.plain > 0.0 else 1.0
+    latest.width = interval.width * interval.size * latest.tilt
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
     up, down = direction.predict(state.direction, latest.scaled, by_strength)
 
@@ -215,7 +227,9 @@ def predict_tails(state: Ensemble) -> None:
         upper = change_between(state.forecasts[-1], latest.upper, latest.log) / latest.deviation
     bounds = Bounds(lower, upper, 1.0 - state.interval.level)
     shares = state.across.errors.shares if latest.across else state.quantiles.shares
-    quantiles.predict(shares, state.quantiles.scratch, bounds, latest.deviation * latest.log)
+    quantiles.predict(
+        shares, state.quantiles.scratch, bounds, latest.tilt, latest.deviation * latest.log
+    )
 
 
 @kernel
@@ -223,6 +237,7 @@ def _restart(state: Ensemble) -> None:
     """Skill and intervals that were earned on slower steps must be earned again."""
     state.latest.warmup = state.latest.steps + state.settings.warmup
     state.interval.steps = 0
+    tilts.restart(state.tilts)
     evidence.forget(state.evidence)
     evidence.forget(state.blend.evidence)
     state.price_evidence.gain = state.price_evidence.noise = state.price_evidence.shared = 0.0

@@ -95,15 +95,16 @@ def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float,
 
 
 @kernel
-def predict(shares: Floats, wanted: Levels, bounds: Bounds, convexity: float) -> None:
+def predict(shares: Floats, wanted: Levels, bounds: Bounds, tilt: float, convexity: float) -> None:
     """Each is rounded as it will be published, so that all its readers get the same number.
 
-    `convexity` is the deviation if errors are of logarithms, whose mean is not that of the values.
+    The errors were learned over a `tilt` like this one. `convexity` is the deviation if errors are of logarithms, whose mean is not that of the values.
     """
     for k in range(len(wanted.levels)):
         level = wanted.levels[k]
         found, below = quantile(shares, level)
         mean, variance = _beyond(shares, level, found, below)
+        found, mean, variance = tilt * found, tilt * mean, tilt**2 * variance
         scaled = _beside(bounds, level, found)
         scaled = max(scaled, wanted.scaled[k - 1]) if k else scaled
         mean += scaled - found + 0.5 * min(convexity, 0.3) * variance

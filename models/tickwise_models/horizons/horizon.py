@@ -21,6 +21,7 @@ from ..numeric.batch import (
     EVEN,
     MAX_SCALED,
     RESTARTS,
+    SLOW,
     STEP,
     SURGES,
     Batch,
@@ -31,7 +32,8 @@ from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, copy
 from ..options import Options
 from ..options.horizons import Horizon
-from . import clock, deviation, pending, readouts, variance
+from . import calibration, clock, deviation, pending, readouts, variance
+from .calibration import Calibration, new_calibration
 from .clock import new_clock
 from .deviation import new_deviation
 from .pending import Pending, new_pending
@@ -41,7 +43,9 @@ from .variance import LATEST, Variance, new_variance
 _UNSHARED = 64  # forecasts that can wait and each be scored
 _INTERVAL_RATE = 0.05  # faster than a step's, since independent outcomes are few
 _MOST_PRECISION = 4.0  # changes: volatility wanders within a horizon, however many it holds
+_FIRST_SHARE = 0.1  # of the variance that one move implies, which may be a rare or a wild one
 _SURGE_STEPS = 3.0  # that a surge is seen in
+_FIRST_SLOPE = -0.08  # a calm spell can end within a horizon, and a wild one fade
 _FIRST_WIDTH = 1.1  # over that for normal errors: the first deviations rest on few outcomes
 
 
@@ -67,6 +71,7 @@ class HorizonState(NamedTuple):
     readouts: Readouts
     ensemble: Ensemble
     waiting: Waiting
+    calibration: Calibration
     scratch: Scratch
 
 
@@ -75,10 +80,10 @@ def new_horizon(options: Options, horizon: Horizon, inputs: int) -> HorizonState
     served, ring = new_ensemble(options, models), new_pending(_UNSHARED, length)
     for interval in (served.interval, served.across.interval):
         interval["rate"], interval["width"] = _INTERVAL_RATE, _FIRST_WIDTH * interval["width"]
-    slots = len(ring.slots)
+    served.tilts.levels["slope"], slots = _FIRST_SLOPE, len(ring.slots)
     waiting = Waiting(
         ring,
-        np.zeros(slots, served.latest.dtype),
+        np.full(slots, served.latest),
         np.zeros(slots, direction.MADE),
         np.zeros((slots, models + 1)),
         np.zeros((slots, models + 2)),
@@ -93,6 +98,7 @@ def new_horizon(options: Options, horizon: Horizon, inputs: int) -> HorizonState
         new_readouts(options, inputs, length),
         served,
         waiting,
+        new_calibration(),
         Scratch(np.zeros(models), np.zeros((models, inputs + 1))),
     )
 
@@ -163,12 +169,19 @@ def _advance(state: HorizonState, risk: Variance, step: Record) -> bool:
     if time.is_clock:  # it came after the horizons that it closed
         _realise(state, risk, step, reopens)
     elapsed = (step.elapsed if time.is_clock else 1.0) / time.length
+    if step.marks & (SURGES | RESTARTS):
+        calibration.restart(state.calibration)
     if step.marks & SURGES:
         deviation.restart(state.deviation, _SURGE_STEPS * step.baseline**2, _SURGE_STEPS * elapsed)
     elif step.marks & RESTARTS:
         time.outcomes, time.gap = 0.0, gap
         if not time.is_clock:
             deviation.restart(state.deviation, 0.0, 0.0)
+    elif (
+        state.steps[0].scale == 0.0 or state.deviation.slow_time == 0.0
+    ):  # it has just begun to move
+        if step.scale > 0.0 and elapsed > 0.0:
+            deviation.restart(state.deviation, _FIRST_SHARE * step.baseline**2, elapsed)
     elif time.steps and (step.marks & AFTER_BREAK or not is_silent):
         deviation.learn_step(state.deviation, step.square / step.season, elapsed)
     clock.advance(time, now, gap, step.value)
@@ -244,6 +257,8 @@ def _judge(state: HorizonState, index: int, value: float) -> None:
         intervals.learn_size(
             ensemble.interval_of(state.ensemble, across), error / then.deviation, weight
         )
+        if then.summed and not across and then.caution != AFTER_JUMP:
+            calibration.learn(state.calibration, then.summed, error, weight, bool(time.is_doubted))
     aging = weight if change != 0.0 else 0.0
     outcome = Outcome(
         value,
@@ -266,6 +281,7 @@ def _judge(state: HorizonState, index: int, value: float) -> None:
 def _forecast(state: HorizonState, risk: Variance, step: Record, outlook: Record) -> None:
     own = state.steps[0]
     own.value, own.caution, own.jump, own.shift = step.value, step.caution, step.jump, step.shift
+    own.time, own.zone_offset = step.time, step.zone_offset
     own.has_skill, own.marks = False, step.marks & ~BEFORE_BREAK | BEFORE_BREAK * outlook.across
     own.scale = own.volatility = per_unit = walk = 0.0
     if step.scale > 0.0:
@@ -279,6 +295,15 @@ def _forecast(state: HorizonState, risk: Variance, step: Record, outlook: Record
         per_unit = step.scale / own.scale
     own.baseline = state.deviation.applied * walk
     own.deviation = state.deviation.applied * variance.predict(risk, walk, step.move)
+    state.ensemble.latest.summed = 0.0
+    if own.deviation > 0.0 and not step.marks & SLOW:
+        overlap = max(state.clock.overlap, 1.0)
+        factor = calibration.predict(
+            state.calibration, own.deviation, overlap, bool(step.marks & EVEN)
+        )
+        state.ensemble.latest.summed = own.deviation
+        own.baseline, own.deviation = factor * own.baseline, factor * own.deviation
+    own.plain = own.deviation / math.sqrt(outlook.share)
     own.deviation = variance.widen(risk, own.deviation, outlook.night, step.doubt)
     is_one_step = outlook.steps == 1.0 and outlook.night == step.night
     if is_one_step and own.deviation > 0.0 and (step.marks & EVEN or not state.clock.is_clock):

@@ -8,6 +8,8 @@ from ..combine.ensemble import Ensemble, Made
 from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.breaks.spacing import DAILY
+from ..inputs.registry import SEASON
+from ..inputs.variability import SEASON_GAIN
 from ..numeric.batch import CORRECTS, DRIFT, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel, layout, record
@@ -101,6 +103,7 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     step, latest = batch.steps[i], state.latest
     variance.follow(risk.variance, batch, i)
     deviation = variance.predict(risk.variance, step.baseline, step.move)
+    step.plain = deviation * math.exp(-0.5 * batch.variance_inputs[i, SEASON] / SEASON_GAIN)
     step.doubt = max(step.doubt - deviation**2, 0.0)
     step.deviation = variance.widen(risk.variance, deviation, step.night, step.doubt)
     step.volatility_skill = risk.record.gain if risk.record.steps else math.nan

@@ -83,11 +83,15 @@ def slot_at(time: int, zone_offset: int, pace: float) -> int:
     if 50 * _SECOND <= pace < 16 * _HOUR:
         return local % _DAY // _QUARTER
     if 16 * _HOUR <= pace < 3 * _DAY:
-        if time % _DAY == 0:  # a bare date, which is that date in every zone
-            local = time
-        # The day turns at 22:00, so that a midnight in another zone keeps its weekday all year.
-        return _FIRST_WEEKDAY + (local + 2 * _HOUR) // _DAY % 7
+        is_date = time % _DAY == 0  # a bare one, which is that date in every zone
+        return _FIRST_WEEKDAY + weekday(time, 0 if is_date else zone_offset)
     return NO_SEASON
+
+
+@kernel
+def weekday(time: int, zone_offset: int) -> int:
+    """The day turns at 22:00, so that a midnight in another zone keeps its weekday all year."""
+    return (time + zone_offset + 2 * _HOUR) // _DAY % 7
 
 
 def change_zone(seasons: Seasons, offset: int, *others: Floats) -> None:

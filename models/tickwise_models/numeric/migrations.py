@@ -13,6 +13,7 @@ from .types import Arrays
 _MINUTE = 60 * 10**9
 _HOUR, _DAY = 60 * _MINUTE, 24 * 60 * _MINUTE
 _CLOSE = 103  # the slot in which version 2 learned the size of a night
+_TOTALS = ["recent_steps", "recent_hits", "scored", "hits"]
 _WITH_THE_NIGHT = "features.variability.status", "risk.variance.kept.made"
 
 
@@ -55,6 +56,10 @@ def _with_fields(old: NDArray[Any], **more: NDArray[Any]) -> NDArray[Any]:
     return new
 
 
+def _without(old: NDArray[Any], fields: list[str]) -> NDArray[Any]:
+    return np.array(repack_fields(old[[n for n in old.dtype.names or () if n not in fields]]))
+
+
 def _record(shape: tuple[int, ...] = (), **first: float) -> NDArray[Any]:
     """Records with only these fields, which the first of them has."""
     new = np.zeros(shape, [(name, np.asarray(value).dtype.str) for name, value in first.items()])
@@ -65,13 +70,14 @@ def _record(shape: tuple[int, ...] = (), **first: float) -> NDArray[Any]:
 def _from_version_2(saved: Arrays) -> Arrays:
     if (clock := saved.get("features.seasons.clock")) is None:
         return saved
-    saved = saved | {  # a forecast that waits no longer keeps what only the latest needs
-        name: repack_fields(array[["forecast", "up", "down", "moved", "case"]])
-        for name, array in saved.items()
-        if name.endswith(".waiting.direction")
-    }
-    others = [name for name in clock.dtype.names or () if name != "closes_at"]
-    arrays = saved | {"features.seasons.clock": np.array(repack_fields(clock[others]))}
+    arrays = saved | {"features.seasons.clock": _without(clock, ["closes_at"])}
+    for path, array in saved.items():  # a forecast that waits keeps only what it is judged by
+        if path.endswith(("ensemble.latest", "waiting.latest")):
+            arrays[path] = _without(array, _TOTALS)
+        if path.endswith("ensemble.latest"):
+            arrays[path.replace("latest", "totals")] = repack_fields(array[_TOTALS])
+        if path.endswith("waiting.direction"):
+            arrays[path] = repack_fields(array[["forecast", "up", "down", "moved", "case"]])
     pace, series = saved["features.pace.status"], saved["features.series"]
     if "features.pace.gaps" not in saved or pace["gaps"] < 16:
         return arrays

@@ -35,7 +35,7 @@ _OF_VALUES = [
 ]
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
-    ("latest.steps", 1, "change lasting jump shift scale volatility move baseline deviation"),
+    ("latest.steps", 1, "change lasting jump shift scale volatility move baseline deviation plain"),
     ("latest.steps", 2, "square night doubt"),
     ("features.surges.status", 1, "highest"),
     ("features.surges.sizes", 1, ""),
@@ -58,16 +58,16 @@ _OF_CHANGES = [
     ("features.volatility.first_moves", 2, ""),
     ("features.changes", 1, ""),
     ("features.jumps", 1, "size peak largest_undone usual"),
-    ("ensemble.latest", 1, "scale volatility deviation"),
+    ("ensemble.latest", 1, "scale volatility deviation summed"),
     ("ensemble.scores", 2, "change_square recent_square"),
     ("fuzzy.latest", 1, "volatility"),
     ("fuzzy.errors", 1, "absolute"),
     ("fuzzy.errors", 2, "square naive_square"),
     ("tree.progress", 1, "scale"),
     ("tree.averages", 1, "net gross above_fast above_slow"),
-    ("steps", 1, "jump shift scale volatility baseline deviation"),
+    ("steps", 1, "jump shift scale volatility baseline deviation plain"),
     ("deviation", 2, "fast_sum mid_sum slow_sum"),
-    ("waiting.latest", 1, "scale volatility deviation"),
+    ("waiting.latest", 1, "scale volatility deviation summed"),
     ("waiting.pending.slots", 1, "scale unit expected"),
     ("readouts.pending.slots", 1, "scale unit expected"),
     ("readouts.fuzzy.errors", 1, "absolute"),
@@ -86,6 +86,10 @@ def rescale_series(arrays: Arrays, states: Mapping[str, Any], factor: float) -> 
                 part *= factor**power
     if not series["log"]:
         variability.rescale(states["features"].variability, factor)
+        for path, array in arrays.items():
+            if path.endswith(("tilts.levels", "calibration.status")):  # log deviation, and variance
+                power = 1 if path.endswith("levels") else 2
+                array["mean"] += power * math.log(factor) * (array["steps"] > 0)
     if not series["log"] and "msed.ring.rows" in arrays:
         arrays["msed.ring.rows"][:, 0] *= factor
     if series["levels"]:

@@ -39,7 +39,7 @@ def _served(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
 
 def _record(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
     """How those forecasts have done."""
-    totals, scores = words[f"{prefix}ensemble.latest"], words[f"{prefix}ensemble.scores"]
+    totals, scores = words[f"{prefix}ensemble.totals"], words[f"{prefix}ensemble.scores"]
     return {
         "evidence": ("f6", step["evidence"]),
         "baseline": ("f5", step["baseline"]),

@@ -38,6 +38,14 @@ def is_daily(spacing: Record) -> bool:
 
 
 @kernel
+def is_slow(spacing: Record) -> bool:
+    """Whether the steps are days, or bars of about a minute or more, some of which may be missing."""
+    return is_daily(spacing) or bool(
+        spacing.even > 0.6 and spacing.ties < 0.6 and spacing.bar >= _SLOW
+    )
+
+
+@kernel
 def usual(spacing: Record) -> float:
     """The time that a step takes, in nanoseconds."""
     return float(spacing.bar if is_even(spacing) else spacing.mean * (1.0 - spacing.ties))

@@ -10,11 +10,13 @@ import numpy as np
 from ...numeric.jit import kernel, layout
 from ...numeric.types import Floats, Ints, Record, Records
 from ...numeric.vectors import fill
+from ..seasons import weekday
 from . import closes
 from .spacing import DAY, HOUR
 
 _HABITS = 6
 _RATE = 0.4  # so a break is expected once it has come twice running, until it has failed twice
+_TWICE = 0.63  # of a chance, above that of a break that comes every other time
 _UNKNOWN = -1.0
 NEVER = 2**63 - 1
 
@@ -41,28 +43,22 @@ def new_timetable() -> Timetable:
 
 
 @kernel
-def _weekday(time: int) -> int:
-    """The day turns at 22:00, so that a midnight keeps its weekday when the clocks change."""
-    return (time + 2 * HOUR) // DAY % 7
-
-
-@kernel
 def _next_time(habit: Record, since: int) -> int:
     return since + (int(habit.closes) - since) % DAY
 
 
 @kernel
 def _is_expected(table: Timetable, k: int, time: int) -> bool:
-    chance, rate = table.chances[k, _weekday(time)], table.habits[k].rate
+    chance, rate = table.chances[k, weekday(time, 0)], table.habits[k].rate
     if chance == _UNKNOWN:
         return bool(rate > 0.5)
-    return bool(chance > (0.3 if rate > 0.8 else 0.5))
+    return bool(chance > (0.3 if rate > 0.8 else _TWICE))
 
 
 @kernel
 def _note(table: Timetable, k: int, has_closed: bool) -> None:
     habit = table.habits[k]
-    day, has_failed = _weekday(habit.due), _is_expected(table, k, habit.due) and not has_closed
+    day, has_failed = weekday(habit.due, 0), _is_expected(table, k, habit.due) and not has_closed
     habit.failed = 0 if has_closed else habit.failed + has_failed
     chance = habit.rate if table.chances[k, day] == _UNKNOWN else table.chances[k, day]
     table.chances[k, day] = max(chance + _RATE * (has_closed - chance), 1e-9)
@@ -96,7 +92,7 @@ def learn(table: Timetable, start: int, end: int, age: float, spacing: Record) -
     else:
         _note(table, found, True)
         closes.learn(table.habits[found], float(start - table.habits[found].due), spacing)
-    day, length = _weekday(start), float(end - start)
+    day, length = weekday(start, 0), float(end - start)
     is_longer = length > table.lengths[found, day] + 12 * HOUR and table.lengths[found, day] > 0.0
     table.longer[found, day] = table.longer[found, day] + 1 if is_longer else 0
     if table.longer[found, day] % 3 == 0:
@@ -126,7 +122,7 @@ def _begin(table: Timetable, start: int, age: float) -> int:
     habit.rate = 1.0 if age < DAY else _RATE
     fill(table.chances[found], _UNKNOWN)
     fill(table.lengths[found], 0.0)
-    table.chances[found, _weekday(start)] = 1.0 if age < 7 * DAY else _RATE
+    table.chances[found, weekday(start, 0)] = 1.0 if age < 7 * DAY else _RATE
     return found
 
 
@@ -142,7 +138,7 @@ def next_break(table: Timetable, since: int) -> tuple[int, float, float]:
                 break
             if _is_expected(table, k, time):
                 start, spread = time, habit.spread
-                length = table.lengths[k, _weekday(time)] or habit.length
+                length = table.lengths[k, weekday(time, 0)] or habit.length
             time += DAY
     return start, length, spread
 
