@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .combine import ensemble
 from .detail.rows import RowReader
 from .detail.structs import ForecastDetail, Refitted
-from .horizons import clock, horizon
+from .horizons import clock
+from .horizons.state import HorizonState, begin_at
 from .inputs import seasons
 from .inputs.breaks import plan
 from .inputs.registry import QUOTES, Inputs
@@ -110,7 +111,7 @@ class Forecaster:
                 copy_widened(state, new.states[name], None if name == "risk" else len(self.inputs))
         for each, state in new._horizons():
             if (old := renamed.get(each[1:])) is None:
-                horizon.begin_at(state, self.latest["value"])
+                begin_at(state, self.latest["value"])
             else:
                 copy_widened(self.states[f"horizon.{old}"], state, len(self.inputs))
                 copy_widened(self.states[f"variance.{old}"], new.states[f"variance.{each.name}"])
@@ -121,7 +122,7 @@ class Forecaster:
         new.pool.explain(new.offset)
         return new
 
-    def _horizons(self) -> list[tuple[Horizon, horizon.HorizonState]]:
+    def _horizons(self) -> list[tuple[Horizon, HorizonState]]:
         return [(each, self.states[f"horizon.{each.name}"]) for each in self.options.horizons]
 
     def rescaled(self, factor: float, driver: int | None = None) -> "Forecaster":

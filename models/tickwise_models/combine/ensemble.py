@@ -8,7 +8,7 @@ import numpy as np
 from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.changes import change_between, value_after
 from ..inputs.seasons import weekday
-from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, RESTARTS, UNDOES, Batch
+from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, RESTARTS, SURGES, UNDOES, Batch
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
@@ -172,6 +172,8 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
     latest.steps += 1
     if step.marks & RESTARTS:
         _restart(state)
+    if step.marks & (RESTARTS | SURGES):
+        tilts.restart(state.tilts)
     if not step.deviation > 0.0:  # it has not moved yet, and a risk of zero would be believed
         latest.warmup = max(latest.warmup, latest.steps + 1)
     if state.held.weight and (step.caution != AFTER_JUMP or step.marks & UNDOES):
@@ -185,7 +187,9 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
     latest.deviation, latest.weekday = step.deviation, weekday(step.time, step.zone_offset)
-    latest.tilt = tilts.predict(state.tilts, latest, step.plain) if step.plain > 0.0 else 1.0
+    latest.tilt, latest.unusual = 1.0, 0.0
+    if step.plain > 0.0 and not step.aftershock:
+        latest.tilt = tilts.predict(state.tilts, latest, step.plain)
     latest.width = interval.width * interval.size * latest.tilt
     latest.scaled = blend.predict(state.blend) if ready and step.caution != IN_FILLER else 0.0
     up, down = direction.predict(state.direction, latest.scaled, by_strength)
@@ -237,7 +241,6 @@ def _restart(state: Ensemble) -> None:
     """Skill and intervals that were earned on slower steps must be earned again."""
     state.latest.warmup = state.latest.steps + state.settings.warmup
     state.interval.steps = 0
-    tilts.restart(state.tilts)
     evidence.forget(state.evidence)
     evidence.forget(state.blend.evidence)
     state.price_evidence.gain = state.price_evidence.noise = state.price_evidence.shared = 0.0

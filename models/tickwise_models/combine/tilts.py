@@ -42,7 +42,9 @@ def predict(tilts: Tilts, latest: Record, plain: float) -> float:
     rate, size = max(1.0 / level.steps, _USUAL_RATE), math.log(plain)
     level.mean += rate * (size - level.mean)
     level.variance = smooth(level.variance, (size - level.mean) ** 2, rate)
-    latest.unusual = clip((size - level.mean) / math.sqrt(level.variance + 1e-4), 2.5)
+    distance = (size - level.mean) / math.sqrt(level.variance + 1e-4)
+    # Of a volatility far beyond the usual nothing has been learned, and it is no noise.
+    latest.unusual = clip(distance, max(min(2.0, 4.5 - abs(distance)), 0.0))
     tilt = level.slope * latest.unusual + latest.across * tilts.weekdays[latest.weekday]
     return math.exp(clip(tilt, _MOST))
 

@@ -14,9 +14,11 @@ from ..numeric.types import Record
 _DOUBTED = math.log(1.35)
 _PRIOR, _MEMORY = 1.0, 0.998
 
-# `ratio` is `whole` over `summed`, and `applied` the factor that it gives a deviation.
+# `ratio` is `whole` over `summed`, and `applied` the factor that it gives a deviation. `square` and
+# `realised` are what the last step added to these sums, and to those of the waiting forecasts.
 _DEVIATION = layout(
-    floats="fast_sum fast_time mid_sum mid_time slow_sum slow_time whole summed ratio applied"
+    floats="fast_sum fast_time mid_sum mid_time slow_sum slow_time whole summed ratio applied "
+    "square realised"
 )
 
 
@@ -27,7 +29,7 @@ def new_deviation() -> Record:
 @kernel
 def learn_step(state: Record, square: float, elapsed: float) -> None:
     """`elapsed` is in horizons. Each sum remembers some horizons, and at least some steps."""
-    kept = 1.0 - min(2.0 * elapsed, 0.25)
+    state.square, kept = square, 1.0 - min(2.0 * elapsed, 0.25)
     state.fast_sum = max(kept * state.fast_sum + square, 1e-280)
     state.fast_time = kept * state.fast_time + elapsed
     kept = 1.0 - min(elapsed / 2.0, 0.05)
@@ -39,10 +41,20 @@ def learn_step(state: Record, square: float, elapsed: float) -> None:
 
 
 @kernel
+def revise(state: Record, square: float) -> None:
+    """Put this in the place of the last step's square."""
+    more, state.square = square - state.square, square
+    state.fast_sum = max(state.fast_sum + more, 1e-280)
+    state.mid_sum = max(state.mid_sum + more, 1e-280)
+    state.slow_sum = max(state.slow_sum + more, 1e-280)
+
+
+@kernel
 def restart(state: Record, square: float, elapsed: float) -> None:
     """As if there had been only these squares, in that time."""
     state.fast_sum = state.mid_sum = state.slow_sum = square
     state.fast_time = state.mid_time = state.slow_time = elapsed
+    state.square = 0.0
 
 
 @kernel

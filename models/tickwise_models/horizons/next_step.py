@@ -104,7 +104,7 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     variance.follow(risk.variance, batch, i)
     deviation = variance.predict(risk.variance, step.baseline, step.move)
     step.plain = deviation * math.exp(-0.5 * batch.variance_inputs[i, SEASON] / SEASON_GAIN)
-    step.doubt = max(step.doubt - deviation**2, 0.0)
+    step.doubt = max(max(step.doubt, step.aftershock) - deviation**2, 0.0)
     step.deviation = variance.widen(risk.variance, deviation, step.night, step.doubt)
     step.volatility_skill = risk.record.gain if risk.record.steps else math.nan
     ensemble.forecast(state, step, batch.scaled[:, i], _counts_moves(step))

@@ -15,17 +15,20 @@ from ..numeric.jit import direct_entry, kernel
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, fill, median
 from ..options import Options
-from . import added, drivers, jumps, measuring, pace, variability, volatility
+from . import added, aftershocks, drivers, jumps, measuring, pace, variability, volatility
 from .breaks import outlook
 from .changes import change_between
 from .jumps import JUMP
-from .measuring import FAST, SLOW
+from .measuring import FAST_RATE, SLOW_RATE
 from .registry import CALENDAR, DIRECTION, DRIFT, EARLIER, OWN_COUNT, RECENT, SPIKE
 from .seasons import CLOSE
 from .series import Features
 
 _SPIKE_FROM = 4.0  # a spike starts this many volatilities from the median of the last values
-_FAST_NOISE, _SLOW_NOISE = math.sqrt(FAST / (2 - FAST)), math.sqrt(SLOW / (2 - SLOW))
+_FAST_NOISE, _SLOW_NOISE = (
+    math.sqrt(FAST_RATE / (2 - FAST_RATE)),
+    math.sqrt(SLOW_RATE / (2 - SLOW_RATE)),
+)
 # Spikes are rare and a slot's mean is small: without a gain the ridge penalty would erase them.
 _SPIKE_GAIN, _CALENDAR_GAIN = 6.0, 3.0
 
@@ -51,7 +54,9 @@ def prepare(first: Features, runs: Records, batch: Batch, given: Floats) -> None
         )
         breaks = first.breaks
         prefetch_next(
-            (first.surges, breaks.status, breaks.spacing, breaks.sizes.status), runs, index
+            (first.surges, first.aftershocks, breaks.status, breaks.spacing, breaks.sizes.status),
+            runs,
+            index,
         )
         features = shifted(first, run.offset)
         for i in range(run.start, run.stop):
@@ -78,6 +83,8 @@ def _look_ahead(features: Features, batch: Batch, i: int) -> None:
         outlook.look(
             features.breaks, features.seasons, step, batch.reaches[k], batch.outlooks[k, i]
         )
+    step.aftershock = aftershocks.floor(features.aftershocks)
+    step.aftershock *= features.seasons.variance[features.seasons.clock.slot]
     if step.caution == AFTER_JUMP:
         step.doubt = features.jumps.echo * step.jump**2
 

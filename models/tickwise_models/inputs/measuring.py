@@ -12,21 +12,22 @@ from ..numeric.batch import (
     MAX_SCALED,
     OUTLIER,
     RESTARTS,
+    REVISES,
+    SLOW,
     SURGES,
     UNDOES,
 )
 from ..numeric.jit import kernel
 from ..numeric.types import Ints, Record
 from ..numeric.vectors import clip, fill, push, smooth
-from . import filler, jumps, moves, pace, seasons, surges, variability, volatility
+from . import aftershocks, filler, jumps, moves, pace, seasons, surges, variability, volatility
 from .breaks import plan, sizes
 from .breaks.sizes import NOTHING
-from .breaks.spacing import is_daily
 from .changes import change_between, value_after
 from .jumps import JUMP
 from .series import Features
 
-FAST, SLOW = 0.3, 0.1  # rates of the two averages of the changes before the lags
+FAST_RATE, SLOW_RATE = 0.3, 0.1  # rates of the two averages of the changes before the lags
 _WILD = 25.0  # usual moves
 _SETTLED = 20  # steps, before which no surge can be told
 
@@ -89,11 +90,17 @@ def _learn(features: Features, step: Record, kind: int, length: float, gap: floa
             _move_values(features, step.change, 0)
     for k in range(len(features.added.moves)):
         moves.learn(features.added.moves[k], features.volatility.averages, step.lasting, gap)
-    if step.marks & EVEN or is_daily(features.breaks.spacing):
+    if step.marks & SLOW:
+        usual, is_jump = series.usual / series.divisor, features.jumps.age == 0
+        aftershocks.learn(features.aftershocks, change / series.divisor, usual, is_jump)
+    if step.marks & (EVEN | SLOW):
         _watch_for_surge(features, step, change)
 
     oldest = push(features.changes, clip(change, MAX_SCALED * series.unit))
-    series.fast, series.slow = smooth(series.fast, oldest, FAST), smooth(series.slow, oldest, SLOW)
+    series.fast, series.slow = (
+        smooth(series.fast, oldest, FAST_RATE),
+        smooth(series.slow, oldest, SLOW_RATE),
+    )
     push(features.values, step.value)
     series.before, series.direction, series.steps = series.value, np.sign(change), series.steps + 1
     series.after_break = kind != NOTHING
@@ -151,6 +158,12 @@ def _undo(features: Features, step: Record, steps: int) -> None:
     """The last so many steps were bad prints."""
     step.marks |= UNDOES
     surges.forget(features.surges, steps)
+    if steps == 1 and step.marks & SLOW:  # among ticks they recur, and are part of the risk
+        step.marks |= REVISES
+        _take_back(features)
+        sizes.revise_step(features.breaks.sizes)
+    for _ in range(steps):
+        aftershocks.take_back(features.aftershocks)
     if steps == 1 and features.series.after_break:
         sizes.take_back(features.breaks.sizes)
 
@@ -174,6 +187,7 @@ def _watch_for_surge(features: Features, step: Record, change: float) -> None:
     volatility.surge(features.volatility, variance, steps + 1)
     variability.restart(features.variability, variance, steps + 1)
     sizes.surge(features.breaks.sizes, variance, steps + 1, step.elapsed)
+    aftershocks.end(features.aftershocks)
     step.marks |= SURGES
     series.usual = math.sqrt(variance)
     fill(features.values, step.value)
@@ -202,12 +216,16 @@ def _correct(features: Features, step: Record) -> None:
             math.copysign(series.usual, change) if abs(change) > _WILD * series.usual else change
         )
     _take_back(features)
-    state, step.lasting = features.variability, lasting / series.divisor
-    state.status.baseline, state.status.season = volatility.current(features.volatility) ** 2, 1.0
-    variability.learn(state, step, series.log)
-    volatility.learn(features.volatility, step.lasting)
+    step.marks, step.lasting = (
+        step.marks | REVISES,
+        lasting / series.divisor * math.sqrt(step.season),
+    )
+    step.square = clip(step.lasting, MAX_SCALED * series.usual) ** 2
+    features.variability.status.baseline = volatility.current(features.volatility) ** 2
+    variability.learn(features.variability, step, series.log)
+    volatility.learn(features.volatility, lasting / series.divisor)
     features.changes[0], series.direction = clip(change, MAX_SCALED * series.usual), np.sign(change)
-    step.change = step.lasting = step.square = 0.0
+    step.change = 0.0
 
 
 @kernel
@@ -218,6 +236,7 @@ def _restart(features: Features, step: Record) -> None:
     variability.restart(features.variability, 0.0, 0)
     for k in range(len(features.added.moves)):
         moves.restart(features.added.moves[k])
+    aftershocks.end(features.aftershocks)
     features.seasons.clock.gaps, features.surges.status.highest = 0, 0.0
     series.scale = series.volatility = series.unit = series.fast = series.slow = 0.0
     series.regime_steps, series.regime_trend = 0, 0.0

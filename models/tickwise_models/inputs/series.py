@@ -10,6 +10,7 @@ from ..numeric.jit import layout, record
 from ..numeric.types import Floats, Record, Records
 from ..options import Options, Transform
 from .added import Added, new_added
+from .aftershocks import new_aftershocks
 from .breaks.plan import Breaks, new_breaks
 from .drivers import DRIVER
 from .filler import Filler, new_filler
@@ -48,6 +49,7 @@ class Features(NamedTuple):
     added: Added
     variability: Variability
     surges: Surges
+    aftershocks: Record
     breaks: Breaks
 
 
@@ -77,5 +79,6 @@ def new_features(options: Options, inputs: Inputs, transforms: Sequence[Transfor
         new_added(inputs, options.fee),
         new_variability(inputs),
         new_surges(),
+        new_aftershocks(),
         new_breaks(),
     )

@@ -17,16 +17,17 @@ DRIFT = 4
 AFTER_BREAK = 1  # it is the first after a night, a lunch, a weekend or a holiday
 BEFORE_BREAK = 2  # the next is expected to be, in a series with several steps a day
 EVEN = 4  # the series is one of bars or polls
-SLOW = 128  # ... of a minute or more, or one of days
 CORRECTS = 8  # it takes the place of the step before it, whose time it has
 UNDOES = 16  # it shows that a jump was a bad print
 SURGES = 32  # it shows that volatility has risen beyond all experience
 RESTARTS = 64  # steps have become much quicker, as from candles to quotes
+SLOW = 128  # the series is one of days, or of bars of a minute or more
+REVISES = 256  # what the step before it taught volatility is taken back
 
 STEP = layout(
     floats="value span realised change lasting square target jump shift weight aging "
     "scale volatility move baseline deviation volatility_skill elapsed season stretch night doubt "
-    "plain "
+    "plain aftershock "
     "forecast lower upper p_up p_down skill evidence price_evidence",
     ints="time zone_offset flags marks caution has_skill "
     "rule regime regime_time drift_time previous_regime",
@@ -69,7 +70,8 @@ class Batch(NamedTuple):
     a jump that may be undone adds `doubt`. After a break, `lasting` and `square` are as if there
     had been none: the change was expected to be `stretch` times as large. `elapsed` is the time
     that the step took, a break aside, and `season` was the factor on its variance. `plain` is
-    `deviation` with no season, break or doubt.
+    `deviation` with no season, break or doubt. `aftershock` is the variance since a jump, if that
+    has clearly risen.
 
     The arrays from `market` on are empty in a pool that has no use for them.
     """

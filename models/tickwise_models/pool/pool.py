@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..combine import ensemble
 from ..detail.rows import RowLayout
 from ..horizons import horizon, next_step, paper
+from ..horizons.state import new_horizon, new_horizon_variance
 from ..inputs import features
 from ..inputs.market import MARKET_FIELDS, SOURCES
 from ..inputs.registry import QUOTES, Inputs
@@ -232,8 +233,8 @@ def _untrained(
             states[name] = member.new_state(options, width, dimensions)
             states[f"scratch.{name}"] = np.zeros(width + len(member.extra_terms(options)))
     for each in options.horizons:
-        states[f"horizon.{each.name}"] = own = horizon.new_horizon(options, each, width)
-        risk = horizon.new_horizon_variance(options, own, len(inputs.of_volatility))
+        states[f"horizon.{each.name}"] = own = new_horizon(options, each, width)
+        risk = new_horizon_variance(options, own, len(inputs.of_volatility))
         states[f"variance.{each.name}"] = risk
     if QUOTES in inputs.added:
         aims = {"next": Horizon.of_steps(1)} | {each.name: each for each in options.horizons}

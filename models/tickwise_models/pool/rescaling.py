@@ -36,10 +36,11 @@ _OF_VALUES = [
 # These have a unit only where a change is a difference.
 _OF_CHANGES = [
     ("latest.steps", 1, "change lasting jump shift scale volatility move baseline deviation plain"),
-    ("latest.steps", 2, "square night doubt"),
+    ("latest.steps", 2, "square night doubt aftershock"),
+    ("features.aftershocks", 2, "before variance kept"),
     ("features.surges.status", 1, "highest"),
     ("features.surges.sizes", 1, ""),
-    ("features.breaks.sizes.status", 2, "squares"),
+    ("features.breaks.sizes.status", 2, "squares last"),
     ("features.variability.status", 2, "baseline"),
     ("features.variability.ranges", 2, "last recent earlier slow changes"),
     ("features.variability.intrabar", 2, "last recent earlier slow changes"),
@@ -66,7 +67,8 @@ _OF_CHANGES = [
     ("tree.progress", 1, "scale"),
     ("tree.averages", 1, "net gross above_fast above_slow"),
     ("steps", 1, "jump shift scale volatility baseline deviation plain"),
-    ("deviation", 2, "fast_sum mid_sum slow_sum"),
+    ("steps", 2, "aftershock"),
+    ("deviation", 2, "fast_sum mid_sum slow_sum square realised"),
     ("waiting.latest", 1, "scale volatility deviation summed"),
     ("waiting.pending.slots", 1, "scale unit expected"),
     ("readouts.pending.slots", 1, "scale unit expected"),

@@ -20,8 +20,9 @@ _FIRST = (2.0 * MINUTE, 8.0 * MINUTE, 2.0 * HOUR, 0.2 * DAY)
 _MEMORY = 16.0 * HOUR  # of trading
 _RATE, _MOST = 0.01, 25.0
 
-# The rate is `squares` over `time`. `kept` is the size of the last break's `kind` before it.
-_STATUS = layout(floats="squares time power kept", ints="kind")
+# The rate is `squares` over `time`, of which the `last` step gave so much. `kept` is
+# the size of the last break's `kind` before it.
+_STATUS = layout(floats="squares time last power kept", ints="kind")
 
 
 class Sizes(NamedTuple):
@@ -62,6 +63,14 @@ def learn_step(sizes: Sizes, square: float, elapsed: float) -> None:
     status, kept = sizes.status, 1.0 - min(elapsed / _MEMORY, 0.06)
     status.squares = smooth(status.squares, 0.0, 1.0 - kept) + square
     status.time = kept * status.time + elapsed
+    status.last = square
+
+
+@kernel
+def revise_step(sizes: Sizes) -> None:
+    """The last step's change was a bad print."""
+    sizes.status.squares = max(sizes.status.squares - sizes.status.last, 0.0)
+    sizes.status.last = 0.0
 
 
 @kernel
@@ -77,7 +86,7 @@ def learn(sizes: Sizes, kind: int, length: float, square: float, of_a_step: floa
     if not added > 0.0:
         return
     status, total = sizes.status, added + of_a_step
-    status.kind, status.kept = kind, sizes.worth[kind]
+    status.kind, status.kept, status.last = kind, sizes.worth[kind], 0.0
     rate = max(_RATE, 1.0 / (sizes.seen[kind] + 2.0))
     error = min(square / total, _MOST) - 1.0
     # A break that adds little shows little of its size, so it is moved as if it were a third.

@@ -14,7 +14,7 @@ DAILY = 16 * HOUR  # steps so far apart are days, or longer
 SHORTEST_BREAK = 10 * MINUTE
 _SLOW = 50 * SECOND  # faster steps share a time without correcting each other
 _RATE, _SETTLED = 0.02, 20  # gaps
-_QUICK_GAPS, _LONG_GAPS = 4, 3  # so many in a row make a new pace
+_QUICK_GAPS, _LONG_GAPS = 3, 3  # so many in a row make a new pace
 
 # `bar` is the commonest gap, by a running majority vote, and `even` the share of gaps that are one
 # bar. `ties` is the share of steps with no gap. `quick` and `long` count a run of unusual gaps.
