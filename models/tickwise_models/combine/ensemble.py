@@ -27,8 +27,8 @@ from .tails import Across, new_across, new_held
 from .tilts import Tilts, new_tilts
 
 # A forecast is ready from step `warmup`, which is put off while its risk is unknown. It is `across`
-# if a break is expected within it. `tilt` is the factor on its tails for how `unusual` its volatility is
-# and its `weekday`, and `summed` a horizon's deviation before it was calibrated, or 0.
+# if a break is expected within it. `tilt` is the factor on its tails for its `weekday` and how
+# `unusual` its volatility is. `summed` is a horizon's deviation before it was calibrated, or 0.
 _LATEST = layout(
     floats="scale volatility scaled lower upper deviation width tilt unusual summed",
     ints="log warmup steps caution across weekday",

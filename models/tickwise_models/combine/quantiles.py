@@ -98,7 +98,8 @@ def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float,
 def predict(shares: Floats, wanted: Levels, bounds: Bounds, tilt: float, convexity: float) -> None:
     """Each is rounded as it will be published, so that all its readers get the same number.
 
-    The errors were learned over a `tilt` like this one. `convexity` is the deviation if errors are of logarithms, whose mean is not that of the values.
+    The errors were learned over a `tilt` like this one. `convexity` is the deviation if they are
+    of logarithms, whose mean is not that of the values.
     """
     for k in range(len(wanted.levels)):
         level = wanted.levels[k]

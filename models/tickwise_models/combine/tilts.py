@@ -63,6 +63,12 @@ def learn(tilts: Tilts, then: Record, weight: float, missed: bool, aim: float) -
 
 
 @kernel
+def steadiness(tilts: Tilts) -> float:
+    """From 1 for a series whose volatility has hardly varied, to 0 for one like a real market's."""
+    return min(max((0.25 - math.sqrt(tilts.levels[0].variance)) / 0.1, 0.0), 1.0)
+
+
+@kernel
 def restart(tilts: Tilts) -> None:
     for level in tilts.levels:
         level.steps = 0

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..combine import blend, drift, ensemble
+from ..combine import blend, drift, ensemble, tilts
 from ..combine.ensemble import Ensemble, Made
 from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP, IN_FILLER
@@ -104,6 +104,8 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     variance.follow(risk.variance, batch, i)
     deviation = variance.predict(risk.variance, step.baseline, step.move)
     step.plain = deviation * math.exp(-0.5 * batch.variance_inputs[i, SEASON] / SEASON_GAIN)
+    if step.aftershock:
+        step.aftershock *= tilts.steadiness(state.tilts)
     step.doubt = max(max(step.doubt, step.aftershock) - deviation**2, 0.0)
     step.deviation = variance.widen(risk.variance, deviation, step.night, step.doubt)
     step.volatility_skill = risk.record.gain if risk.record.steps else math.nan

@@ -14,7 +14,7 @@ from . import calibration, clock, deviation, variance
 from .state import HorizonState
 from .variance import LATEST, Variance
 
-_MOST_PRECISION = 4.0  # changes: volatility wanders within a horizon, however many it holds
+_MOST_PRECISION = 3.0  # changes: volatility wanders within a horizon, however many it holds
 _FIRST_SHARE = 0.1  # of the variance that one move implies, which may be a rare or a wild one
 _LASTS = 0.6  # of the variance since a jump, which fades as often as not
 _SURGE_STEPS = 3.0  # that a surge is seen in

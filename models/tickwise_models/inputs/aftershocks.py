@@ -1,6 +1,7 @@
 """The size of the moves that follow a jump, which is a floor for volatility if it has risen.
 
-A series that has been steady learns to doubt its last few moves, and would be slow to follow.
+A series that has been steady learns to doubt its last few moves, and would be slow to follow. One
+whose volatility has come and gone has learned how fast to follow, and does better without a floor.
 """
 
 from ..numeric.jit import kernel, layout, record

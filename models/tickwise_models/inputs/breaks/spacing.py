@@ -39,7 +39,7 @@ def is_daily(spacing: Record) -> bool:
 
 @kernel
 def is_slow(spacing: Record) -> bool:
-    """Whether the steps are days, or bars of about a minute or more, some of which may be missing."""
+    """Whether the steps are days, or bars of a minute or more, of which some may be missing."""
     return is_daily(spacing) or bool(
         spacing.even > 0.6 and spacing.ties < 0.6 and spacing.bar >= _SLOW
     )
