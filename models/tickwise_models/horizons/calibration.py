@@ -15,7 +15,7 @@ from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 
 _LOWEST, _LEVELS = -3.0, 9  # of log variance above its mean, each one above the last
-_SLOPE = -0.65  # of the log factor on the level, for uneven steps
+_SLOPE = -0.72  # of the log factor on the level, for uneven steps
 _PRIOR, _MEMORY, _MEAN_RATE = 20.0, 100.0, 0.002  # in independent outcomes
 _MOST, _MOST_DOUBTED = 100.0, 16.0  # variances that an outcome counts for
 

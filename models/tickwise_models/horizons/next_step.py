@@ -103,7 +103,9 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     step, latest = batch.steps[i], state.latest
     variance.follow(risk.variance, batch, i)
     deviation = variance.predict(risk.variance, step.baseline, step.move)
-    step.plain = deviation * math.exp(-0.5 * batch.variance_inputs[i, SEASON] / SEASON_GAIN)
+    power = 1.0 + SEASON_GAIN * variance.weight_of(risk.variance, SEASON)
+    step.season_power, season = min(max(power, 0.0), 1.25), batch.variance_inputs[i, SEASON]
+    step.plain = deviation * math.exp(-0.5 * step.season_power * season / SEASON_GAIN)
     if step.aftershock:
         step.aftershock *= tilts.steadiness(state.tilts)
     step.doubt = max(max(step.doubt, step.aftershock) - deviation**2, 0.0)

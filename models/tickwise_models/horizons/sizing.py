@@ -15,9 +15,9 @@ from .state import HorizonState
 from .variance import LATEST, Variance
 
 _MOST_PRECISION = 3.0  # changes: volatility wanders within a horizon, however many it holds
-_FIRST_SHARE = 0.1  # of the variance that one move implies, which may be a rare or a wild one
+_FIRST_SHARE = 0.02  # of the variance that one move implies, which may be a rare or a wild one
 _LASTS = 0.6  # of the variance since a jump, which fades as often as not
-_SURGE_STEPS = 3.0  # that a surge is seen in
+_SURGE_STEPS = 2.0  # that a surge is seen in
 
 
 @kernel
@@ -39,12 +39,22 @@ def _add_realised(risk: Variance, square: float) -> None:
 
 
 @kernel
+def _plain_square(step: Record) -> float:
+    return float(step.square / _believed(step.season, step))
+
+
+@kernel
+def _believed(season: float, step: Record) -> float:
+    return 1.0 if season == 1.0 else float(season**step.season_power)
+
+
+@kernel
 def revise(state: HorizonState, risk: Variance, step: Record) -> None:
     """Take out the last step's change, which was wrong. A correction has the right one."""
     right = step.lasting**2 if step.marks & CORRECTS else 0.0
     _add_realised(risk, right - state.deviation.realised)
     state.deviation.realised = right
-    deviation.revise(state.deviation, step.square / step.season if step.marks & CORRECTS else 0.0)
+    deviation.revise(state.deviation, _plain_square(step) if step.marks & CORRECTS else 0.0)
 
 
 @kernel
@@ -62,7 +72,7 @@ def learn_step(state: HorizonState, step: Record, is_silent: bool) -> None:
         if step.scale > 0.0 and elapsed > 0.0:
             deviation.restart(sums, _FIRST_SHARE * step.baseline**2, elapsed)
     elif step.marks & AFTER_BREAK or not is_silent:
-        deviation.learn_step(sums, step.square / step.season, elapsed)
+        deviation.learn_step(sums, _plain_square(step), elapsed)
 
 
 @kernel
@@ -85,13 +95,14 @@ def predict(state: HorizonState, risk: Variance, step: Record, outlook: Record) 
     """Set the scale, the baseline and the deviation of the horizon's own step."""
     own, sums, steps = state.steps[0], state.deviation, max(state.clock.overlap, 1.0)
     own.scale = own.volatility = walk = 0.0
+    share = outlook.share * _believed(outlook.season, step)
     if step.scale > 0.0:
         inputs = risk.kept.inputs[LATEST]
         one_step = step.baseline * math.exp(-0.5 * inputs[SEASON] / SEASON_GAIN)  # with no season
         walk, usual = deviation.of_walk(sums, one_step)
         inputs[SEASON] = clip(math.log(steps * (one_step / walk) ** 2), 3.0)
-        walk *= math.sqrt(outlook.share)
-        usual = math.hypot(math.sqrt(sums.ratio * outlook.share) * usual, math.sqrt(outlook.night))
+        walk *= math.sqrt(share)
+        usual = math.hypot(math.sqrt(sums.ratio * share) * usual, math.sqrt(outlook.night))
         own.scale = own.volatility = max(usual, step.scale)
     summed = sums.applied * variance.predict(risk, walk, step.move)
     factor, state.ensemble.latest.summed = 1.0, 0.0
@@ -99,7 +110,7 @@ def predict(state: HorizonState, risk: Variance, step: Record, outlook: Record) 
         factor = calibration.predict(state.calibration, summed, steps, bool(step.marks & EVEN))
         state.ensemble.latest.summed = summed
     own.baseline, within = factor * sums.applied * walk, factor * summed
-    own.plain = within / math.sqrt(outlook.share)
+    own.plain = within / math.sqrt(share)
     doubt = max(step.doubt, _LASTS * step.aftershock * outlook.steps - within**2)
     own.deviation = variance.widen(risk, within, outlook.night, doubt)
     is_one_step = outlook.steps == 1.0 and outlook.night == step.night

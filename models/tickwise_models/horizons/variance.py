@@ -109,6 +109,12 @@ def predict(state: Variance, baseline: float, move: float) -> float:
 
 
 @kernel
+def weight_of(state: Variance, position: int) -> float:
+    """An input's coefficient, as far as the regression is served."""
+    return float((1.0 - state.blend.weights[0]) * state.shared.coef[0, position])
+
+
+@kernel
 def widen(state: Variance, deviation: float, night: float, doubt: float) -> float:
     """Add the variances of a break ahead, and of a jump that may be undone."""
     state.status.night = state.status.doubt = 0.0
@@ -179,7 +185,7 @@ def explain(state: Variance) -> None:
     """The logarithm of the factor that was served, as a sum, but for any clipping."""
     status, kept, terms, weights = state.status, state.kept, state.scratch, state.blend.weights
     for j in range(len(terms) - 4):
-        terms[j] = (1.0 - weights[0]) * state.shared.coef[0, j] * kept.inputs[LATEST, j]
+        terms[j] = weight_of(state, j) * kept.inputs[LATEST, j]
     terms[-4] = weights[status.fuzzy] * dot(state.offsets, kept.activation[LATEST])
     terms[-3] = weights[status.esn] * dot(state.readout, kept.reservoir[LATEST])
     terms[-2], terms[-1] = status.night, status.doubt

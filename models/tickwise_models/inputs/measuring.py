@@ -183,10 +183,9 @@ def _watch_for_surge(features: Features, step: Record, change: float) -> None:
     variance, steps = surges.learn(features.surges, change / series.divisor, usual)
     if not (steps and variance > averages.move and series.steps > _SETTLED and averages.moves > 5):
         return
-    variance *= 1.0 + 2.0 / steps  # so few moves may well be smaller than those to come
-    volatility.surge(features.volatility, variance, steps + 1)
-    variability.restart(features.variability, variance, steps + 1)
-    sizes.surge(features.breaks.sizes, variance, steps + 1, step.elapsed)
+    volatility.surge(features.volatility, variance, steps)
+    variability.restart(features.variability, variance, steps)
+    sizes.surge(features.breaks.sizes, variance, steps, step.elapsed)
     aftershocks.end(features.aftershocks)
     step.marks |= SURGES
     series.usual = math.sqrt(variance)

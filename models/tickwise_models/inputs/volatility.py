@@ -39,6 +39,8 @@ def current(volatility: Volatility) -> float:
     """The standard deviation of the next change: zero until the series has moved."""
     a = volatility.averages
     variance = a.fast_share * a.fast + (1.0 - a.fast_share) * a.slow
+    if a.fresh:  # so few moves may well be smaller than those to come
+        variance *= 1.0 + 2.0 / a.steps
     # However long the series stands still, its next move will be about as large as the others.
     return math.sqrt(max(variance, a.floor * a.move))
 

@@ -27,7 +27,7 @@ REVISES = 256  # what the step before it taught volatility is taken back
 STEP = layout(
     floats="value span realised change lasting square target jump shift weight aging "
     "scale volatility move baseline deviation volatility_skill elapsed season stretch night doubt "
-    "plain aftershock "
+    "season_power plain aftershock "
     "forecast lower upper p_up p_down skill evidence price_evidence",
     ints="time zone_offset flags marks caution has_skill "
     "rule regime regime_time drift_time previous_regime",
@@ -38,9 +38,10 @@ AHEAD = layout(
     floats="forecast lower upper p_up p_down skill deviation", ints="has_skill after_break"
 )
 
-# What lies within a horizon: so many `steps`, whose variance is `share` times that of a horizon
-# full of average ones, and breaks that add `night` to it. If `across`, their errors are expected.
-OUTLOOK = layout(floats="steps share night", ints="across")
+# What lies within a horizon: so many `steps`, which fill a `share` of it, and whose mean factor
+# for the time is `season`; and breaks, which add the variance `night`.
+# If `across`, their errors are expected.
+OUTLOOK = layout(floats="steps share season night", ints="across")
 REACH = layout(ints="length is_clock")
 
 # One series' rows in a batch, and how many bytes its block of state lies from its pool's first.
@@ -69,7 +70,8 @@ class Batch(NamedTuple):
     Those leave breaks out. One that is expected before the next step adds the variance `night`, and
     a jump that may be undone adds `doubt`. After a break, `lasting` and `square` are as if there
     had been none: the change was expected to be `stretch` times as large. `elapsed` is the time
-    that the step took, a break aside, and `season` was the factor on its variance. `plain` is
+    that the step took, a break aside, and `season` was the factor on its variance. Part of that factor is noise, and `season_power` is how much of it is believed.
+    `plain` is
     `deviation` with no season, break or doubt. `aftershock` is the variance since a jump, if that
     has clearly risen.
 

@@ -28,12 +28,12 @@ def next_step(breaks: Breaks, step: Record) -> bool:
 
 @kernel
 def look(breaks: Breaks, seasons: Seasons, step: Record, horizon: Record, out: Record) -> None:
-    """Fill in a horizon's `steps`, `share`, `night` and `across`."""
+    """Fill in a horizon's `steps`, `share`, `season`, `night` and `across`."""
     factors, slot = seasons.variance, seasons.clock.slot
     pace, is_even = spacing.usual(breaks.spacing), spacing.is_even(breaks.spacing)
     out.steps, out.share, out.night, out.across = 0.0, 1.0, 0.0, False
     if not pace > 0.0 or (horizon.is_clock and is_even and horizon.length < 0.9 * pace):
-        out.share = factors[slot]
+        out.season = factors[slot]
         return
     whole = horizon.length / pace if horizon.is_clock else float(horizon.length)
     left, at, summed, read = whole, 0.0, 0.0, 0  # `at` is the time from now
@@ -61,7 +61,7 @@ def look(breaks: Breaks, seasons: Seasons, step: Record, horizon: Record, out: R
         out.steps, left, at = out.steps + 1.0, left - cost, float(entry.end - step.time)
     if out.steps < min(whole, 1.0):  # none lies inside, and nobody can act on a risk of zero
         out.steps, summed = min(whole, 1.0), min(whole, 1.0) * factors[slot]
-    out.share = summed / whole
+    out.share, out.season = out.steps / whole, summed / out.steps
 
 
 @kernel
