@@ -6,13 +6,13 @@ from ..combine import blend, direction, ensemble, intervals
 from ..combine.ensemble import Made
 from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP, IN_FILLER
-from ..inputs.breaks.spacing import DAILY
 from ..inputs.changes import change_between
 from ..members.fuzzy.consequents import Sample
 from ..numeric.batch import (
     AFTER_BREAK,
     BEFORE_BREAK,
     CORRECTS,
+    DAYS,
     EVEN,
     MAX_SCALED,
     RESTARTS,
@@ -74,7 +74,7 @@ def _advance(state: HorizonState, risk: Variance, step: Record) -> bool:
     time = state.clock
     now = step.time if time.is_clock else time.steps
     gap = float(now) - float(time.now) if time.steps else 0.0
-    reopens = bool(step.marks & AFTER_BREAK) and step.elapsed < DAILY
+    reopens = step.marks & (AFTER_BREAK | DAYS) == AFTER_BREAK
     is_silent = clock.is_break(time, gap)
     # Between two bars nothing can be seen of a horizon that is shorter than they are apart.
     after_break = time.is_clock and (

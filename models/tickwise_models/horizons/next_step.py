@@ -7,10 +7,9 @@ from ..combine import blend, drift, ensemble, tilts
 from ..combine.ensemble import Ensemble, Made
 from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP, IN_FILLER
-from ..inputs.breaks.spacing import DAILY
 from ..inputs.registry import SEASON
 from ..inputs.variability import SEASON_GAIN
-from ..numeric.batch import CORRECTS, DRIFT, Batch
+from ..numeric.batch import CORRECTS, DAYS, DRIFT, Batch
 from ..numeric.blocks import prefetch_next, shifted
 from ..numeric.jit import direct_entry, kernel, layout, record
 from ..numeric.types import Record, Records
@@ -60,7 +59,7 @@ def _judge(state: Ensemble, risk: Risk, step: Record) -> None:
     """Learn from the forecast that aimed at a step."""
     latest, has_moved = state.latest, step.change != 0.0
     is_live = has_moved or _counts_moves(step)
-    across, is_doubted = step.stretch > 1.0 and step.elapsed < DAILY, step.caution == AFTER_JUMP
+    across, is_doubted = step.stretch > 1.0 and not step.marks & DAYS, step.caution == AFTER_JUMP
     outcome = Outcome(
         step.value, step.change, step.target, 1, 1.0, step.aging, 0.0, is_live, across, is_doubted
     )

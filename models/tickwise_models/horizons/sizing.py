@@ -6,7 +6,7 @@ from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP
 from ..inputs.registry import SEASON
 from ..inputs.variability import SEASON_GAIN
-from ..numeric.batch import AFTER_BREAK, CORRECTS, EVEN, RESTARTS, SLOW, SURGES
+from ..numeric.batch import AFTER_BREAK, CORRECTS, DAYS, EVEN, RESTARTS, SLOW, SURGES
 from ..numeric.jit import kernel
 from ..numeric.types import Record
 from ..numeric.vectors import clip
@@ -45,7 +45,8 @@ def _plain_square(step: Record) -> float:
 
 @kernel
 def _believed(season: float, step: Record) -> float:
-    return 1.0 if season == 1.0 else float(season**step.season_power)
+    """The noise in the factors of weekdays cancels over a week, so they are taken as they are."""
+    return season if season == 1.0 or step.marks & DAYS else float(season**step.season_power)
 
 
 @kernel

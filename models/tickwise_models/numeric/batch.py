@@ -21,8 +21,9 @@ CORRECTS = 8  # it takes the place of the step before it, whose time it has
 UNDOES = 16  # it shows that a jump was a bad print
 SURGES = 32  # it shows that volatility has risen beyond all experience
 RESTARTS = 64  # steps have become much quicker, as from candles to quotes
-SLOW = 128  # the series is one of days, or of bars of a minute or more
-REVISES = 256  # what the step before it taught volatility is taken back
+REVISES = 128  # what the step before it taught volatility is taken back
+DAYS = 256  # the series has one step a day, or fewer
+SLOW = 512  # it is such a one, or one of bars of a minute or more
 
 STEP = layout(
     floats="value span realised change lasting square target jump shift weight aging "

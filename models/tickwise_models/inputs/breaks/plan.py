@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.batch import AFTER_BREAK, EVEN, RESTARTS, SLOW
+from ...numeric.batch import AFTER_BREAK, DAYS, EVEN, RESTARTS, SLOW
 from ...numeric.jit import kernel, layout, record
 from ...numeric.types import Ints, Record, Records
 from . import closes, exchange, sizes, spacing, timetable
@@ -56,6 +56,7 @@ def advance(breaks: Breaks, step: Record, periods: Ints) -> tuple[int, float]:
     if not status.steps or step.marks & RESTARTS:
         status.began, status.until = step.time, -NEVER
     step.marks |= EVEN * spacing.is_even(breaks.spacing) | SLOW * spacing.is_slow(breaks.spacing)
+    step.marks |= DAYS * spacing.is_daily(breaks.spacing)
     step.elapsed = spacing.usual(breaks.spacing) if step.marks & AFTER_BREAK else gap
     step.elapsed *= status.steps > 0
     if max(abs(step.time), abs(status.time)) < _LATEST_TIME and gap < 1000 * DAY:

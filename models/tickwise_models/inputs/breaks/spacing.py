@@ -10,7 +10,6 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
-DAILY = 16 * HOUR  # steps so far apart are days, or longer
 SHORTEST_BREAK = 10 * MINUTE
 _SLOW = 50 * SECOND  # faster steps share a time without correcting each other
 _RATE, _SETTLED = 0.02, 20  # gaps
@@ -34,7 +33,7 @@ def is_even(spacing: Record) -> bool:
 @kernel
 def is_daily(spacing: Record) -> bool:
     """Or slower."""
-    return bool(spacing.mean >= DAILY)
+    return bool(spacing.mean >= 16 * HOUR)
 
 
 @kernel
