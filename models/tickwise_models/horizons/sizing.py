@@ -15,7 +15,7 @@ from .state import HorizonState
 from .variance import LATEST, Variance
 
 _MOST_PRECISION = 3.0  # changes: volatility wanders within a horizon, however many it holds
-_FIRST_SHARE = 0.02  # of the variance that one move implies, which may be a rare or a wild one
+_FIRST_SHARE = 0.02  # of the variance that a first tick implies, which may be a rare or a wild one
 _LASTS = 0.6  # of the variance since a jump, which fades as often as not
 _SURGE_STEPS = 2.0  # that a surge is seen in
 
@@ -71,7 +71,8 @@ def learn_step(state: HorizonState, step: Record, is_silent: bool) -> None:
         deviation.restart(sums, 0.0, 0.0)
     elif sums.slow_time == 0.0:
         if step.scale > 0.0 and elapsed > 0.0:
-            deviation.restart(sums, _FIRST_SHARE * step.baseline**2, elapsed)
+            share = 1.0 if step.marks & SLOW else _FIRST_SHARE
+            deviation.restart(sums, share * step.baseline**2, elapsed)
     elif step.marks & AFTER_BREAK or not is_silent:
         deviation.learn_step(sums, _plain_square(step), elapsed)
 

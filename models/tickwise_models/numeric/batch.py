@@ -71,10 +71,9 @@ class Batch(NamedTuple):
     Those leave breaks out. One that is expected before the next step adds the variance `night`, and
     a jump that may be undone adds `doubt`. After a break, `lasting` and `square` are as if there
     had been none: the change was expected to be `stretch` times as large. `elapsed` is the time
-    that the step took, a break aside, and `season` was the factor on its variance. Part of that factor is noise, and `season_power` is how much of it is believed.
-    `plain` is
-    `deviation` with no season, break or doubt. `aftershock` is the variance since a jump, if that
-    has clearly risen.
+    that the step took, a break aside, and `season` was the factor on its variance. Part of such a
+    factor is noise, and `season_power` is how much of it is believed. `plain` is `deviation` with
+    no season, break or doubt. `aftershock` is the variance since a jump, if that has clearly risen.
 
     The arrays from `market` on are empty in a pool that has no use for them.
     """
