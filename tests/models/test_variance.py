@@ -162,3 +162,28 @@ def test_shortfalls_are_the_means_beyond_the_quantiles():
         for level in levels
     ]
     np.testing.assert_allclose(np.mean(found[4000:], axis=0), expected, atol=0.1)
+
+
+def test_a_horizons_volatility_is_that_of_its_error_in_bursts_whose_moves_cancel():
+    random = np.random.default_rng(0)
+    is_burst = np.repeat(random.random(600) < 0.3, 100)
+    gaps = random.exponential(np.where(is_burst, 0.002, 0.1))
+    noise = np.where(is_burst, 2e-4, 0.0) * random.normal(size=len(gaps))
+    values = prices(random.normal(0, 1e-4 * gaps**0.5)) * np.exp(noise)
+    frame = pd.DataFrame({"time": pd.to_datetime(1.6e9 + gaps.cumsum(), unit="s"), "price": values})
+    served = learn_book(frame, "1s")[1].horizons[0, 3000:-2000]
+    errors = np.log(outcomes(frame["time"], values, "1s")[3000:-2000] / served["forecast"])
+    ratios = [
+        np.sqrt(np.mean(served["deviation"][rows] ** 2) / np.mean(errors[rows] ** 2))
+        for rows in (slice(None), served["deviation"] > np.quantile(served["deviation"], 0.9))
+    ]
+    assert 0.8 < ratios[0] < 1.25
+    assert ratios[1] < 1.5
+
+
+def test_the_interval_holds_at_low_and_high_forecasts_of_volatility():
+    moves = changes(60_000)
+    steps = Forecaster(Options()).run(np.arange(len(moves)) * 10**9, prices(moves)).steps[1000:]
+    hits = (steps["lower"][:-1] <= steps["value"][1:]) & (steps["value"][1:] <= steps["upper"][:-1])
+    tenths = np.array_split(hits[np.argsort(steps["deviation"][:-1])], 10)
+    np.testing.assert_allclose([tenth.mean() for tenth in tenths], 0.95, atol=0.012)

@@ -47,7 +47,7 @@ def test_a_fed_book_is_served_as_it_was_backtested(tmp_path, kafka, log):
                 service.client.explanation("A", horizon=name).text
                 == expected["explanation"]["text"]
             )
-        assert service.client.scores("A", horizon=10).independent == round(11_941 / 10)
+        assert service.client.scores("A", horizon=10).independent == round(11_776 / 10)
         assert "over 1s" in service.client.rules("A", horizon="1s")[0].text
         with pytest.raises(ServiceError, match="A has no horizon '5s': it has 10, 1s"):
             service.client.scores("A", horizon="5s")

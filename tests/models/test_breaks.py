@@ -1,0 +1,170 @@
+"""Risk over nights, lunches, weekends and holidays, against the truth of made-up markets."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tickwise
+from support.markets import NEW_YORK, STEP, ahead, daily, held, hours, learn, walk
+from tickwise.core.config import parse_horizon
+from tickwise_models.forecaster import Forecaster
+from tickwise_models.options import Options
+
+MARKETS = {
+    "one session": lambda: hours(NEW_YORK, 15, 200),
+    "stamped at the close": lambda: hours(NEW_YORK, 15, 200, stamped="right"),
+    "a lunch break": lambda: hours(["09:30-11:30", "13:00-15:00"], 5, 200),
+    "hourly bars and a lunch": lambda: hours(["09:00-12:00", "13:00-17:00"], 60, 400),
+    "four sessions": lambda: hours(
+        ["09:00-10:15", "10:30-11:30", "13:30-15:00", "21:00-23:00"], 5, 150
+    ),
+    "Sunday to Thursday": lambda: hours(NEW_YORK, 15, 200, weekdays="Sun Mon Tue Wed Thu"),
+    "closed only at weekends": lambda: hours(["00:00-24:00"], 60, 500),
+}
+
+
+def assert_near(found, truth, rows, factor=1.3):
+    ratios = (found / truth)[rows]
+    assert len(ratios) >= 5
+    assert 1 / factor < np.sqrt(np.nanmean(ratios**2)) < factor
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_each_forecast_has_the_risk_of_what_lies_within_it(market):
+    table = walk(MARKETS[market]())
+    batch, is_late = learn(table, 4), np.arange(len(table)) > len(table) // 2
+    is_late[-5:] = False
+    for served, steps in ((batch.steps, 1), (batch.horizons[0], 4)):
+        truth = ahead(table, steps)
+        for size in np.unique(truth[is_late].round(6)):
+            assert_near(served["deviation"], truth, is_late & (truth.round(6) == size))
+        across = (truth > STEP * steps**0.5 * 1.01) & ~np.isnan(served["lower"])
+        assert held(table, served, steps)[across].mean() == pytest.approx(0.95, abs=0.04)
+        assert held(table, served, steps)[is_late & ~across].mean() == pytest.approx(0.95, abs=0.01)
+
+
+def test_a_horizon_in_clock_time_counts_the_nights_and_the_steps_within_it():
+    table = walk(hours(NEW_YORK, 30, 300))
+    batch, variance = learn(table, "1d", "7d", "2h"), (table["truth"] ** 2).cumsum().shift()
+    for served, length in zip(batch.horizons, ("1D", "7D", "2h"), strict=True):
+        ends = variance.reindex(table.index + pd.Timedelta(length), method="ffill").to_numpy()
+        truth = pd.Series(np.maximum(ends - variance, STEP**2) ** 0.5)["2023-08":"2024-01"]
+        found = pd.Series(served["deviation"], table.index)[truth.index]
+        for _, some in truth.groupby([truth.index.day_of_week == 4, truth.index.hour]):
+            assert_near(found, truth, some.index)
+
+
+def test_a_weekend_is_wider_than_a_night_where_it_has_been():
+    table = walk(times := hours(NEW_YORK, 60, 1000))
+    is_weekend = np.r_[np.diff(times) > np.timedelta64(2, "D"), False]
+    moves = np.log(table["price"]).diff().fillna(0) * np.where(np.roll(is_weekend, 1), 1.7, 1)
+    found = learn(table.assign(price=50 * np.exp(moves.cumsum()))).steps["deviation"]
+    is_late, truth = times > "2025", table["truth"].to_numpy() * np.where(is_weekend, 1.7, 1)
+    assert_near(found, truth, is_late & is_weekend, 1.2)
+    assert_near(found, truth, is_late & ~is_weekend & (truth > STEP), 1.2)
+
+
+def flagged(times, **more):
+    """The times at which a break was expected, and those at which one came."""
+    table = walk(times)
+    return times[learn(table, **more).steps["night"] > 0], times[table["truth"] > STEP]
+
+
+def test_an_early_close_teaches_nothing_false():
+    times = hours(NEW_YORK, 15, 60)
+    is_half_day = times.normalize().isin(pd.to_datetime(["2023-02-06", "2023-02-20", "2023-03-06"]))
+    expected, came = flagged(times[~(is_half_day & (times.hour >= 13))])
+    assert list(expected[:-1]) == [time for time in came[1:] if time.hour == 15]
+
+
+@pytest.mark.parametrize(("hours_later", "surprises", "alarms"), [(-1, 1, 0), (1, 0, 12), (3, 2, 10)])
+def test_a_close_that_moves_is_soon_followed(hours_later, surprises, alarms):
+    times = hours(NEW_YORK, 5, 40)
+    times += pd.to_timedelta((times > "2023-01-29") * hours_later, "h")
+    expected, came = flagged(times)
+    assert len(came[1:].difference(expected)) == surprises
+    assert len(expected[:-1].difference(came)) == alarms
+
+
+def test_an_early_close_on_every_friday_is_learned():
+    times = hours(NEW_YORK, 15, 60)
+    expected, came = flagged(times[(times.day_of_week != 4) | (times.hour < 13)])
+    assert list(expected[expected > "2023-01-10"][:-1]) == list(came[came > "2023-01-10"])
+
+
+def test_an_outage_is_not_expected_again_and_does_not_raise_volatility():
+    times = pd.date_range("2023-01-02", periods=3000, freq="15min").delete(slice(2000, 2030))
+    steps = learn(walk(times, night=20)).steps
+    assert not steps["night"].any()
+    assert steps["deviation"][2001:2100].max() < 1.6 * STEP
+
+
+def test_among_ticks_a_horizon_carries_the_night_as_it_nears_the_close():
+    random, days = np.random.default_rng(0), pd.bdate_range("2023-01-02 09:30", periods=60)
+    seconds = np.sort(random.uniform(0, 3600, (60, 600)))
+    times = pd.DatetimeIndex((days.to_numpy()[:, None] + (seconds * 1e9).astype("m8[ns]")).ravel())
+    table = walk(times, night=40, lunch=1)
+    served, truth = learn(table, 100).horizons[0], ahead(table, 100)
+    place, is_late = np.arange(len(table)) % 600, (times > days[20]) & (times < days[-1])
+    assert_near(served["deviation"], truth, is_late & (place > 550))
+    assert_near(served["deviation"], truth, is_late & (place < 450))
+
+
+def test_a_day_ahead_of_weekday_closes_is_the_next_step():
+    batch = learn(daily(np.random.default_rng(0).normal(0, 0.01, 800)), "1d", "7d", 5)
+    np.testing.assert_array_equal(batch.horizons["deviation"][0, 50:], batch.steps["deviation"][50:])
+    np.testing.assert_allclose(*batch.horizons["deviation"][1:, 100:], rtol=0.1)
+
+
+def exchange(name, first, last):
+    from exchange_calendars import get_calendar
+
+    return get_calendar(name, start=first, end=last).schedule
+
+
+@pytest.mark.parametrize(
+    ("stamped", "after_hours"), [("left", "0h"), ("right", "0h"), ("left", "4h")]
+)
+def test_a_calendar_foretells_half_days_and_holidays(stamped, after_hours):
+    days = exchange("XNYS", "2023-05-01", "2023-12-29")
+    bars = [
+        pd.date_range(opens, closes + pd.Timedelta(after_hours), freq="30min", inclusive=stamped)
+        for opens, closes in zip(days["open"], days["close"], strict=True)
+    ]
+    table = walk(bars[0].append(bars[1:]))
+    config = {"defaults": {"calendar": "XNYS"}}
+    found = tickwise.backtest(table["price"], horizons=["1d"], config=config).forecasts
+    found, table = found.set_index("time")["2023-06":][:-1], table["2023-06":][:-1]
+    assert ((found["volatility"] > 2.5 * STEP) == (table["truth"] > STEP)).all()
+    noons = found["volatility@1d"].at_time("17:00")  # the 23rd is Thanksgiving
+    assert noons["2023-11-22"].item() < 0.6 * noons["2023-11-21"].item()
+
+
+def test_a_calendar_widens_the_close_before_a_holiday():
+    days = exchange("XSHG", "2008-01-02", "2023-12-29").index
+    closed = np.busday_count(days[:-1].values.astype("M8[D]"), days[1:].values.astype("M8[D]"))
+    truth = 0.01 * np.sqrt(np.r_[closed, 1])
+    moves = np.random.default_rng(0).normal(0, np.r_[0, truth[:-1]])
+    closes, config = pd.Series(np.exp(moves.cumsum()), days), {"defaults": {"calendar": "XSHG"}}
+    found = tickwise.backtest(closes, config=config).forecasts["volatility"].to_numpy()
+    assert_near(found, truth, (days > "2015") & (truth > 0.02))
+    assert_near(found, truth, (days > "2015") & (truth == 0.01), 1.1)
+
+
+def test_the_explanation_names_the_break():
+    table = walk(hours(NEW_YORK, 15, 30))
+    summary = tickwise.backtest(table["price"], horizons=[4]).summary()
+    for each in (summary, summary["horizons"]["4"]):
+        assert 'mostly from "a break ahead"' in each["explanation"]["volatility"]["text"]
+
+
+def test_breaks_are_learned_alike_in_any_batches_and_through_restarts():
+    table = walk(hours(["09:30-11:30", "13:00-15:00"], 15, 40))
+    times, options = table.index.as_unit("ns").asi8, Options(horizons=(parse_horizon("1d"),))
+    whole, cut = Forecaster(options), Forecaster(options)
+    whole.run(times, table["price"])
+    for rows in np.array_split(np.arange(len(times)), 97):
+        saved, cut = cut.arrays(), Forecaster(options)
+        cut.restore(saved)
+        cut.run(times[rows], table["price"].iloc[rows])
+    assert (cut.saved_bytes(), cut.row()) == (whole.saved_bytes(), whole.row())

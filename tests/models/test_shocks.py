@@ -1,0 +1,115 @@
+"""Risk after a peg breaks, a bad print, a corrected close and a change of pace."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tickwise
+from support.markets import NEW_YORK, daily, hours, learn, walk
+
+MOVES = np.random.default_rng(1).normal(0, 0.01, 700)
+AT = 600
+
+
+def shocked(seed, before, jump, after=0.01):
+    noise = np.random.default_rng(seed).normal(size=AT + 30)
+    return daily(np.r_[before * noise[:AT], jump, after * noise[AT:]])
+
+
+def tails(batch, ahead):
+    """The quantiles, then the shortfalls, as changes from the forecast."""
+    deviations = [batch.steps, *batch.horizons][ahead]["deviation"]
+    return np.vstack([batch.quantiles[ahead], batch.shortfalls[ahead]]) * deviations
+
+
+@pytest.mark.parametrize(("before", "jump"), [(3e-5, 0.2), (3e-5, 0.01), (3e-4, -0.03)])
+def test_volatility_finds_a_new_size_within_days(before, jump):
+    batches = [learn(shocked(seed, before, jump), 10) for seed in range(40)]
+    next_day = np.array([batch.steps["deviation"][AT + 5 :] for batch in batches]) / 0.01
+    ten_days = np.array([batch.horizons["deviation"][0, AT + 5 :] for batch in batches]) / 0.001**0.5
+    for ratios in (next_day, ten_days):  # five moves are themselves that far off one time in 15
+        assert (np.abs(np.log2(ratios)) < 1).all(axis=1).mean() >= 0.75
+        assert np.median(ratios[:, 0]) == pytest.approx(1, abs=0.2)
+
+
+def test_a_steady_series_follows_a_smaller_rise_after_a_jump():
+    found = [learn(shocked(seed, 0.002, 0.03)).steps["deviation"][AT + 5] for seed in range(40)]
+    assert np.median(found) > 0.007
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95, 0.99])
+def test_the_quantiles_and_the_interval_tell_one_story(level):
+    levels = 0.001, 0.01, 0.05, 0.25, 0.75, 0.95, 0.99, 0.999
+    config = {"defaults": {"level": level, "quantiles": levels}}
+    table = tickwise.backtest(shocked(0, 3e-5, 0.2)["price"], horizons=[10], config=config)
+    table = table.forecasts[50:]
+    for at in ("", "@10"):
+        for each in levels:
+            found, tail = table[f"q{each}{at}"], round(min(each, 1 - each), 6)
+            is_inside = found.between(table[f"lower{at}"], table[f"upper{at}"])
+            assert tail >= (1 - level) / 2 or not is_inside.any()
+            assert tail < round(1 - level, 6) or is_inside.all()
+            assert (np.sign(table[f"es{each}{at}"] - found) == np.sign(each - 0.5)).all()
+    assert table["volatility"][AT] > 0.03
+
+
+@pytest.mark.parametrize("factor", [100, 1.3, 0.85])
+def test_a_lone_bad_print_leaves_almost_no_trace(factor):
+    spoiled = daily(MOVES)
+    spoiled.iloc[AT] *= factor
+    clean, found = learn(daily(MOVES), 10), learn(spoiled, 10)
+    for ahead in (0, 1):
+        np.testing.assert_allclose(*(tails(b, ahead)[:, AT + 1 :] for b in (found, clean)), 0.2)
+
+
+def test_a_bad_opening_print_does_not_widen_the_nights():
+    table = walk(hours(NEW_YORK, 30, 30))
+    spoiled = table.copy()
+    spoiled.loc["2023-02-01 09:30", "price"] *= 1.1
+    nights = [learn(each).steps["night"][-27::13] for each in (spoiled, table)]
+    assert nights[1].all()
+    np.testing.assert_allclose(*nights, rtol=0.15)
+
+
+@pytest.mark.parametrize("factor", [10, 1.3, 1.05, 1.001, 1])
+def test_a_corrected_close_is_no_move(factor):
+    closes, horizons = daily(MOVES)["price"], [10, "14d"]
+    sent = pd.concat([closes[:AT], closes[AT : AT + 1] * factor, closes[AT:]])
+    clean, found = (tickwise.backtest(each, horizons=horizons) for each in (closes, sent))
+    for name in ("q0.01", "q0.01@10", "q0.99@14d", "es0.05@10"):
+        ours, right = (np.log(t.forecasts[name] / t.forecasts["last"]) for t in (found, clean))
+        np.testing.assert_allclose(ours[AT + 1 :], right[AT:], rtol=0.15)
+    ours, right = found.summary(), clean.summary()
+    for each, expected in ((ours, right), *zip(*(s["horizons"].values() for s in (ours, right)), strict=True)):
+        assert each["scored"] == each["verdict"]["scored"] == expected["scored"]
+
+
+def test_trades_that_share_a_time_are_all_moves():
+    times = pd.Timestamp("2024") + pd.to_timedelta(np.arange(len(MOVES)) // 4, "min")
+    steps = learn(daily(MOVES).set_axis(times)).steps
+    np.testing.assert_allclose(steps["change"][1:], MOVES[1:], atol=1e-12)
+
+
+def test_a_price_that_has_not_moved_is_not_ready():
+    table = tickwise.backtest(daily(np.r_[np.zeros(80), MOVES[:20]])["price"], horizons=[5])
+    for name in ("volatility", "volatility@5"):
+        assert table.forecasts[name][:80].isna().all()
+        assert (table.forecasts[name][80:] > 0.002).all()
+
+
+@pytest.mark.parametrize("bar", [60, 86_400])
+def test_after_slower_steps_a_forecast_is_right_or_not_ready(bar, tmp_path):
+    random = np.random.default_rng(0)
+    gaps = np.r_[np.full(1000, bar), random.exponential(0.2, 1500)]
+    times = pd.to_datetime(1.6e9 + gaps.cumsum(), unit="s")
+    prices = pd.Series(100 * np.exp(random.normal(0, 1e-4 * gaps**0.5).cumsum()), times)
+    result = tickwise.backtest(prices, horizons=["10s", 10])
+    quotes = result.forecasts[1002:]
+    assert quotes["lower"].isna().sum() == 50
+    for at, seconds in (("", 0.2), ("@10s", 10), ("@10", 2)):
+        widths = np.log(quotes[f"upper{at}"] / quotes[f"lower{at}"]).dropna()
+        assert (widths / (3.92e-4 * seconds**0.5)).between(0.5, 2).all()
+    summary = result.summary()
+    assert summary["scored"] == summary["verdict"]["scored"] == 2500 - 50 - 50
+    result.report(tmp_path / "report.html")
+    assert "NaN%" not in (tmp_path / "report.html").read_text()
