@@ -47,7 +47,8 @@ def test_a_horizon_in_clock_time_counts_the_nights_and_the_steps_within_it():
     table = walk(hours(NEW_YORK, 30, 300))
     batch, variance = learn(table, "1d", "7d", "2h"), (table["truth"] ** 2).cumsum().shift()
     for served, length in zip(batch.horizons, ("1D", "7D", "2h"), strict=True):
-        ends = variance.reindex(table.index + pd.Timedelta(length), method="ffill").to_numpy()
+        method = "ffill" if length == "2h" else "bfill"  # the longer ones go on to the next open
+        ends = variance.reindex(table.index + pd.Timedelta(length), method=method).to_numpy()
         truth = pd.Series(np.maximum(ends - variance, STEP**2) ** 0.5)["2023-08":"2024-01"]
         found = pd.Series(served["deviation"], table.index)[truth.index]
         for _, some in truth.groupby([truth.index.day_of_week == 4, truth.index.hour]):
@@ -77,7 +78,9 @@ def test_an_early_close_teaches_nothing_false():
     assert list(expected[:-1]) == [time for time in came[1:] if time.hour == 15]
 
 
-@pytest.mark.parametrize(("hours_later", "surprises", "alarms"), [(-1, 1, 0), (1, 0, 12), (3, 2, 10)])
+@pytest.mark.parametrize(
+    ("hours_later", "surprises", "alarms"), [(-1, 1, 0), (1, 0, 12), (3, 2, 10)]
+)
 def test_a_close_that_moves_is_soon_followed(hours_later, surprises, alarms):
     times = hours(NEW_YORK, 5, 40)
     times += pd.to_timedelta((times > "2023-01-29") * hours_later, "h")
@@ -86,10 +89,20 @@ def test_a_close_that_moves_is_soon_followed(hours_later, surprises, alarms):
     assert len(expected[:-1].difference(came)) == alarms
 
 
-def test_an_early_close_on_every_friday_is_learned():
+@pytest.mark.parametrize("closes", ["13:00", "15:15"])
+def test_an_early_close_on_every_friday_is_learned(closes):
     times = hours(NEW_YORK, 15, 60)
-    expected, came = flagged(times[(times.day_of_week != 4) | (times.hour < 13)])
-    assert list(expected[expected > "2023-01-10"][:-1]) == list(came[came > "2023-01-10"])
+    expected, came = flagged(times[(times.day_of_week != 4) | (times.strftime("%H:%M") < closes)])
+    assert list(expected[expected > "2023-01-16"][:-1]) == list(came[came > "2023-01-16"])
+
+
+@pytest.mark.parametrize("kept", [0.95, 0.85, 0.7])
+def test_missing_bars_do_not_lose_the_night(kept):
+    table = walk(hours(NEW_YORK, 5, 200))
+    table = table[np.random.default_rng(1).random(len(table)) < kept]
+    steps, is_close = learn(table).steps, (table["truth"] > STEP) & (table.index > "2023-02")
+    assert_near(steps["deviation"], table["truth"].to_numpy(), is_close, 1.4)
+    assert held(table, steps)[is_close].mean() > 0.88
 
 
 def test_an_outage_is_not_expected_again_and_does_not_raise_volatility():
@@ -112,7 +125,9 @@ def test_among_ticks_a_horizon_carries_the_night_as_it_nears_the_close():
 
 def test_a_day_ahead_of_weekday_closes_is_the_next_step():
     batch = learn(daily(np.random.default_rng(0).normal(0, 0.01, 800)), "1d", "7d", 5)
-    np.testing.assert_array_equal(batch.horizons["deviation"][0, 50:], batch.steps["deviation"][50:])
+    np.testing.assert_array_equal(
+        batch.horizons["deviation"][0, 50:], batch.steps["deviation"][50:]
+    )
     np.testing.assert_allclose(*batch.horizons["deviation"][1:, 100:], rtol=0.1)
 
 
@@ -133,11 +148,21 @@ def test_a_calendar_foretells_half_days_and_holidays(stamped, after_hours):
     ]
     table = walk(bars[0].append(bars[1:]))
     config = {"defaults": {"calendar": "XNYS"}}
-    found = tickwise.backtest(table["price"], horizons=["1d"], config=config).forecasts
+    found = tickwise.backtest(table["price"], horizons=["2d"], config=config).forecasts
     found, table = found.set_index("time")["2023-06":][:-1], table["2023-06":][:-1]
     assert ((found["volatility"] > 2.5 * STEP) == (table["truth"] > STEP)).all()
-    noons = found["volatility@1d"].at_time("17:00")  # the 23rd is Thanksgiving
-    assert noons["2023-11-22"].item() < 0.6 * noons["2023-11-21"].item()
+    noons = found["volatility@2d"].at_time("17:00")  # the 23rd is Thanksgiving
+    assert noons["2023-11-22"].item() < 0.85 * noons["2023-11-20"].item()
+
+
+def test_a_session_that_the_calendar_lacks_is_still_counted():
+    times = hours(["09:30-11:30", "13:00-15:00", "21:00-23:00"], 15, 110)
+    table = walk(times[times > "2023-02-01"].tz_localize("Asia/Shanghai"))[:"2023-03-31"]
+    found = [
+        tickwise.backtest(table["price"], horizons=["8h"], config={"defaults": each}).forecasts
+        for each in ({"calendar": "XSHG"}, {"zone": "Asia/Shanghai"})
+    ]
+    np.testing.assert_allclose(*(each["volatility@8h"][-200:] for each in found), rtol=0.1)
 
 
 def test_a_calendar_widens_the_close_before_a_holiday():

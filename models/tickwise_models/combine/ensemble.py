@@ -159,7 +159,8 @@ def _learn(state: Ensemble, made: Made, outcome: Outcome) -> None:
     if intervals.is_halted(interval) or then.caution == AFTER_JUMP or is_surprise:
         return
     tilts.learn(state.tilts, then, outcome.weight, missed, interval.level)
-    if not tails.hold(state.held, outcome, error / then.tilt):
+    # The first deviations can be far too small, and a shortfall would remember that for years.
+    if is_ready(then) and not tails.hold(state.held, outcome, error / then.tilt):
         _learn_error(state, then.across, error / then.tilt, outcome.weight)
 
 

@@ -15,6 +15,7 @@ from ..numeric.types import Floats, Record
 _GRID = 0.7 * np.sinh(np.linspace(-4.3, 4.3, 64))  # finest near zero, and out to 26
 _PRIOR, _PRIOR_FREEDOM = 100.0, 5  # so many errors from Student's t
 _MEMORY = 1000.0  # errors
+_OUTSIDE = 1.15  # an error beyond the grid is taken to lie a point further
 _MARGIN = 1e-6
 
 _STATUS = layout(floats="errors")
@@ -80,11 +81,11 @@ def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float,
     """The mean and the variance of the errors beyond a quantile, in its own tail."""
     if level <= 0.5:
         first, stop, whole = 0, below, level
-        edge, outside = _GRID[0], min(shares[0], level)
+        edge, outside = _OUTSIDE * _GRID[0], min(shares[0], level)
         middle, part = (_GRID[below] + at) / 2, max(level - shares[below], 0.0)
     else:
         first, stop, whole = below + 1, len(_GRID) - 1, 1.0 - level
-        edge, outside = _GRID[-1], min(1.0 - shares[-1], whole)
+        edge, outside = _OUTSIDE * _GRID[-1], min(1.0 - shares[-1], whole)
         middle, part = (_GRID[below + 1] + at) / 2, max(shares[below + 1] - level, 0.0)
     total, square = outside * edge + part * middle, outside * edge**2 + part * middle**2
     for j in range(first, stop):

@@ -15,6 +15,7 @@ from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 
 _LOWEST, _LEVELS = -3.0, 9  # of log variance above its mean, each one above the last
+_SHOCK = 8.0
 _SLOPE = -0.72  # of the log factor on the level, for uneven steps
 _PRIOR, _MEMORY, _MEAN_RATE = 20.0, 100.0, 0.002  # in independent outcomes
 _MOST, _MOST_DOUBTED = 100.0, 16.0  # variances that an outcome counts for
@@ -54,7 +55,9 @@ def predict(state: Calibration, deviation: float, overlap: float, is_even: bool)
     status.steps, status.slope = status.steps + 1, 0.0 if is_even else _SLOPE
     status.mean += max(1.0 / status.steps, _MEAN_RATE / overlap) * (log_variance - status.mean)
     rule, below, part = _place(state, log_variance)
-    return math.sqrt(rule * _learned(state, below, part))
+    # Far beyond any burst lies a shock, of which nothing should be taken out.
+    believed = min(max((_SHOCK - (log_variance - status.mean)) / 2.0, 0.0), 1.0)
+    return float((rule * _learned(state, below, part)) ** (0.5 * believed))
 
 
 @kernel

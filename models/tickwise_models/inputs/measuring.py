@@ -21,10 +21,11 @@ from ..numeric.jit import kernel
 from ..numeric.types import Ints, Record
 from ..numeric.vectors import clip, fill, push, smooth
 from . import aftershocks, filler, jumps, moves, pace, seasons, surges, variability, volatility
-from .breaks import plan, sizes
+from .breaks import plan, sizes, spacing
 from .breaks.sizes import NOTHING
 from .changes import change_between, value_after
 from .jumps import JUMP
+from .seasons import CLOSE, NO_SEASON
 from .series import Features
 
 FAST_RATE, SLOW_RATE = 0.3, 0.1  # rates of the two averages of the changes before the lags
@@ -45,6 +46,7 @@ def measure(features: Features, step: Record, periods: Ints) -> None:
     gap = pace.advance(features.pace, step.time, clock.pace)
     if filler.is_filler(features.filler, step, gap):
         step.caution, step.volatility = IN_FILLER, series.volatility
+        step.marks = spacing.marks(features.breaks.spacing)
         return
 
     kind, length = plan.advance(features.breaks, step, periods)
@@ -68,11 +70,12 @@ def _learn(features: Features, step: Record, kind: int, length: float, gap: floa
         if kind != NOTHING:
             added = sizes.variance(breaks, kind, sizes.stretch(breaks, kind, length))
             step.stretch = math.sqrt(1.0 + added / series.volatility**2)
-        expected = series.volatility * step.stretch
         step.target = clip(step.change / series.scale, MAX_SCALED)
-        scaled = clip(step.change, MAX_SCALED * expected) / expected
-        seasons.learn(features.seasons, scaled, kind != NOTHING)
     change, lasting = _screen(features, step)
+    if series.scale > 0.0:
+        slot, series.expected = features.seasons.clock.slot, series.volatility * step.stretch
+        slot = CLOSE if kind != NOTHING and slot != NO_SEASON else slot
+        _learn_season(features, slot, change if step.marks & REVISES else step.change)
     series.divisor = math.sqrt(step.season) * step.stretch
     step.lasting = lasting / step.stretch
     most = (MAX_SCALED if step.caution else JUMP) * series.usual
@@ -104,6 +107,12 @@ def _learn(features: Features, step: Record, kind: int, length: float, gap: floa
     push(features.values, step.value)
     series.before, series.direction, series.steps = series.value, np.sign(change), series.steps + 1
     series.after_break = kind != NOTHING
+
+
+@kernel
+def _learn_season(features: Features, slot: int, change: float) -> None:
+    expected = features.series.expected
+    seasons.learn(features.seasons, slot, clip(change, MAX_SCALED * expected) / expected)
 
 
 @kernel
@@ -161,6 +170,7 @@ def _undo(features: Features, step: Record, steps: int) -> None:
     if steps == 1 and step.marks & SLOW:  # among ticks they recur, and are part of the risk
         step.marks |= REVISES
         _take_back(features)
+        seasons.take_back(features.seasons)
         sizes.revise_step(features.breaks.sizes)
     for _ in range(steps):
         aftershocks.take_back(features.aftershocks)
@@ -215,6 +225,9 @@ def _correct(features: Features, step: Record) -> None:
             math.copysign(series.usual, change) if abs(change) > _WILD * series.usual else change
         )
     _take_back(features)
+    if series.expected > 0.0:
+        seasons.take_back(features.seasons)
+        _learn_season(features, features.seasons.clock.kept_slot, change)
     step.marks, step.lasting = (
         step.marks | REVISES,
         lasting / series.divisor * math.sqrt(step.season),
@@ -229,7 +242,7 @@ def _correct(features: Features, step: Record) -> None:
 
 @kernel
 def _restart(features: Features, step: Record) -> None:
-    """The sizes of the slower steps say nothing of these."""
+    """The sizes of steps at another pace say nothing of these."""
     series = features.series
     volatility.restart(features.volatility)
     variability.restart(features.variability, 0.0, 0)

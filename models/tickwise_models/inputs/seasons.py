@@ -22,7 +22,9 @@ _FIRST_WEEKDAY = 96
 CLOSE = _FIRST_WEEKDAY + 7
 NO_SEASON = CLOSE + 1
 
-_CLOCK = layout(floats="pace rate pull", ints="time gaps slot zone_offset")
+_CLOCK = layout(
+    floats="pace rate pull kept_variance kept_drift", ints="time gaps slot zone_offset kept_slot"
+)
 
 
 class Seasons(NamedTuple):
@@ -34,18 +36,19 @@ class Seasons(NamedTuple):
 
 def new_seasons() -> Seasons:
     slots = NO_SEASON + 1
-    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=NO_SEASON)
+    clock = record(_CLOCK, rate=0.02, pull=0.002, gaps=-1, slot=NO_SEASON, kept_slot=NO_SEASON)
     return Seasons(clock, np.ones(slots), np.zeros(slots), np.zeros(slots))
 
 
 @kernel
-def learn(seasons: Seasons, scaled_change: float, after_break: bool) -> None:
-    """Credit the change that has just been seen to the slot of the step before it."""
+def learn(seasons: Seasons, slot: int, scaled_change: float) -> None:
+    """Credit a change to the slot of the step before it, or to CLOSE if a break lay between."""
     clock = seasons.clock
-    slot = clock.slot
+    clock.kept_slot = slot
     if slot == NO_SEASON:
         return
-    if after_break:
+    clock.kept_variance, clock.kept_drift = seasons.variance[slot], seasons.drift[slot]
+    if slot == CLOSE:
         seasons.drift[CLOSE] += clock.rate * (scaled_change - seasons.drift[CLOSE])
         return
     seasons.visits[slot] += 1.0
@@ -55,6 +58,15 @@ def learn(seasons: Seasons, scaled_change: float, after_break: bool) -> None:
     # The pull to 1 stops all the factors drifting one way while the volatility drifts the other.
     seasons.variance[slot] = min(variance + clock.pull * (1.0 - variance), 1e3)
     seasons.drift[slot] += clock.rate * (scaled_change - seasons.drift[slot])
+
+
+@kernel
+def take_back(seasons: Seasons) -> None:
+    """The last change that was learned."""
+    clock = seasons.clock
+    if clock.kept_slot != NO_SEASON:
+        seasons.variance[clock.kept_slot] = clock.kept_variance
+        seasons.drift[clock.kept_slot] = clock.kept_drift
 
 
 @kernel
@@ -106,4 +118,4 @@ def change_zone(seasons: Seasons, offset: int, *others: Floats) -> None:
         by_slot[:_FIRST_WEEKDAY] = np.roll(by_slot[:_FIRST_WEEKDAY], slots)
     if clock["slot"] < _FIRST_WEEKDAY:
         clock["slot"] = (clock["slot"] + slots) % _FIRST_WEEKDAY
-    clock["zone_offset"] = offset
+    clock["zone_offset"], clock["kept_slot"] = offset, NO_SEASON

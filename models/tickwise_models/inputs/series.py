@@ -26,11 +26,12 @@ _MEDIAN_OF = 9  # a spike is measured from the median of this many values
 
 _SERIES = layout(
     # `outlier` is no longer used, but format 1 saved it. `unit` is the last step's `volatility`,
-    # `before` the value before it, and `divisor` took the season and any break out of its change.
+    # `before` the value before it, and `expected` the size of its change, of which `divisor` was
+    # for the season and any break.
     floats="""
         value scale volatility fast slow outlier usual direction
         regime_variance regime_trend regime_rate regime_clip volatility_noise trend_noise unit
-        before divisor
+        before divisor expected
     """,
     ints="steps log levels regime_steps after_break",
 )

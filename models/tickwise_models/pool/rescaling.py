@@ -48,7 +48,7 @@ _OF_CHANGES = [
     ("risk.variance.kept.made", 1, "baseline move"),
     ("kept.made", 1, "baseline move"),
     ("kept.made", 2, "realised"),
-    ("features.series", 1, "scale volatility fast slow usual regime_trend unit"),
+    ("features.series", 1, "scale volatility fast slow usual regime_trend unit expected"),
     ("features.added.ranges", 1, "usual"),
     ("features.added.moves", 1, "last"),
     ("features.added.moves", 2, "variance"),

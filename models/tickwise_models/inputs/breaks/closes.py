@@ -6,13 +6,13 @@ is believed at once, and a later one only when it has been repeated.
 
 from ...numeric.jit import kernel
 from ...numeric.types import Record
-from .spacing import HOUR, MINUTE, is_even, usual
+from .spacing import HOUR, MINUTE, SECOND, usual
 
 QUARTER = 15 * MINUTE
 _REPEATS = 3
 
 # `closes` is the time, on any clock. The last `later` closes came after it, the nearest of them by
-# `delay`. Uneven steps end up to `spread` after it, whole quarters of an hour aside.
+# `delay`. The steps may end up to `spread` after it, whole quarters of an hour aside.
 FLOATS, INTS = "closes delay spread", "later"
 
 
@@ -30,8 +30,14 @@ def begin(close: Record, time: float) -> None:
 @kernel
 def learn(close: Record, late: float, spacing: Record) -> None:
     """Take in how long after `closes` the last step came."""
-    odd = abs(late - QUARTER * round(late / QUARTER))
-    close.spread = 0.0 if is_even(spacing) else max(0.9 * close.spread, odd)
+    if spacing.even > 0.6:
+        odd = abs(late) % QUARTER if abs(late) % QUARTER < QUARTER - SECOND else 0.0
+        odd += 0.9 * close.spread * (late < 0.0)
+    else:
+        odd = abs(late - QUARTER * round(late / QUARTER))
+    close.spread = (
+        min(max(0.9 * close.spread, odd), QUARTER) if max(close.spread, odd) > 1.0 else 0.0
+    )
     if late <= 0.0:
         close.closes, close.later = close.closes + late, 0
         return
@@ -39,3 +45,4 @@ def learn(close: Record, late: float, spacing: Record) -> None:
     close.later += 1
     if close.later == _REPEATS:
         close.closes, close.later = close.closes + close.delay, 0
+        close.spread = max(close.spread - close.delay % QUARTER, 0.0)

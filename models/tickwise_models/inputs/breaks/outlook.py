@@ -2,6 +2,7 @@
 
 import math
 
+from ...numeric.batch import BEFORE_BREAK
 from ...numeric.jit import kernel
 from ...numeric.types import Record
 from ..seasons import NO_SEASON, Seasons, slot_at
@@ -18,10 +19,14 @@ _LIKELY = 0.25  # a break's chance, from which its errors are the ones to expect
 def next_step(breaks: Breaks, step: Record) -> bool:
     """Set the variance that a break adds to the next step. Return whether that spans one."""
     first, pace = breaks.ahead[0], spacing.usual(breaks.spacing)
-    if not (breaks.status.count and float(first.start) - float(step.time) < pace / 2):
+    left = float(first.start) - float(step.time) if breaks.status.count else math.inf
+    if left < pace / 2:
+        breaks.status.waited += 1.0
+        chance = plan.chance_at_close(breaks)
+    elif left < 3.0 * pace and 0.6 < breaks.spacing.even < 0.98:  # the bars left may be missing
+        chance = (1.0 - breaks.spacing.even) ** max(round(left / breaks.spacing.bar), 1)
+    else:
         return False
-    breaks.status.waited += 1.0
-    chance = plan.chance_at_close(breaks)
     step.night = chance * sizes.variance(breaks.sizes, first.kind, first.stretch)
     return bool(chance >= _LIKELY and NOTHING < first.kind < HOLIDAY)
 
@@ -37,6 +42,9 @@ def look(breaks: Breaks, seasons: Seasons, step: Record, horizon: Record, out: R
         return
     whole = horizon.length / pace if horizon.is_clock else float(horizon.length)
     left, at, summed, read = whole, 0.0, 0.0, 0  # `at` is the time from now
+    # Whoever looks a day ahead means to hold, and can only get out when the market opens again.
+    is_daily = spacing.is_daily(breaks.spacing)
+    is_held = horizon.is_clock and horizon.length >= spacing.DAY and not is_daily
     for k in range(breaks.status.count + 1):
         is_last, entry = k == breaks.status.count, breaks.ahead[min(k, breaks.status.count - 1)]
         if is_last and k == len(breaks.ahead):  # the rest is taken to be like the plan
@@ -52,15 +60,17 @@ def look(breaks: Breaks, seasons: Seasons, step: Record, horizon: Record, out: R
             summed += inside * (summed / out.steps if out.steps else 1.0)
         out.steps, left, at = out.steps + inside, left - inside, at + inside * pace
         cost = (entry.end - step.time - at) / pace if horizon.is_clock else 1.0
-        if inside < to_close or left < cost - 0.11:
+        if inside < to_close or (left < cost - 0.11 and not (is_held and left > 0.11)):
             break
         chance = 1.0 if horizon.is_clock or k else min(left * plan.chance_at_close(breaks), 1.0)
         out.night += chance * sizes.variance(breaks.sizes, entry.kind, entry.stretch)
         out.across |= chance >= _LIKELY and NOTHING < entry.kind < HOLIDAY
         summed += factors[slot_at(step.time + int(at), step.zone_offset, seasons.clock.pace)]
-        out.steps, left, at = out.steps + 1.0, left - cost, float(entry.end - step.time)
+        out.steps, left, at = out.steps + 1.0, max(left - cost, 0.0), float(entry.end - step.time)
     if out.steps < min(whole, 1.0):  # none lies inside, and nobody can act on a risk of zero
         out.steps, summed = min(whole, 1.0), min(whole, 1.0) * factors[slot]
+        out.night = step.night if is_daily or is_held else 0.0
+        out.across = bool(is_held and step.marks & BEFORE_BREAK)
     out.share, out.season = out.steps / whole, summed / out.steps
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.batch import AFTER_BREAK, DAYS, EVEN, RESTARTS, SLOW
+from ...numeric.batch import AFTER_BREAK, RESTARTS
 from ...numeric.jit import kernel, layout, record
 from ...numeric.types import Ints, Record, Records
 from . import closes, exchange, sizes, spacing, timetable
@@ -55,8 +55,7 @@ def advance(breaks: Breaks, step: Record, periods: Ints) -> tuple[int, float]:
         step.marks |= spacing.learn(breaks.spacing, gap)
     if not status.steps or step.marks & RESTARTS:
         status.began, status.until = step.time, -NEVER
-    step.marks |= EVEN * spacing.is_even(breaks.spacing) | SLOW * spacing.is_slow(breaks.spacing)
-    step.marks |= DAYS * spacing.is_daily(breaks.spacing)
+    step.marks |= spacing.marks(breaks.spacing)
     step.elapsed = spacing.usual(breaks.spacing) if step.marks & AFTER_BREAK else gap
     step.elapsed *= status.steps > 0
     if max(abs(step.time), abs(status.time)) < _LATEST_TIME and gap < 1000 * DAY:
@@ -136,7 +135,7 @@ def _plan(breaks: Breaks, step: Record, periods: Ints) -> None:
         )
         early = int(spacing.usual(breaks.spacing) / 2)
         start, length, entry.spread = timetable.next_break(breaks.timetable, since + offset - early)
-        if start != NEVER and start - offset + int(length) <= entry.start:
+        if start != NEVER and _is_unlisted(entry, start - offset, int(length)):
             entry.start, entry.end, entry.habit = start - offset, start - offset + int(length), -1
         elif entry.start == NEVER:
             break
@@ -146,6 +145,18 @@ def _plan(breaks: Breaks, step: Record, periods: Ints) -> None:
         since, status.count = entry.end, status.count + 1
     status.deadline = breaks.ahead[0].start + int(closes.reach(breaks.spacing)) * (status.count > 0)
     _set_review(breaks, step)
+
+
+@kernel
+def _is_unlisted(listed: Record, start: int, length: int) -> bool:
+    """Whether a habitual break comes before the calendar's next, or leads to a session it lacks."""
+    if start + length <= listed.start:
+        return True
+    sooner = listed.end - start - length
+    is_same_close = abs(start - listed.start) <= HOUR
+    return bool(
+        is_same_close and length < 12 * HOUR and sooner > 0 and 2 * HOUR < sooner % DAY < 22 * HOUR
+    )
 
 
 @kernel
@@ -162,7 +173,7 @@ def _size(breaks: Breaks, entry: Record, habitual: float) -> None:
 @kernel
 def chance_at_close(breaks: Breaks) -> float:
     """That a step at the time of a close is the last. Of uneven steps, several may come then."""
-    if breaks.spacing.even > 0.6:
+    if spacing.is_even(breaks.spacing):
         return 1.0
     return float(min(breaks.status.came / breaks.status.waited, 1.0))
 

@@ -76,6 +76,9 @@ def revise_step(sizes: Sizes) -> None:
 @kernel
 def surge(sizes: Sizes, variance: float, steps: int, elapsed: float) -> None:
     sizes.status.squares, sizes.status.time = steps * variance, steps * elapsed
+    for kind in range(len(_FIRST)):  # a pegged price's nights say little of a free one's
+        sizes.worth[kind] = max(sizes.worth[kind], _FIRST[kind])
+        sizes.seen[kind] = min(sizes.seen[kind], 2.0)
 
 
 @kernel

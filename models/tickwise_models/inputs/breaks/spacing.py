@@ -1,6 +1,6 @@
 """How a series' steps are spaced while its market is open, and so what a gap between two means."""
 
-from ...numeric.batch import AFTER_BREAK, CORRECTS, RESTARTS
+from ...numeric.batch import AFTER_BREAK, CORRECTS, DAYS, EVEN, RESTARTS, SLOW
 from ...numeric.jit import kernel, layout, record
 from ...numeric.types import Record
 from ...numeric.vectors import smooth
@@ -11,6 +11,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 SHORTEST_BREAK = 10 * MINUTE
+_DAILY = 16 * HOUR
 _SLOW = 50 * SECOND  # faster steps share a time without correcting each other
 _RATE, _SETTLED = 0.02, 20  # gaps
 _QUICK_GAPS, _LONG_GAPS = 3, 3  # so many in a row make a new pace
@@ -33,7 +34,7 @@ def is_even(spacing: Record) -> bool:
 @kernel
 def is_daily(spacing: Record) -> bool:
     """Or slower."""
-    return bool(spacing.mean >= 16 * HOUR)
+    return bool(spacing.mean >= _DAILY)
 
 
 @kernel
@@ -42,6 +43,12 @@ def is_slow(spacing: Record) -> bool:
     return is_daily(spacing) or bool(
         spacing.even > 0.6 and spacing.ties < 0.6 and spacing.bar >= _SLOW
     )
+
+
+@kernel
+def marks(spacing: Record) -> int:
+    """Those of a step that say what kind of series it is in."""
+    return EVEN * is_even(spacing) | DAYS * is_daily(spacing) | SLOW * is_slow(spacing)
 
 
 @kernel
@@ -68,7 +75,10 @@ def learn(spacing: Record, gap: float) -> int:
         spacing.long += 1
         if spacing.long < _LONG_GAPS:
             return AFTER_BREAK
-    if spacing.long >= _LONG_GAPS or not spacing.gaps or _was_a_break(spacing, gap):
+        is_new = spacing.gaps >= _SETTLED and not is_daily(spacing) and gap >= _DAILY
+        _start(spacing, gap)
+        return RESTARTS if is_new else 0
+    if not spacing.gaps or _was_a_break(spacing, gap):
         _start(spacing, gap)
     else:
         _learn_ordinary(spacing, gap)
@@ -78,7 +88,11 @@ def learn(spacing: Record, gap: float) -> int:
 @kernel
 def _is_break(spacing: Record, gap: float) -> bool:
     if spacing.even > 0.6 and spacing.gaps > 1:
-        return bool(gap > 1.75 * spacing.bar and gap - spacing.bar >= SHORTEST_BREAK)
+        missing = 0.75 + 25.0 * max(0.95 - spacing.even, 0.0)  # bars: more than chance leaves out
+        return bool(
+            gap - spacing.bar
+            >= max(SHORTEST_BREAK, min(missing * spacing.bar, _DAILY - HOUR), 0.75 * spacing.bar)
+        )
     return bool(gap > 30 * MINUTE and gap > spacing.mean * (3.0 if gap > 4 * HOUR else 10.0))
 
 

@@ -3,6 +3,7 @@
 Times here are local, in nanoseconds since 1970.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from ...numeric.types import Floats, Ints, Record, Records
 from ...numeric.vectors import fill
 from ..seasons import weekday
 from . import closes
-from .spacing import DAY, HOUR
+from .sizes import PAUSE, kind_of
+from .spacing import DAY, HOUR, MINUTE, usual
 
 _HABITS = 6
 _RATE = 0.4  # so a break is expected once it has come twice running, until it has failed twice
@@ -30,6 +32,8 @@ class Timetable(NamedTuple):
     chances: Floats  # (_HABITS, 7): the rate on each weekday
     lengths: Floats  # (_HABITS, 7): from the last step to the next, or 0
     longer: Ints  # (_HABITS, 7): how many breaks running were longer, as over a holiday
+    last_closes: Floats  # (_HABITS, 7): the time of day
+    leads: Floats  # (_HABITS, 7): how much earlier than on other days it closes
 
 
 def new_timetable() -> Timetable:
@@ -39,6 +43,8 @@ def new_timetable() -> Timetable:
         np.zeros(by_weekday),
         np.zeros(by_weekday),
         np.zeros(by_weekday, np.int64),
+        np.zeros(by_weekday),
+        np.zeros(by_weekday),
     )
 
 
@@ -85,35 +91,62 @@ def learn(table: Timetable, start: int, end: int, age: float, spacing: Record) -
     """Take in a break, by the steps on each side of it, in a series of that age."""
     found, nearest = -1, closes.reach(spacing)
     for k in range(len(table.habits)):
-        if table.habits[k].is_used and abs(start - table.habits[k].due) <= nearest:
+        is_alike = table.habits[k].is_used and _is_alike(float(end - start), table.habits[k].length)
+        if is_alike and abs(start - table.habits[k].due) <= nearest:
             found, nearest = k, float(abs(start - table.habits[k].due))
     if found < 0:
         found = _begin(table, start, age)
     else:
         _note(table, found, True)
-        closes.learn(table.habits[found], float(start - table.habits[found].due), spacing)
+        _learn_close(table, found, start, spacing)
     day, length = weekday(start, 0), float(end - start)
+    table.last_closes[found, day] = start % DAY
     is_longer = length > table.lengths[found, day] + 12 * HOUR and table.lengths[found, day] > 0.0
     table.longer[found, day] = table.longer[found, day] + 1 if is_longer else 0
     if table.longer[found, day] % 3 == 0:
         table.lengths[found, day] = length
     habit = table.habits[found]
     habit.length = min(habit.length, length) if habit.length else length
+    reach = int(closes.reach(spacing))
     for k in range(len(table.habits)):
         habit = table.habits[k]
-        if habit.is_used and k != found and habit.due < start:
-            _note(table, k, False)
-        habit.due = _next_time(habit, end)
+        if k != found and habit.due < start:
+            if end <= habit.due + reach:  # it may yet come
+                continue
+            if habit.is_used:
+                _note(table, k, False)
+        habit.due = _next_time(habit, end + reach * (k == found and habit.due >= end))
+
+
+@kernel
+def _learn_close(table: Timetable, k: int, start: int, spacing: Record) -> None:
+    """An early close that repeats the last on its weekday is that weekday's alone."""
+    day, late = weekday(start, 0), float(start - table.habits[k].due)
+    margin = max(usual(spacing) / 2, MINUTE)
+    is_weekly = late < -margin and abs(start % DAY - table.last_closes[k, day]) < margin
+    table.leads[k, day] = -late if is_weekly else 0.0
+    if not is_weekly:
+        closes.learn(table.habits[k], late, spacing)
+
+
+@kernel
+def _is_alike(length: float, other: float) -> bool:
+    """Missing bars before the close are no night, but a weekend can stand for any close."""
+    kinds = kind_of(length), kind_of(other)
+    return kinds[0] == kinds[1] or (max(length, other) >= DAY and min(kinds) != PAUSE)
 
 
 @kernel
 def _begin(table: Timetable, start: int, age: float) -> int:
-    """In place of the least likely. A time that has passed before with no break is doubted."""
-    found, least = 0, 2.0
+    """In place of the shortest and least likely. A time that has passed before with no break is doubted."""
+    found, least = 0, math.inf
     for k in range(len(table.habits)):
         likeliest = -1.0
         for day in range(7 * table.habits[k].is_used):
             likeliest = max(likeliest, table.chances[k, day])
+        likeliest += table.habits[k].is_used * (
+            table.habits[k].rate + kind_of(table.habits[k].length)
+        )
         if likeliest < least:
             found, least = k, likeliest
     habit = table.habits[found]
@@ -122,6 +155,8 @@ def _begin(table: Timetable, start: int, age: float) -> int:
     habit.rate = 1.0 if age < DAY else _RATE
     fill(table.chances[found], _UNKNOWN)
     fill(table.lengths[found], 0.0)
+    fill(table.leads[found], 0.0)
+    fill(table.last_closes[found], -DAY)
     table.chances[found, weekday(start, 0)] = 1.0 if age < 7 * DAY else _RATE
     return found
 
@@ -137,7 +172,7 @@ def next_break(table: Timetable, since: int) -> tuple[int, float, float]:
             if time >= start:
                 break
             if _is_expected(table, k, time):
-                start, spread = time, habit.spread
+                start, spread = time - int(table.leads[k, weekday(time, 0)]), habit.spread
                 length = table.lengths[k, weekday(time, 0)] or habit.length
             time += DAY
     return start, length, spread
@@ -146,3 +181,4 @@ def next_break(table: Timetable, since: int) -> tuple[int, float, float]:
 def change_zone(table: Timetable, shift: int) -> None:
     table.habits["closes"] += shift
     table.habits["due"] += shift
+    table.last_closes[:] = (table.last_closes + shift) % DAY
