@@ -24,7 +24,6 @@ MADE_UP = {  # the horizon, and the arguments of `trading_days`
     "plain days": (6, {"sessions": ["09:30-16:00"], "minutes": 5}),
     "lunch": (6, {"sessions": ["09:30-11:30", "13:00-15:00"], "minutes": 1}),
     "no lunch": (6, {"sessions": ["09:30-13:30"], "minutes": 1}),
-    "half days": (6, {"sessions": ["09:30-16:00"], "minutes": 5, "half_days": 15}),
 }
 DAILY = [name for name in (*UNPREDICTABLE, *HELD_OUT) if not name.endswith(" min")]
 Risk = dict[str, Any]  # a summary's `risk`
@@ -68,6 +67,24 @@ def break_targets() -> Iterator[Target]:
         yield from interval_targets(name, each)
 
 
+def unforeseen_half_day_targets() -> Iterator[Target]:
+    """With no calendar, a half day's own night cannot be known. The others must not suffer."""
+    groups: dict[str, list[bool]] = {"the night after a half day's": [], "other nights": []}
+    for seed in range(4 * len(SEEDS)):
+        series = synthetic.trading_days(seed, ["09:30-16:00"], 5, half_days=15)
+        table = tickwise.backtest(series).forecasts
+        held = table["last"].shift(-1).between(table["lower"], table["upper"])
+        nights = table[table["time"].diff().shift(-1) > pd.Timedelta(hours=5)].loc[SKIPPED:]
+        is_early = nights["time"].dt.hour < 14
+        is_next = is_early.shift(fill_value=False)
+        for found, rows in zip(groups.values(), (is_next, ~is_next), strict=True):
+            found += held[nights.index[rows & ~is_early]].tolist()
+    for name, found in groups.items():
+        share, bound = 100 * np.mean(found), 1.5 if len(found) >= 1000 else 3
+        what = f"95% interval, half days with no calendar, {name} ({len(found):,})"
+        yield what, f"95 ± {bound:g}", f"{share:.1f}", abs(share - 95) <= bound
+
+
 def half_day_targets() -> Iterator[Target]:
     """The nights after New York's early closes, against the share that other nights held."""
     config, halves, others = {"defaults": {"calendar": "XNYS"}}, [], []
@@ -86,6 +103,7 @@ def half_day_targets() -> Iterator[Target]:
         f"{100 * np.mean(halves):.1f}",
         binomtest(sum(halves), len(halves), usual).pvalue >= 0.05,
     )
+    yield from unforeseen_half_day_targets()
 
 
 def tick_targets() -> Iterator[Target]:

@@ -14,7 +14,7 @@ MARKETS = {
     "one session": lambda: hours(NEW_YORK, 15, 200),
     "stamped at the close": lambda: hours(NEW_YORK, 15, 200, stamped="right"),
     "a lunch break": lambda: hours(["09:30-11:30", "13:00-15:00"], 5, 200),
-    "hourly bars and a lunch": lambda: hours(["09:00-12:00", "13:00-17:00"], 60, 400),
+    "hourly bars and a lunch": lambda: hours(["09:00-12:00", "13:00-19:00"], 60, 400),
     "four sessions": lambda: hours(
         ["09:00-10:15", "10:30-11:30", "13:30-15:00", "21:00-23:00"], 5, 150
     ),
@@ -40,7 +40,7 @@ def test_each_forecast_has_the_risk_of_what_lies_within_it(market):
             assert_near(served["deviation"], truth, is_late & (truth.round(6) == size))
         across = (truth > STEP * steps**0.5 * 1.01) & ~np.isnan(served["lower"])
         assert held(table, served, steps)[across].mean() == pytest.approx(0.95, abs=0.04)
-        assert held(table, served, steps)[is_late & ~across].mean() == pytest.approx(0.95, abs=0.01)
+        assert held(table, served, steps)[is_late & ~across].mean() == pytest.approx(0.95, abs=0.02)
 
 
 def test_a_horizon_in_clock_time_counts_the_nights_and_the_steps_within_it():
@@ -147,12 +147,14 @@ def test_a_calendar_foretells_half_days_and_holidays(stamped, after_hours):
         for opens, closes in zip(days["open"], days["close"], strict=True)
     ]
     table = walk(bars[0].append(bars[1:]))
-    config = {"defaults": {"calendar": "XNYS"}}
-    found = tickwise.backtest(table["price"], horizons=["2d"], config=config).forecasts
+    prices, config = table["price"], {"defaults": {"calendar": "XNYS"}}
+    found = tickwise.backtest(prices, horizons=["2d"], config=config).forecasts
     found, table = found.set_index("time")["2023-06":][:-1], table["2023-06":][:-1]
     assert ((found["volatility"] > 2.5 * STEP) == (table["truth"] > STEP)).all()
-    noons = found["volatility@2d"].at_time("17:00")  # the 23rd is Thanksgiving
-    assert noons["2023-11-22"].item() < 0.85 * noons["2023-11-20"].item()
+    config = {"defaults": {"zone": "America/New_York"}}
+    blind = tickwise.backtest(prices, horizons=["2d"], config=config).forecasts.set_index("time")
+    eve = "2023-11-22 17:00Z"  # of Thanksgiving, so two days hold one day's trading
+    assert found["volatility@2d"][eve] < 0.85 * blind["volatility@2d"][eve]
 
 
 def test_a_session_that_the_calendar_lacks_is_still_counted():

@@ -38,11 +38,17 @@ def backtests(folder):
 
 
 def ordinary_steps(result):
-    """How many come before the first jump or filler, from which the release was wrong."""
+    """How many come before the first jump, filler or night, from which the release was wrong."""
     steps = result._trace.steps if hasattr(result, "_trace") else None
     if steps is None or "caution" not in steps.dtype.names:
         return None
-    return int(min(steps["caution"].nonzero()[0], default=len(steps)))
+    is_odd = steps["caution"] != 0
+    if "marks" in steps.dtype.names:
+        from tickwise_models.numeric.batch import AFTER_BREAK, CORRECTS, DAYS, RESTARTS, SURGES
+
+        is_odd |= steps["marks"] & (AFTER_BREAK | DAYS) == AFTER_BREAK
+        is_odd |= steps["marks"] & (CORRECTS | RESTARTS | SURGES) != 0
+    return int(min(is_odd.nonzero()[0], default=len(steps)))
 
 
 if __name__ == "__main__":

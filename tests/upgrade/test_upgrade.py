@@ -6,14 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from support import estimators
+from support import estimators, markets
 from support.answers import assert_holds
 from support.processes import eventually, tickwise
 from support.series import as_ticks, changes, data_file, predictable, prices
 from support.service import Api, config_file, serve, worker
+from tickwise_models.forecaster import Forecaster
+from tickwise_models.numeric.state import migrated
+from tickwise_models.options import Options
+from tickwise_models.options.horizons import Horizon
 
 HERE = Path(__file__).parent
 CONFIG = """
@@ -165,3 +170,20 @@ def test_steps_that_replay_otherwise_after_an_upgrade_start_a_generation(
             found = [(f.generation, f.step) for f in api.client.forecasts(["T", "IDLE"])]
             assert found == [(2, 2), (1, 100)]
             assert [row.last for row in api.client.history("T")] == [6]
+
+
+def test_a_stream_saved_at_a_close_knows_its_nights_with_no_reset(tmp_path, release):
+    if release.commit == "24db285":
+        pytest.skip("it had no horizons, and saved nothing of its bars' spacing")
+    table = markets.walk(markets.hours(markets.NEW_YORK, 15, 200))
+    times, prices, cut = table.index.as_unit("ns").asi8, table["price"].to_numpy(), 26 * 100
+    np.savez(tmp_path / "bars.npz", times=times[:cut], prices=prices[:cut])
+    release.run(HERE / "save_forecaster.py", tmp_path / "bars.npz", tmp_path / "saved.npz")
+    forecaster = Forecaster(Options(horizons=(Horizon.of_steps(4),)))
+    forecaster.restore(migrated(dict(np.load(tmp_path / "saved.npz")), 2))
+    batch, later = forecaster.run(times[cut:], prices[cut:]), table[cut:]
+    next_step = batch.steps["deviation"] / later["truth"]
+    assert next_step[: 26 * 5].between(0.6, 1.6).all()
+    four_steps = (batch.horizons["deviation"][0] / markets.ahead(later, 4))[:-4]
+    assert four_steps[: 26 * 5].min() > 0.6
+    assert np.abs(np.log(four_steps[26 * 50 :])).max() < 0.4

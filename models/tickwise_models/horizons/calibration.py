@@ -15,7 +15,7 @@ from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 
 _LOWEST, _LEVELS = -3.0, 9  # of log variance above its mean, each one above the last
-_SHOCK = 8.0
+_SHOCK = 8.0  # a level
 _SLOPE = -0.72  # of the log factor on the level, for uneven steps
 _PRIOR, _MEMORY, _MEAN_RATE = 20.0, 100.0, 0.002  # in independent outcomes
 _MOST, _MOST_DOUBTED = 100.0, 16.0  # variances that an outcome counts for
@@ -43,8 +43,11 @@ def _place(state: Calibration, log_variance: float) -> tuple[float, int, float]:
 
 @kernel
 def _learned(state: Calibration, below: int, part: float) -> float:
-    lower = (state.ratios[below] + _PRIOR) / (state.weights[below] + _PRIOR)
-    upper = (state.ratios[below + 1] + _PRIOR) / (state.weights[below + 1] + _PRIOR)
+    """A level with few outcomes leans on the ratio of all, unless a few large ones raised it."""
+    ratios, weights = state.ratios, state.weights
+    prior = _PRIOR * min((ratios.sum() + _PRIOR) / (weights.sum() + _PRIOR), 1.0)
+    lower = (ratios[below] + prior) / (weights[below] + _PRIOR)
+    upper = (ratios[below + 1] + prior) / (weights[below + 1] + _PRIOR)
     return float(lower + part * (upper - lower))
 
 

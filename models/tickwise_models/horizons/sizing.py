@@ -17,7 +17,8 @@ from .variance import LATEST, Variance
 _MOST_PRECISION = 3.0  # changes: volatility wanders within a horizon, however many it holds
 _FIRST_SHARE = 0.02  # of the variance that a first tick implies, which may be a rare or a wild one
 _LASTS = 0.6  # of the variance since a jump, which fades as often as not
-_SURGE_STEPS = 2.0  # that a surge is seen in
+# The steps that a surge is seen in. Their squares sum to less, as the baseline has been widened.
+_SURGE_STEPS, _SURGE_SQUARES = 2.0, 1.3
 
 
 @kernel
@@ -66,7 +67,7 @@ def learn_step(state: HorizonState, step: Record, is_silent: bool) -> None:
     if step.marks & (SURGES | RESTARTS):
         calibration.restart(state.calibration)
     if step.marks & SURGES:
-        deviation.restart(sums, _SURGE_STEPS * step.baseline**2, _SURGE_STEPS * elapsed)
+        deviation.restart(sums, _SURGE_SQUARES * step.baseline**2, _SURGE_STEPS * elapsed)
     elif step.marks & RESTARTS and not time.is_clock:
         deviation.restart(sums, 0.0, 0.0)
     elif sums.slow_time == 0.0:

@@ -138,7 +138,7 @@ def _is_alike(length: float, other: float) -> bool:
 
 @kernel
 def _begin(table: Timetable, start: int, age: float) -> int:
-    """In place of the shortest and least likely. A time that has passed before with no break is doubted."""
+    """In place of the shortest and least likely. A time that has passed unbroken is doubted."""
     found, least = 0, math.inf
     for k in range(len(table.habits)):
         likeliest = -1.0

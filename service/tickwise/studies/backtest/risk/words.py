@@ -12,7 +12,7 @@ Outcome = Literal["understated", "overstated", "no_fault", "too_few"]
 _HEADLINES: dict[Outcome, str] = {
     "understated": "In places the risk figures were too low. Do not trust them there.",
     "overstated": "The risk figures were too high in places, and were not found too low.",
-    "no_fault": "No place was found where the risk figures should not be trusted.",
+    "no_fault": "Where they could be tested, the risk figures were not found wanting.",
     "too_few": "There are too few outcomes to tell whether the risk figures can be trusted.",
 }
 _FAULTS: dict[Fault, str] = {"understated": "too low", "overstated": "too high"}
