@@ -11,11 +11,13 @@ from scipy.special import stdtr
 
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
+from ..numeric.vectors import clip
 
 _GRID = 0.7 * np.sinh(np.linspace(-4.3, 4.3, 64))  # finest near zero, and out to 26
+_POINTS = np.r_[1.3 * _GRID[0], _GRID, 1.3 * _GRID[-1]]  # no error is taken to lie beyond these
+_WIDTHS = (_POINTS[2:] - _POINTS[:-2]) / 2  # around each point of the grid
 _PRIOR, _PRIOR_FREEDOM = 100.0, 5  # so many errors from Student's t
 _MEMORY = 1000.0  # errors
-_OUTSIDE = 1.15  # an error beyond the grid is taken to lie a point further
 _MARGIN = 1e-6
 
 _STATUS = layout(floats="errors")
@@ -77,22 +79,21 @@ def quantile(shares: Floats, level: float) -> tuple[float, int]:
 
 
 @kernel
-def _beyond(shares: Floats, level: float, at: float, below: int) -> tuple[float, float]:
-    """The mean and the variance of the errors beyond a quantile, in its own tail."""
+def _excess(shares: Floats, level: float, at: float, below: int) -> float:
+    """How far the errors beyond a quantile lie from it on average: the tail's area over its share."""
+    area = 0.0
     if level <= 0.5:
-        first, stop, whole = 0, below, level
-        edge, outside = _OUTSIDE * _GRID[0], min(shares[0], level)
-        middle, part = (_GRID[below] + at) / 2, max(level - shares[below], 0.0)
-    else:
-        first, stop, whole = below + 1, len(_GRID) - 1, 1.0 - level
-        edge, outside = _OUTSIDE * _GRID[-1], min(1.0 - shares[-1], whole)
-        middle, part = (_GRID[below + 1] + at) / 2, max(shares[below + 1] - level, 0.0)
-    total, square = outside * edge + part * middle, outside * edge**2 + part * middle**2
-    for j in range(first, stop):
-        middle = (_GRID[j] + _GRID[j + 1]) / 2
-        part = (shares[j + 1] - shares[j]) * middle
-        total, square = total + part, square + part * middle
-    return total / whole, square / whole - (total / whole) ** 2
+        for j in range(below):
+            area += _WIDTHS[j] * shares[j]
+        edge = _GRID[below] - _POINTS[below]
+        area += (shares[below] * edge + (shares[below] + level) * (at - _GRID[below])) / 2
+        return -area / level
+    for j in range(below + 2, len(_GRID)):
+        area += _WIDTHS[j] * (1.0 - shares[j])
+    above, left = below + 1, 1.0 - shares[below + 1]
+    edge = _POINTS[above + 2] - _GRID[above]
+    area += (left * edge + (left + 1.0 - level) * (_GRID[above] - at)) / 2
+    return area / (1.0 - level)
 
 
 @kernel
@@ -105,12 +106,12 @@ def predict(shares: Floats, wanted: Levels, bounds: Bounds, tilt: float, convexi
     for k in range(len(wanted.levels)):
         level = wanted.levels[k]
         found, below = quantile(shares, level)
-        mean, variance = _beyond(shares, level, found, below)
-        found, mean, variance = tilt * found, tilt * mean, tilt**2 * variance
-        scaled = _beside(bounds, level, found)
+        excess = tilt * _excess(shares, level, found, below)
+        # The spread within a tail is taken to be its mean excess, as in an exponential one.
+        excess *= 1.0 + clip(0.5 * convexity * excess, 0.5)
+        scaled = _beside(bounds, level, tilt * found)
         scaled = max(scaled, wanted.scaled[k - 1]) if k else scaled
-        mean += scaled - found + 0.5 * min(convexity, 0.3) * variance
-        mean = min(mean, scaled) if level <= 0.5 else max(mean, scaled)
+        mean = scaled + excess
         wanted.scaled[k] = np.float32(scaled)
         wanted.shortfalls[k] = np.float32(max(mean, wanted.shortfalls[k - 1]) if k else mean)
 

@@ -57,8 +57,10 @@ def learn(tilts: Tilts, then: Record, weight: float, missed: bool, aim: float) -
     level.outcomes += weight
     rate = max(_SLOPE_RATE, 0.2 / math.sqrt(level.outcomes + 100.0))
     level.slope = clip(level.slope + rate * error * then.unusual, _MOST / 2)
+    if not then.across:
+        return
     moved = clip(weekdays[then.weekday] + _WEEKDAY_RATE * error, _MOST / 2) - weekdays[then.weekday]
-    for day in range(7 * then.across):
+    for day in range(7):
         weekdays[day] += moved * ((day == then.weekday) - 1 / 7)
 
 

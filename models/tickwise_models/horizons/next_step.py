@@ -37,7 +37,14 @@ def new_risk(options: Options, inputs: int) -> Risk:
 def run(first: Ensemble, first_risk: Risk, runs: Records, batch: Batch) -> None:
     """After a run, even an empty one, the terms and quantiles are those of its latest forecast."""
     for index, each in enumerate(runs):
-        prefetch_next(first, runs, index)
+        # All but what only breaks, books and skill need.
+        prefetch_next((first.latest, first.blend, first.interval), runs, index)
+        prefetch_next(
+            (first.direction.status, first.direction.steps, first.direction.moves), runs, index
+        )
+        prefetch_next((first.drift, first.evidence, first.forecasts, first.scores), runs, index)
+        prefetch_next((first.price_evidence, first.quantiles), runs, index)
+        prefetch_next((first.held, first.totals, first.tilts.levels), runs, index)
         prefetch_next(first_risk, runs, index)
         state, risk = shifted(first, each.offset), shifted(first_risk, each.offset)
         for i in range(each.start, each.stop):
@@ -104,7 +111,9 @@ def _forecast(state: Ensemble, risk: Risk, batch: Batch, i: int) -> None:
     deviation = variance.predict(risk.variance, step.baseline, step.move)
     power = 1.0 + SEASON_GAIN * variance.weight_of(risk.variance, SEASON)
     step.season_power, season = min(max(power, 0.0), 1.25), batch.variance_inputs[i, SEASON]
-    step.plain = deviation * math.exp(-0.5 * step.season_power * season / SEASON_GAIN)
+    step.plain = deviation
+    if season != 0.0:
+        step.plain *= math.exp(-0.5 * step.season_power * season / SEASON_GAIN)
     if step.aftershock:
         step.aftershock *= tilts.steadiness(state.tilts)
     step.doubt = max(max(step.doubt, step.aftershock) - deviation**2, 0.0)
