@@ -78,13 +78,12 @@ def measure(days: pd.DataFrame) -> dict[str, float]:
 
 
 def over_baseline(file: str) -> float:
-    """The baseline is the volatility that the first release used."""
+    """The baseline is the fixed moving average, with the factors for the time and for breaks."""
     table = tickwise.backtest(data_folder() / file).forecasts
     steps = Forecaster(Options()).run(table["time"].astype("int64"), table["last"]).steps
     changes = changes_of(table["last"])
-    return float(
-        (qlike(changes, table["volatility"] ** 2) - qlike(changes, steps["baseline"] ** 2)).mean()
-    )
+    baseline = steps["baseline"] ** 2 + steps["night"]
+    return float((qlike(changes, table["volatility"] ** 2) - qlike(changes, baseline)).mean())
 
 
 def over_the_truth(seed: int) -> float:

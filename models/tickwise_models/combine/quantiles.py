@@ -80,7 +80,7 @@ def quantile(shares: Floats, level: float) -> tuple[float, int]:
 
 @kernel
 def _excess(shares: Floats, level: float, at: float, below: int) -> float:
-    """How far the errors beyond a quantile lie from it on average: the tail's area over its share."""
+    """The mean distance of the errors beyond a quantile: the tail's area over its share."""
     area = 0.0
     if level <= 0.5:
         for j in range(below):

@@ -6,6 +6,7 @@ from ..combine.outcome import Outcome
 from ..detail.structs import AFTER_JUMP
 from ..inputs.registry import SEASON
 from ..inputs.variability import SEASON_GAIN
+from ..inputs.volatility import MEDIAN_OF_SQUARE
 from ..numeric.batch import AFTER_BREAK, CORRECTS, DAYS, EVEN, RESTARTS, SLOW, SURGES
 from ..numeric.jit import kernel
 from ..numeric.types import Record
@@ -72,7 +73,7 @@ def learn_step(state: HorizonState, step: Record, is_silent: bool) -> None:
         deviation.restart(sums, 0.0, 0.0)
     elif sums.slow_time == 0.0:
         if step.scale > 0.0 and elapsed > 0.0:
-            share = 1.0 if step.marks & SLOW else _FIRST_SHARE
+            share = MEDIAN_OF_SQUARE if step.marks & SLOW else _FIRST_SHARE  # the move's own square
             deviation.restart(sums, share * step.baseline**2, elapsed)
     elif step.marks & AFTER_BREAK or not is_silent:
         deviation.learn_step(sums, _plain_square(step), elapsed)

@@ -14,7 +14,7 @@ from ..numeric.types import Floats, Record
 from ..numeric.vectors import median
 
 FIRST_MOVES = 9
-_MEDIAN_OF_SQUARE = 0.455  # of a standard normal
+MEDIAN_OF_SQUARE = 0.455  # of a standard normal
 
 _AVERAGES = layout(
     floats="fast slow move fast_rate slow_rate fast_share clip floor kept_fast kept_slow kept_move",
@@ -56,7 +56,7 @@ def learn(volatility: Volatility, change: float) -> None:
         if square > 0.0:
             volatility.first_moves[a.moves] = square
             a.moves += 1
-            a.move = median(volatility.first_moves[: a.moves]) / _MEDIAN_OF_SQUARE
+            a.move = median(volatility.first_moves[: a.moves]) / MEDIAN_OF_SQUARE
         a.fast = a.slow = a.move * a.moves / a.steps
         return
     clipped = min(square, (a.clip * current(volatility)) ** 2)
