@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from support.answers import assert_holds
+from support.answers import assert_goes_on, assert_holds
 from support.engines import NOW, Bench
 from support.estimators import assert_pickles_go_on
 from support.processes import tickwise
@@ -49,9 +49,8 @@ def test_its_redis_and_its_backup_open_and_go_on(tmp_path, redis_server, folder)
         with worker(tmp_path, redis_url=redis_server.url):
             api.wait_for(sample["positions"])
             for symbol, forecast in sample["resumed"].items():
-                assert_holds(
-                    api.get("forecasts", symbol), forecast, has_learned=folder.name == "v1"
-                )
+                found = api.get("forecasts", symbol)
+                assert_goes_on(found, forecast, knew_volatility=folder.name != "v1")
             assert api.client.forecast("BARS").step >= 59
             bars = api.get("streams", "BARS")  # a heartbeat may have closed the last ticks' bar
             assert bars["accepted"] + bars["rejected"].get("late", 0) == 415

@@ -17,6 +17,36 @@ def _with_chance_of_a_move(found, recorded):
     return recorded | {name: recorded[name] * ours / theirs for name in ("p_up", "p_down")}
 
 
+def assert_goes_on(found, recorded, *, knew_volatility):
+    """Of a forecast made some steps after the release's state was opened.
+
+    The tails now follow the level of volatility, and a horizon's volatility its own errors. So
+    those are compared by their size, and all else exactly.
+    """
+    if not knew_volatility:
+        assert_holds(found, recorded, has_learned=True)
+        return
+    assert_holds(found, _but_for_tails(found, recorded))
+    assert_holds(found["volatility"], recorded["volatility"])
+
+
+def _but_for_tails(found, recorded):
+    def assert_as_far(ours, theirs):
+        assert ours == theirs or ours - centre == pytest.approx(theirs - centre, 0.15)
+
+    if recorded["lower"] is None:
+        return recorded
+    centre, rest = recorded["forecast"], dict(recorded)
+    for name in ("lower", "upper"):
+        assert_as_far(found[name], rest.pop(name))
+    for level, value in rest.pop("quantiles").items():
+        assert_as_far(found["quantiles"][level], value)
+    assert found["volatility"] == pytest.approx(rest.pop("volatility"), 0.15)
+    for name, each in recorded.get("horizons", {}).items():
+        rest["horizons"] = rest["horizons"] | {name: _but_for_tails(found["horizons"][name], each)}
+    return rest
+
+
 def assert_holds(found, recorded, name="", *, has_learned=False):
     """All that was recorded is there. A later release may say more, or word it otherwise.
 

@@ -26,12 +26,13 @@ from .scores import SCORE
 from .tails import Across, new_across, new_held
 from .tilts import Tilts, new_tilts
 
-# A forecast is ready from step `warmup`, which is put off while its risk is unknown. It is `across`
-# if a break is expected within it. `tilt` is the factor on its tails for its `weekday` and how
-# `unusual` its volatility is. `summed` is a horizon's deviation before it was calibrated, or 0.
+# A forecast is ready from step `warmup`, which is put off while its risk is unknown. If a break is
+# expected within it, `across` is its weekday, from 1, and else 0. `tilt` is the factor on its tails
+# for that, and for how `unusual` its volatility is. `summed` is a horizon's deviation before it was
+# calibrated, or 0.
 _LATEST = layout(
     floats="scale volatility scaled lower upper deviation width tilt unusual summed",
-    ints="log warmup steps caution across weekday",
+    ints="log warmup steps caution across",
 )
 _TOTALS = layout(floats="recent_steps recent_hits", ints="scored hits")
 _SETTINGS = layout(ints="warmup")
@@ -182,12 +183,13 @@ def forecast(state: Ensemble, step: Record, scaled: Floats, by_strength: bool) -
         shares = state.across.errors.shares if held.across else state.quantiles.shares
         error, weight = tails.release(held, shares, was_bad)
         _learn_error(state, held.across, error, weight)
-    ready, latest.across = is_ready(latest), bool(step.marks & BEFORE_BREAK)
+    ready = is_ready(latest)
+    latest.across = 1 + weekday(step.time, step.zone_offset) if step.marks & BEFORE_BREAK else 0
     interval = interval_of(state, latest.across)
     for k in range(len(scaled)):
         experts[k + 1] = clip(scaled[k], MAX_SCALED) if finite(scaled[k]) else 0.0
     latest.scale, latest.volatility, latest.caution = step.scale, step.volatility, step.caution
-    latest.deviation, latest.weekday = step.deviation, weekday(step.time, step.zone_offset)
+    latest.deviation = step.deviation
     latest.tilt, latest.unusual = 1.0, 0.0
     if step.plain > 0.0 and not step.aftershock:
         latest.tilt = tilts.predict(state.tilts, latest, step.plain)

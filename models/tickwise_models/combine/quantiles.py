@@ -87,13 +87,13 @@ def _excess(shares: Floats, level: float, at: float, below: int) -> float:
             area += _WIDTHS[j] * shares[j]
         edge = _GRID[below] - _POINTS[below]
         area += (shares[below] * edge + (shares[below] + level) * (at - _GRID[below])) / 2
-        return -area / level
+        return float(-area / level)
     for j in range(below + 2, len(_GRID)):
         area += _WIDTHS[j] * (1.0 - shares[j])
     above, left = below + 1, 1.0 - shares[below + 1]
     edge = _POINTS[above + 2] - _GRID[above]
     area += (left * edge + (left + 1.0 - level) * (_GRID[above] - at)) / 2
-    return area / (1.0 - level)
+    return float(area / (1.0 - level))
 
 
 @kernel

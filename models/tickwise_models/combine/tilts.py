@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detail.structs import IN_FILLER
 from ..numeric.jit import kernel, layout
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, smooth
@@ -37,31 +38,35 @@ def new_tilts() -> Tilts:
 @kernel
 def predict(tilts: Tilts, latest: Record, plain: float) -> float:
     """Take in a forecast's deviation with no season or break, and return its factor."""
-    level = tilts.levels[latest.across]
-    level.steps += 1
-    rate, size = max(1.0 / level.steps, _USUAL_RATE), math.log(plain)
-    level.mean += rate * (size - level.mean)
-    level.variance = smooth(level.variance, (size - level.mean) ** 2, rate)
+    level, size = tilts.levels[min(latest.across, 1)], math.log(plain)
+    if latest.caution != IN_FILLER:
+        level.steps += 1
+        rate = max(1.0 / level.steps, _USUAL_RATE)
+        level.mean += rate * (size - level.mean)
+        level.variance = smooth(level.variance, (size - level.mean) ** 2, rate)
     distance = (size - level.mean) / math.sqrt(level.variance + 1e-4)
     # Of a volatility far beyond the usual nothing has been learned, and it is no noise.
     latest.unusual = clip(distance, max(min(2.0, 4.5 - abs(distance)), 0.0))
-    tilt = level.slope * latest.unusual + latest.across * tilts.weekdays[latest.weekday]
+    tilt = level.slope * latest.unusual + (
+        tilts.weekdays[latest.across - 1] if latest.across else 0.0
+    )
     return math.exp(clip(tilt, _MOST))
 
 
 @kernel
 def learn(tilts: Tilts, then: Record, weight: float, missed: bool, aim: float) -> None:
     """`aim` is the interval's level."""
-    level, weekdays = tilts.levels[then.across], tilts.weekdays
+    level, weekdays = tilts.levels[min(then.across, 1)], tilts.weekdays
     error = weight * (missed - (1.0 - aim)) * math.sqrt(0.05 / (1.0 - aim))
     level.outcomes += weight
     rate = max(_SLOPE_RATE, 0.2 / math.sqrt(level.outcomes + 100.0))
     level.slope = clip(level.slope + rate * error * then.unusual, _MOST / 2)
     if not then.across:
         return
-    moved = clip(weekdays[then.weekday] + _WEEKDAY_RATE * error, _MOST / 2) - weekdays[then.weekday]
+    own = then.across - 1
+    moved = clip(weekdays[own] + _WEEKDAY_RATE * error, _MOST / 2) - weekdays[own]
     for day in range(7):
-        weekdays[day] += moved * ((day == then.weekday) - 1 / 7)
+        weekdays[day] += moved * ((day == own) - 1 / 7)
 
 
 @kernel

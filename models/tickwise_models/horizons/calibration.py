@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..detail.structs import IN_FILLER
+from ..numeric.batch import EVEN
 from ..numeric.jit import kernel, layout, record
 from ..numeric.types import Floats, Record
 
@@ -52,11 +54,12 @@ def _learned(state: Calibration, below: int, part: float) -> float:
 
 
 @kernel
-def predict(state: Calibration, deviation: float, overlap: float, is_even: bool) -> float:
-    """Take in a deviation, and return the factor on it."""
+def predict(state: Calibration, deviation: float, overlap: float, step: Record) -> float:
+    """Take in the deviation of a forecast from that step, and return the factor on it."""
     status, log_variance = state.status, 2.0 * math.log(deviation)
-    status.steps, status.slope = status.steps + 1, 0.0 if is_even else _SLOPE
-    status.mean += max(1.0 / status.steps, _MEAN_RATE / overlap) * (log_variance - status.mean)
+    if step.caution != IN_FILLER:
+        status.steps, status.slope = status.steps + 1, 0.0 if step.marks & EVEN else _SLOPE
+        status.mean += max(1.0 / status.steps, _MEAN_RATE / overlap) * (log_variance - status.mean)
     rule, below, part = _place(state, log_variance)
     # Far beyond any burst lies a shock, of which nothing should be taken out.
     believed = min(max((_SHOCK - (log_variance - status.mean)) / 2.0, 0.0), 1.0)

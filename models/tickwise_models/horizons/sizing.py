@@ -111,7 +111,7 @@ def predict(state: HorizonState, risk: Variance, step: Record, outlook: Record) 
     summed = sums.applied * variance.predict(risk, walk, step.move)
     factor, state.ensemble.latest.summed = 1.0, 0.0
     if summed > 0.0 and not step.marks & SLOW:
-        factor = calibration.predict(state.calibration, summed, steps, bool(step.marks & EVEN))
+        factor = calibration.predict(state.calibration, summed, steps, step)
         state.ensemble.latest.summed = summed
     own.baseline, within = factor * sums.applied * walk, factor * summed
     own.plain = within / math.sqrt(share)

@@ -94,6 +94,9 @@ class Backtest:
         trace = self._trace
         has_skill = trace.snapshot.detail.has_skill
         verdict = judge(trace.met["change"], trace.expected_changes(), has_skill)
+        if len(trace.steps) > trace.settings.warmup and not trace.steps["change"].any():
+            text = f"The series did not move in {len(trace.steps):,} steps, so it was never ready."
+            verdict = verdict._replace(text=text)
         return with_doubts(verdict, trace.doubts)
 
     @cached_property
