@@ -112,6 +112,15 @@ def test_an_outage_is_not_expected_again_and_does_not_raise_volatility():
     assert steps["deviation"][2001:2100].max() < 1.6 * STEP
 
 
+def test_through_weeks_of_filler_a_horizon_keeps_the_risk_that_it_had():
+    prices = walk(hours(NEW_YORK, 30, 60))["price"]
+    every = pd.date_range(prices.index[0], prices.index[-1] + pd.Timedelta("30D"), freq="30min")
+    found = learn(prices.reindex(every).ffill().to_frame(), "1d", "30d").horizons["deviation"]
+    for deviations in found[:, -29 * 48 :]:
+        np.testing.assert_allclose(deviations, deviations[0], rtol=0.01)
+    assert 0.5 < found[0, -1] / (STEP * (12 + 36) ** 0.5) < 2
+
+
 def test_among_ticks_a_horizon_carries_the_night_as_it_nears_the_close():
     random, days = np.random.default_rng(0), pd.bdate_range("2023-01-02 09:30", periods=60)
     seconds = np.sort(random.uniform(0, 3600, (60, 600)))
