@@ -204,6 +204,15 @@ def test_what_a_peg_taught_does_not_outlive_it(memory):
     np.testing.assert_allclose([np.mean(held[::2]), np.mean(held[1::2])], 0.95, atol=0.04)
 
 
+def test_volatility_is_unbiased_after_a_peg_that_reverted():
+    found = []
+    for seed in range(100):
+        noise = np.random.default_rng(seed).normal(size=AT + 20)
+        moves = np.r_[0, np.diff(2e-5 * noise[:AT]), 0.2, 0.01 * noise[AT:]]
+        found.append(learn(daily(moves)).steps["deviation"][AT + 5 :] / 0.01)
+    np.testing.assert_allclose(np.median(found, axis=0), 1, atol=0.1)
+
+
 def test_crashes_that_recur_count_as_risk_and_against_skill():
     random = np.random.default_rng(0)
     moves = 1e-4 * (1 - 100 * (random.random(6000) < 0.01) + random.normal(0, 0.3, 6000))

@@ -80,8 +80,9 @@ def new_variance(options: Options, inputs: int, slots: int = 0) -> Variance:
 def follow(state: Variance, batch: Batch, i: int) -> None:
     """Take the inputs, the activations and the reservoir of a step."""
     kept = state.kept
-    if batch.steps[i].marks & SURGES:  # a peg may have moved far less often
-        state.status.outcomes = 0
+    if batch.steps[i].marks & SURGES:
+        state.status.outcomes = 0  # a peg may have moved far less often
+        blend.distrust(state.blend)  # and its errors were smaller than its moves, which reverted
     copy(batch.variance_inputs[i], kept.inputs[LATEST])
     if state.status.esn:
         copy(batch.reservoir[i], kept.reservoir[LATEST])

@@ -43,6 +43,7 @@ from .series import Features
 
 FAST_RATE, SLOW_RATE = 0.3, 0.1  # rates of the two averages of the changes before the lags
 _SETTLED = 20  # steps, before which no surge can be told
+_FURTHER = 4.0  # times the variance of a surge that has just begun
 
 
 @kernel
@@ -87,7 +88,9 @@ def _learn(features: Features, step: Record, kind: int, length: float, gap: floa
     if series.scale > 0.0:
         slot, series.expected = features.seasons.clock.slot, series.volatility * step.stretch
         slot = CLOSE if kind != NOTHING and slot != NO_SEASON else slot
-        _learn_season(features, slot, change if step.marks & REVISES else step.change)
+        seen = change if step.marks & REVISES else step.change
+        # A weekday comes too seldom for a wild move to fade from its factor.
+        _learn_season(features, slot, _tamed(seen, series.usual) if step.marks & DAYS else seen)
     series.divisor = math.sqrt(step.season) * step.stretch
     step.lasting = lasting / step.stretch
     most = (MAX_SCALED if step.caution else JUMP) * series.usual
@@ -219,6 +222,8 @@ def _watch_for_surge(features: Features, step: Record, change: float) -> None:
     variance, steps = surges.learn(features.surges, change / series.divisor, usual, features.jumps)
     if not (steps and variance > averages.move and series.steps > _SETTLED and averages.moves > 5):
         return
+    if averages.fresh and averages.steps < surges.WINDOW and variance < _FURTHER * averages.move:
+        return  # it is the last surge, seen again without its smaller moves
     volatility.surge(features.volatility, variance, steps)
     variability.restart(features.variability, variance, steps)
     sizes.surge(features.breaks.sizes, variance, steps, step.elapsed)

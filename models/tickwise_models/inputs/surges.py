@@ -14,7 +14,7 @@ from ..numeric.types import Floats, Record
 from ..numeric.vectors import fill, median, push
 from .jumps import WILD
 
-_WINDOW = 5
+WINDOW = 5
 _SUSPECT = 12  # steps after a jump
 _BEYOND = 2.5  # times the largest median so far
 _FADE = 0.9975  # as fast as the slow average of volatility forgets
@@ -24,11 +24,11 @@ _STATUS = layout(floats="highest")
 
 class Surges(NamedTuple):
     status: Record
-    sizes: Floats  # (_WINDOW,): of the last changes, newest first
+    sizes: Floats  # (WINDOW,): of the last changes, newest first
 
 
 def new_surges() -> Surges:
-    return Surges(record(_STATUS), np.zeros(_WINDOW))
+    return Surges(record(_STATUS), np.zeros(WINDOW))
 
 
 @kernel
