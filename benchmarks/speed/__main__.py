@@ -34,6 +34,7 @@ GROUPS = {
     "start": processes.warm_start,
     "size": size.one_stream,
     "growth": size.growth,
+    "churn": size.churn,
     "kernels": kernels.checks,
     "stages": kernels.stages,
 }

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from tests.support.processes import eventually
+from tests.support.processes import Process, eventually
 from tests.support.servers import Redis
-from tests.support.service import worker
+from tests.support.service import config_file, worker
 
 from tickwise.core.environment import Environment
 from tickwise.store.connection import Store
@@ -49,6 +49,15 @@ def _stored(redis: Redis, pattern: str) -> int:
     )
 
 
+def _resident(process: Process) -> float:
+    status = Path(f"/proc/{process.child.pid}/status").read_text()
+    return int(status.partition("VmRSS:")[2].split()[0]) / 1024
+
+
+def _used(redis: Redis) -> float:
+    return redis.call("INFO", "memory")["used_memory"] / 2**20
+
+
 def one_stream(repeats: int) -> Iterator[Row]:
     """Tick by tick with ids, which is the most that a default stream can take."""
     records = [
@@ -86,10 +95,30 @@ def growth(repeats: int) -> Iterator[Row]:
             _send(redis, interleaved(100, 10_000, million * 10_000), 20_000)
             if million in (0, 9):
                 _settle(redis)
-                status = Path(f"/proc/{working.child.pid}/status").read_text()
-                resident = int(status.partition("VmRSS:")[2].split()[0]) / 1024
-                sizes.append((resident, _stored(redis, "*") / 2**20))
+                sizes.append((_resident(working), _stored(redis, "*") / 2**20))
     for what, first, last in zip(("a worker's memory", "Redis's size"), *sizes, strict=True):
         yield compared(
             f"{what} after 10 million ticks, beside 1 million", [last], [first], "MB", at_most=1.1
+        )
+
+
+def churn(repeats: int) -> Iterator[Row]:
+    """A thousand symbols at a time come for 60 ticks and expire, beside a hundred that stay."""
+    with scratch() as folder, Redis(folder, "--appendonly", "no") as redis:
+        config = config_file(folder, 'streams."OPT*" = {expire_after = "1s", horizons = [5]}')
+        with worker(folder, "--config", config, redis_url=redis.url) as working:
+            sizes, brief = [], interleaved(1000, 60)
+            for thousand in range(1, 51):
+                name = b'"symbol":"OPT%d-' % thousand
+                records = [(key, data.replace(b'"symbol":"', name)) for key, data in brief]
+                _send(redis, records + interleaved(100, 1, thousand), 20_000)
+                eventually(lambda: redis.call("ZCARD", "tickwise:{ticks}:symbols") == 100)
+                if thousand in (5, 50):
+                    _settle(redis)
+                    sizes.append((_resident(working), _used(redis)))
+    for what, first, last in zip(("a worker's memory", "Redis's"), *sizes, strict=True):
+        yield compared(
+            f"{what} after 50,000 streams have expired, beside 5,000",
+            *([last], [first], "MB"),
+            at_most=1.2,
         )

@@ -92,7 +92,10 @@ def _frame(text: bytes) -> "pd.DataFrame":
 
 class Calls:
     def send(self, ticks: Iterable[Mapping[str, Any]]) -> Call[schemas.Accepted]:
-        """Put ticks in the log. With a `time` and an `id` on each, this is safe to repeat."""
+        """Put ticks in the log. With a `time` and an `id` on each, this is safe to repeat.
+
+        The answer's `refused` names any new symbols that the service had no room for.
+        """
         body = msgspec.json.encode(list(ticks), enc_hook=_plain)
         return Call("/v1/ticks", schemas.Accepted.model_validate_json, body=body)
 

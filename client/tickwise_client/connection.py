@@ -55,10 +55,10 @@ def checked(response: httpx.Response) -> httpx.Response:
     if response.is_success:
         return response
     try:
-        detail = schemas.Error.model_validate_json(response.content).detail
+        error = schemas.Error.model_validate_json(response.content)
     except ValueError:
-        detail = f"HTTP {response.status_code} {response.reason_phrase}"
-    raise ServiceError(detail, response.status_code)
+        error = schemas.Error(detail=f"HTTP {response.status_code} {response.reason_phrase}")
+    raise ServiceError(error.detail, response.status_code, error.refused)
 
 
 def described_as(call: Callable[..., Any], result: Any = None) -> Callable[[_Method], _Method]:

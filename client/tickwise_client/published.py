@@ -119,6 +119,7 @@ class OfReading(BaseModel):
         description="The next step is overdue; this one was old when it was published; "
         "or the ticks since have been refused.",
     )
+    stale_detail: str | None = Field(None, description="The cause and the remedy, if it is stale.")
     market_open: bool | None = Field(
         None, description="As it is read, by the stream's calendar or session. Null with neither."
     )

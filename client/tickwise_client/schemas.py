@@ -22,6 +22,7 @@ __all__ = [
     "Adjustment",
     "AllEvents",
     "AllPastRules",
+    "ConfigChange",
     "Contribution",
     "Driver",
     "Error",
@@ -32,6 +33,7 @@ __all__ = [
     "Forecast",
     "ForecastRecord",
     "Forecasts",
+    "ForgottenStream",
     "Gap",
     "History",
     "HistoryRow",
@@ -46,12 +48,14 @@ __all__ = [
     "Readiness",
     "Reject",
     "Rejects",
+    "Resets",
     "Rule",
     "Rules",
     "Score",
     "Scores",
     "Status",
     "Step",
+    "StreamChange",
     "StreamEvent",
     "StreamRules",
     "StreamStatus",
@@ -71,6 +75,9 @@ class Error(BaseModel):
     detail: str = Field(description="The cause, in one line.")
     index: int | None = Field(None, description="Of the tick at fault, counting from 0.")
     field: str | None = Field(None, description="The field or parameter at fault.")
+    refused: list[str] = Field(
+        [], description="The new symbols that `max_streams` has no room for."
+    )
 
 
 class Accepted(BaseModel):
@@ -78,6 +85,38 @@ class Accepted(BaseModel):
     positions: dict[str, int] = Field(
         description="By partition: all is applied once `published` in /v1/status reaches these."
     )
+    refused: list[str] = Field(
+        [], description="New symbols whose ticks were left out, for lack of room in `max_streams`."
+    )
+
+
+class StreamChange(BaseModel):
+    symbol: str
+    applied: list[str] = Field(description="The settings that change at once.")
+    pending: list[str] = Field(description="Those that wait for a reset or a replacement.")
+    warnings: list[str] = Field(description="What it loses, and tables that clash on it.")
+
+
+class ConfigChange(Accepted):
+    """What a configuration does. After a dry run, nothing is `accepted`."""
+
+    revision: int = Field(description="The latest, now. It is the `ETag` too.")
+    changed: bool = Field(description="Whether the file differs from what was in force.")
+    streams: list[StreamChange] = Field(description="Those that it affects, by symbol.")
+    unaffected: int
+    notices: list[str]
+
+
+class ForgottenStream(BaseModel):
+    symbol: str
+    step: int
+    heard_at: datetime | None = Field(description="When its last tick reached the log.")
+    drives: list[str] = Field(description="The streams that have it as a driver, and stay.")
+
+
+class Resets(Accepted):
+    streams: list[ForgottenStream] = Field(description="By symbol.")
+    unmatched: list[str] = Field(description="The patterns and symbols that name no stream.")
 
 
 class ModelForecast(BaseModel):
@@ -377,6 +416,8 @@ class StreamStatus(OfStream):
     pending: list[str] = Field(description="Changed settings that take effect only on a reset.")
     ignored: dict[str, int] = Field({}, description="Fields that were unreadable or false.")
     adjustments: list[Adjustment] = Field([], description="As far back as the history goes.")
+    partition: int | None = None
+    heard_at: datetime | None = Field(None, description="When its last tick reached the log.")
 
 
 class Reject(BaseModel):
@@ -400,7 +441,7 @@ class Problem(BaseModel):
         examples=[
             *("gap", "checkpoint", "record"),  # these halt a partition
             *("stalled", "copies", "lost", "isolated", "split", "settings", "refused", "clock"),
-            *("calendar", "route", "topic"),
+            *("calendar", "route", "topic", "worker", "behind", "capacity", "config"),
         ]
     )
     detail: str
@@ -418,6 +459,8 @@ class PartitionStatus(BaseModel):
     streams: int
     held: int = Field(0, description="Ticks before `published` that `lateness` is holding.")
     worker: str | None = Field(description="Null if none has been heard from lately.")
+    revision: int | None = Field(None, description="Of the configuration that it has reached.")
+    max_streams: int | None = None
 
 
 class Status(BaseModel):
@@ -426,6 +469,8 @@ class Status(BaseModel):
     compiling: bool = Field(
         False, description="A worker is compiling, and reads nothing meanwhile."
     )
+    revision: int | None = Field(None, description="The configuration's latest.")
+    notices: list[str] = Field([], description="What may be a slip, but loses no tick.")
 
 
 class Readiness(BaseModel):

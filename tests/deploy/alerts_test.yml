@@ -105,4 +105,30 @@ tests:
       - expr: max without (alertstate) (ALERTS{alertstate="firing"})
         eval_time: 68m
         exp_samples:
-          - {labels: '{alertname="TickwiseStreamsUnwatched",severity="warning"}', value: 1}
+          - {labels: '{alertname="TickwiseStreamsUnwatched",severity="info"}', value: 1}
+
+  # Past the cap on series, three streams are silent from the start, and a fourth dies at 30m.
+  - interval: 1m
+    input_series:
+      - {series: 'tickwise_redis_up', values: "1x60"}
+      - {series: 'tickwise_stale_streams{named="false",reason="silent"}', values: "3x29 4x30"}
+      - {series: 'tickwise_stale_streams{named="false",reason="old"}', values: "0 2 2 0x57"}
+      - {series: 'tickwise_stale_streams{named="true",reason="old"}', values: "5x60"}
+      - {series: 'tickwise_streams{partition="0"}', values: "89x60"}
+      - {series: 'tickwise_streams{partition="1"}', values: "50x24 90x35"}
+      - {series: 'tickwise_max_streams{partition="0"}', values: "100x60"}
+      - {series: 'tickwise_max_streams{partition="1"}', values: "100x60"}
+      - {series: 'tickwise_problems{kind="capacity"}', values: "0x24 1x35"}
+      - {series: 'tickwise_problems{kind="behind"}', values: "1 1 0x22 1x35"}
+    promql_expr_test:
+      - expr: max without (alertstate, severity) (ALERTS{alertstate="firing"})
+        eval_time: 24m
+        exp_samples:
+          - {labels: '{alertname="TickwiseOtherStreamsStale",reason="silent"}', value: 1}
+      - expr: max without (alertstate, severity) (ALERTS{alertstate="firing"})
+        eval_time: 38m
+        exp_samples:
+          - {labels: '{alertname="TickwiseOtherStreamsStale",reason="silent"}', value: 1}
+          - {labels: '{alertname="TickwiseMoreStreamsStale",reason="silent"}', value: 1}
+          - {labels: '{alertname="TickwiseNearlyFull",partition="1"}', value: 1}
+          - {labels: '{alertname="TickwiseBehind"}', value: 1}

@@ -48,3 +48,11 @@ def test_the_manifests_fit_the_schema_and_name_real_flags_and_settings():
 def test_each_alert_fires_when_it_should_and_only_then():
     assert "SUCCESS" in output_of("promtool", "check", "config", "deploy/prometheus/prometheus.yml")
     assert "SUCCESS" in output_of("promtool", "test", "rules", "tests/deploy/alerts_test.yml")
+
+
+def test_each_alert_links_to_lines_of_its_own():
+    (group,) = yaml.safe_load((ROOT / "deploy/prometheus/alerts.yml").read_text())["groups"]
+    for rule in group["rules"]:
+        page, _, anchor = rule["annotations"]["runbook_url"].partition("#")
+        assert anchor == rule["alert"].lower()
+        assert f"\n### {rule['alert']}\n" in (ROOT / page).read_text()

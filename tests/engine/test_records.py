@@ -17,7 +17,7 @@ from tickwise.formats.history import history_rows
 from tickwise.formats.steps import Made
 from tickwise.worker.outbox import Outbox
 
-OF_READING = {"published_at", "stale", "stale_reason", "market_open"}
+OF_READING = {"published_at", "stale", "stale_reason", "stale_detail", "market_open"}
 SETTINGS = {
     "BOOK": {"horizons": [3, "1s"], "fee": 1e-5},
     "A": {"drivers": ["FX"], "level": 0.9, "quantiles": [0.1, 0.5], "models": ["fuzzy", "ridge"]},

@@ -1,6 +1,7 @@
 """Exactly once, through every kind of fault. FAULTS and SEED in the environment set the run."""
 
 import os
+import tomllib
 from collections import defaultdict
 from statistics import median
 
@@ -12,9 +13,10 @@ from support.harness.faults import FAULTS, QUICK
 from support.harness.traffic import PLAIN_DRIVER, POSTED_DRIVERS, TIMED
 from support.outlets import expected_history, expected_records, read_topic_in_java
 from support.processes import eventually
-from tickwise.core.config import load_config
+from tickwise.core.config import make_config, new_config
 from tickwise.engine import Engine
 from tickwise.formats.published import KEPT_EVENTS
+from tickwise.formats.records import decode
 from tickwise.views.timeline import describe_event
 
 
@@ -23,6 +25,8 @@ def settled_log(run):
 
     def settled():
         is_closed = run.api.client.forecast("CANDLES").step == run.traffic.rounds // 3 + 1
+        if list(run.api.client.streams(match="BRIEF*")):
+            return None
         if not is_closed or any(p.held or p.checkpoint < p.published for p in run.partitions()):
             return None
         log = [run.log(partition) for partition in range(run.partition_count)]
@@ -32,9 +36,15 @@ def settled_log(run):
     return eventually(settled, 300, every=0.5)
 
 
-def undisturbed(run, records):
+def first_config(records):
+    """A partition starts with the configuration of its day, which its worker then logs."""
+    settings = next(data for *_, data in records if b'"kind":"settings"' in data[:60])
+    return make_config(decode(settings).config)
+
+
+def undisturbed(records):
     """One engine, never stopped, on a partition's records."""
-    engine, learned = Engine(load_config(run.config)), defaultdict(list)
+    engine, learned = Engine(first_config(records)), defaultdict(list)
     engine.apply(records)
     for part in engine.flush().learned():
         learned[part.symbol].append(part)
@@ -97,16 +107,22 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path, log):
         traffic.stop()
         traffic.flush()
 
-        checked, expected = set(), {}
+        checked, expected, revisions, expired = set(), {}, set(), 0
         for partition, records in enumerate(settled_log(run)):
-            engine, learned = undisturbed(run, records)
+            engine, learned = undisturbed(records)
             assert run.checkpoint(partition) == engine.save()
+            assert engine.config == new_config(tomllib.loads(run.applied))
+            revisions.add(engine.shared.revision)
+            expired += engine.shared.expired
             assert_drivers_are_whole(run, engine, partition)
-            expected |= expected_records(load_config(run.config), records) if run.cluster else {}
+            expected |= expected_records(first_config(records), records) if run.cluster else {}
             for symbol, parts in learned.items():
                 assert_published_as_learned(run, engine, symbol, parts)
                 checked.add(symbol)
         assert checked == {*traffic.sent, *TIMED}
+        assert [each.number for each in revisions] == [run.api.client.status().revision]
+        assert expired >= 20 or count < len(faults)
+        print(f"{revisions.pop().number} revisions, and {expired} streams expired")
         if run.cluster:
             found = read_topic_in_java(run.cluster.address, "forecasts")
             assert [key for key in found | expected if found.get(key) != expected.get(key)] == []

@@ -95,11 +95,12 @@ def test_batch_length(limited, refused, join):
 
 
 def test_max_streams(limited, refused):
-    answer = refused(422, array(map(tick, "ABCD")))
-    assert (answer["index"], answer["field"]) == (3, "symbol")
+    sent = limited.client.send([json.loads(tick(symbol)) for symbol in "AEFD"])
+    assert (sent.accepted, sent.refused) == (3, ["D"])
+    limited.client.wait(sent)
+    answer = refused(422, array(map(tick, "BC")))
+    assert (answer["index"], answer["field"], answer["refused"]) == (0, "symbol", ["B", "C"])
     assert "max_streams, which is 3" in answer["detail"]
-    limited.learn([json.loads(tick(symbol)) for symbol in "EF"])
-    assert "max_streams" in refused(422, tick("B"))["detail"]
     limited.learn([json.loads(tick("E"))])
     assert [stream.symbol for stream in limited.client.streams()] == ["A", "E", "F"]
 

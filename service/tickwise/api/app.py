@@ -9,7 +9,18 @@ from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, disable_created_metrics
 
 from ..core.environment import Environment
-from . import analysis, forecasts, history, ingest, listings, metrics, operations, state
+from . import (
+    analysis,
+    configuration,
+    forecasts,
+    history,
+    ingest,
+    listings,
+    metrics,
+    operations,
+    resets,
+    state,
+)
 from .backend import Backend
 from .guard import Guard
 from .http_metrics import HttpMetrics
@@ -56,7 +67,8 @@ def create_app(
     app.state.backend, app.state.registry = backend, CollectorRegistry()
     app.state.hub = hub
     app.router.routes[:0] = forecasts.router.routes  # the busiest are matched first, and directly
-    for module in (live, ingest, listings, analysis, history, operations, state, metrics):
+    for_operators = operations, configuration, state, resets, metrics
+    for module in (live, ingest, listings, analysis, history, *for_operators):
         app.include_router(module.router)
     add_page(app)
     handle_refusals(app)

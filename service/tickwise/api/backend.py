@@ -7,11 +7,13 @@ import msgspec
 from fastapi import Request, Response
 
 from ..core.environment import Environment
+from ..store.configs import Configs
 from ..store.connection import Store
 from ..store.reader import Reader
 from ..store.search import Search
 from ..ticklog import open_log
 from ..ticklog.sender import Sender
+from .notices import Notices
 from .stalls import Stalls
 
 _REDIS_SECONDS = 2.0
@@ -27,7 +29,8 @@ class Backend:
         self.search = Search(self.store, self.reader)
         self.log = open_log(environment, self.store)
         self.sender = Sender(self.log, self.reader.directory)
-        self.stalls = Stalls()
+        self.configs = Configs(self.store)
+        self.stalls, self.notices = Stalls(), Notices(self.configs, self.reader.directory)
         self.is_stopping: Callable[[], bool] = lambda: False
 
     async def close(self) -> None:

@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, product
 from operator import attrgetter
 from typing import Any
 
@@ -28,6 +28,7 @@ from ..errors import Unavailable
 from ..formats.fields import OF_FORECAST, OF_STEP
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Snapshot
 from ..formats.rows import StoredForecast, reading
+from ..formats.states import StateFilter
 from ..store.routers import read_reports
 from .backend import Backend, backend_of
 from .operations import survey
@@ -37,6 +38,7 @@ router = APIRouter(tags=["operations"])
 
 # Reported from zero, so that the first of each shows as an increase.
 _REASONS = ("invalid", "late", "duplicate", "future", "not_positive", "session")
+_OVERDUE, _STALE, _AT_ONCE = ("silent", "old", "refusing"), StateFilter(stale=True), 1000
 _PROBLEMS = schemas.Problem.model_fields["kind"].examples or []
 
 
@@ -78,7 +80,7 @@ async def get_metrics(request: Request) -> Response:
     backend = backend_of(request)
     try:
         families, up = await _of_partitions(backend) + await _of_streams(backend), True
-        families.append(await _of_routers(backend))
+        families += [await _of_routers(backend), await _stale_streams(backend)]
     except Unavailable:
         families, up = [], False
     families.append(Gauge("tickwise_redis_up", "Whether Redis answered.", value=up))
@@ -108,6 +110,22 @@ async def _of_routers(backend: Backend) -> Metric:
     return _family(Total, "route_passed_over", "Records that are no ticks.", "topic reason", rows)
 
 
+async def _stale_streams(backend: Backend) -> Metric:
+    """Every stream is counted, since only the first few have series of their own."""
+    counts, now = Counter(dict.fromkeys(product(_OVERDUE, ("true", "false")), 0)), time.time_ns()
+    symbols, most = await backend.reader.directory.symbols(), backend.environment.metrics_streams
+    for named, group in (("true", symbols[:most]), ("false", symbols[most:])):
+        for start in range(0, len(group), _AT_ONCE):
+            some = await backend.search.sift(group[start : start + _AT_ONCE], _STALE, now)
+            for symbol, stored in (await backend.reader.forecasts(some, [])).items():
+                with reading(symbol, []):
+                    if stored.market_open(now) is not False and not stored.is_resuming(now):
+                        counts[stored.stale_reason(now) or "", named] += 1
+    rows = ((reason, named, count) for (reason, named), count in counts.items() if reason)
+    text = "Stale while their markets are open. Those `named` have series of their own."
+    return _family(Gauge, "stale_streams", text, "reason named", rows)
+
+
 async def _of_partitions(backend: Backend) -> list[Metric]:
     found, now = await survey(backend, False), time.time_ns()
     reports = {number: report for number, (report, *_) in found.items()}
@@ -123,6 +141,9 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
         (Total, "ticks", "Ticks accepted.", each(lambda s: s.accepted)),
         (Total, "steps", "Ticks or bars learned.", each(lambda s: s.steps)),
         (Gauge, "streams", "Streams held.", each(lambda s: s.streams)),
+        (Gauge, "max_streams", "The most it may hold.", each(lambda s: s.max_streams or math.nan)),
+        (Total, "expired_streams", "Forgotten by `expire_after`.", each(lambda s: s.expired)),
+        (Gauge, "config_revision", "As it has reached.", each(lambda s: s.revision or math.nan)),
         (Gauge, "held_ticks", "Ticks that `lateness` is holding.", each(lambda s: s.held)),
         (
             Total,

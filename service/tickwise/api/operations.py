@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 from fastapi import APIRouter, Query, Request, Response
@@ -19,7 +19,7 @@ from ..store.writer import ask_to_skip
 from ..ticklog.readiness import check_writes
 from .backend import Backend, backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
-from .stalls import has_worker
+from .stalls import has_worker, worker_problems
 
 router = APIRouter(tags=["operations"])
 
@@ -66,6 +66,9 @@ async def survey(
     for number, report in zip(numbers, reports, strict=True):
         backlog = await lag(backend, number, report)
         problems = backend.stalls.problems(number, report, backlog, is_compiling)
+        is_starting = backend.worker_ready is not None and not backend.worker_ready()
+        if not (is_starting or is_compiling):
+            problems = [*problems, *worker_problems(number, report, backlog)]
         if number >= count > 0 and report.status.streams and not has_worker(report):
             problems = [Problem("gap", missing_partition(number))]
         found[number] = report, backlog, problems
@@ -99,6 +102,8 @@ async def get_status(request: Request) -> Response:
             "streams": report.status.streams,
             "held": report.status.held,
             "worker": report.status.worker if has_worker(report) else None,
+            "revision": report.status.revision,
+            "max_streams": report.status.max_streams,
         }
         for number, (report, backlog, _) in found.items()
         if report.status.seen_at or backlog
@@ -108,7 +113,16 @@ async def get_status(request: Request) -> Response:
         for number, (*_, listed) in found.items()
         for problem in listed
     ]
-    return json_response({"partitions": partitions, "problems": problems, "compiling": compiling})
+    stored = await backend.configs.read()
+    return json_response(
+        {
+            "partitions": partitions,
+            "problems": problems,
+            "compiling": compiling,
+            "revision": stored.revision.number if stored and stored.revision else None,
+            "notices": await backend.notices.of(stored),
+        }
+    )
 
 
 class SkipRequest(BaseModel):
@@ -135,10 +149,13 @@ async def post_skip(request: Request, skip: SkipRequest) -> Response:
 )
 async def get_stream(request: Request, symbol: str) -> Response:
     """What a stream has accepted and refused."""
-    status = await backend_of(request).reader.status(symbol)
+    reader = backend_of(request).reader
+    status = await reader.status(symbol)
     if status is None:
         raise unknown_symbol(symbol)
     described = msgspec.structs.asdict(status) | {"symbol": symbol}
+    described["partition"] = await reader.home(symbol)
+    described["heard_at"] = format_time(status.heard) if status.heard else None
     described["last_tick"] = None if status.last_tick is None else format_time(status.last_tick)
     described["adjustments"] = [adjustment._asdict() for adjustment in status.adjustments]
     return json_response({name: described[name] for name in schemas.StreamStatus.model_fields})
@@ -172,12 +189,3 @@ async def get_rejects(
         if symbol in (None, reject.symbol) and reason in (None, reject.reason)
     ]
     return json_response({"counts": counts, "ignored": ignored, "rejects": rejects[-limit:]})
-
-
-@router.get("/v1/config", response_model=dict[str, Any], responses=refusals())
-async def get_config(request: Request) -> Response:
-    """The configuration in force, shaped as its TOML file."""
-    text = await backend_of(request).reader.config(0)
-    if text is None:
-        raise Refusal(503, "no worker has started yet", dependency="worker")
-    return Response(text, media_type="application/json")

@@ -18,6 +18,7 @@ _MEANINGS = {
     403: "This key, or a web page, may not do this.",
     404: "There is no such stream.",
     409: "The stream's stored state does not allow this.",
+    412: "It has changed since the revision in If-Match. Nothing was changed.",
     413: "The body or the batch is too large. Nothing was taken.",
     422: "A field is not valid. Nothing was taken.",
     429: "The workers are too far behind. Nothing was taken.",

@@ -1,16 +1,35 @@
-"""Notices a partition that makes no progress, from outside its worker, which may be the cause."""
+"""Notices from outside a worker, which may be the cause, that it is gone, stuck or behind."""
 
 import time
 
-from ..core.times import SECOND
+from ..core.times import SECOND, format_time
+from ..formats.health import FAR_BEHIND, GONE_AFTER, STALLED_AFTER
 from ..formats.published import Problem
 from ..store.reader import PartitionReport
 
-_WORKER_SILENCE = _STALL = 10 * SECOND
-
 
 def has_worker(report: PartitionReport) -> bool:
-    return time.time_ns() - report.status.seen_at < _WORKER_SILENCE
+    return time.time_ns() - report.status.seen_at < GONE_AFTER
+
+
+def worker_problems(partition: int, report: PartitionReport, backlog: int) -> list[Problem]:
+    """Each has an empty symbol, since clients take a problem with none for a halt."""
+    status = report.status
+    if not has_worker(report):
+        seen = status.seen_at - status.seen_at % SECOND
+        lacks = f"had no worker since {format_time(seen)}" if seen else "no worker"
+        detail = (
+            f"partition {partition} has {lacks}, so its ticks wait in the log. "
+            "Start one, or check that it can reach Redis and the log"
+        )
+        return [Problem("worker", detail, "")]
+    if backlog and status.behind > FAR_BEHIND:
+        detail = (
+            f"the worker of partition {partition} is {status.behind // SECOND:,} s and {backlog:,} "
+            "records behind. If that does not fall, add workers and partitions, or send less"
+        )
+        return [Problem("behind", detail, "")]
+    return []
 
 
 class Stalls:
@@ -31,7 +50,7 @@ class Stalls:
             self._first_seen[partition], since = (positions, first), min(since, first)
         is_halted = any(problem.symbol is None for problem in status.problems)
         is_hindered = status.obstacle if has_worker(report) else status.held
-        if is_halted or now - since < _STALL or not (backlog or is_hindered):
+        if is_halted or now - since < STALLED_AFTER or not (backlog or is_hindered):
             return status.problems
         if is_compiling:
             cause = "a worker is compiling its models"

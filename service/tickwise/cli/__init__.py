@@ -12,6 +12,7 @@ import typer
 from ..errors import TickwiseError
 from . import (
     backtest,
+    config,
     connect,
     demo,
     events,
@@ -22,6 +23,7 @@ from . import (
     rules,
     servers,
     state,
+    status,
     tune,
 )
 
@@ -37,6 +39,7 @@ for command in (
     servers.serve,
     servers.api,
     servers.worker,
+    status.status,
     route.route,
     connect.connect,
     feed.feed,
@@ -48,6 +51,7 @@ for command in (
     tune.tune,
 ):
     app.command()(command)
+app.add_typer(config.app, name="config")
 app.add_typer(state.app, name="state")
 
 

@@ -53,6 +53,7 @@ Key = Annotated[
         envvar="TICKWISE_KEY", help="A write key. Default: the first of TICKWISE_WRITE_KEYS."
     ),
 ]
+ReadKey = Annotated[str | None, typer.Option(envvar="TICKWISE_KEY", help="A read key.")]
 
 
 def checked_symbol(symbol: str, flag: str) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .options import DEFAULT_URL, Json, Url
+from .options import DEFAULT_URL, Json, ReadKey, Url
 from .terminal import notice, print_json, print_table
 
 
@@ -17,7 +17,7 @@ def rules(
     ] = "",
     as_json: Json = False,
     url: Url = DEFAULT_URL,
-    key: Annotated[str | None, typer.Option(envvar="TICKWISE_KEY", help="A read key.")] = None,
+    key: ReadKey = None,
 ) -> None:
     """Show the rules that are active now in a running service."""
     from ..client import Client

@@ -101,16 +101,23 @@ def adjust(
 
 @app.command()
 def reset(
-    symbol: Annotated[str, typer.Argument(help="The stream to forget.")],
+    patterns: Annotated[
+        list[str], typer.Argument(metavar="PATTERN...", help='Symbols, or patterns like "ES*".')
+    ],
+    silent_for: Annotated[
+        str | None, typer.Option(metavar="7d", help="Only those that have had no tick for so long.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show which they are.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even on a terminal.")] = False,
     url: Url = DEFAULT_URL,
     key: Key = None,
 ) -> None:
-    """Forget one stream. Its next tick starts a new generation, with the current settings."""
+    """Forget streams. The next tick of each starts a new generation, with the current settings."""
     from ..sources.admin import Admin
+    from .forgetting import forget
 
     with Admin(url, write_key(key)) as admin:
-        admin.reset(symbol)
-    print(f"{symbol} is forgotten")
+        forget(admin, patterns, silent_for, dry_run=dry_run, may_ask=not yes)
 
 
 @app.command()

@@ -49,3 +49,15 @@ def print_json(content: Any) -> None:
     import msgspec
 
     print(msgspec.json.encode(content).decode())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def some_of(names: Sequence[str], most: int = 10) -> str:
+    """
+    >>> some_of("ABCD", 2)
+    'A, B and 2 more'
+    """
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -1,172 +1,35 @@
-"""The TOML configuration: the defaults, and the settings of named streams."""
+"""The TOML configuration: the defaults, and the tables of patterns and of named streams."""
 
-import dataclasses
-from functools import cached_property, lru_cache
+from collections.abc import Collection, Iterable
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from tickwise_models.inputs.registry import MAX_USER_INPUTS
-from tickwise_models.options import (
-    EsnOptions,
-    FuzzyOptions,
-    ModelName,
-    Options,
-    RidgeOptions,
-    Transform,
-)
-from tickwise_models.options.msed import MultiscaleOptions
-from tickwise_models.options.tree import TreeOptions
-from tickwise_models.options.tsk import TskOptions
-
 from ..errors import ConfigError
-from .hours import HOURS_KEYS, Hours, check_used, needs_calendars, why_unused, with_exchange
-from .setting_types import (
-    CalendarName,
-    Delay,
-    Duration,
-    GivenHorizon,
-    InputName,
-    Lateness,
-    Levels,
-    Models,
-    Sessions,
-    Zone,
-)
+from .hours import HOURS_KEYS, NO_CALENDAR, Hours, check_used, needs_calendars, with_exchange
+from .patterns import is_pattern
+from .setting_types import Duration
 from .setting_types import Symbol as Symbol
 from .setting_types import parse_horizon as parse_horizon
-from .state_size import MAX_STATE_BYTES, state_bytes
-from .times import parse_duration
+from .settings import MAX_DRIVERS as MAX_DRIVERS
+from .settings import OF_SIZE, merged
+from .settings import StreamSettings as StreamSettings
+from .settings import explain_invalid as explain_invalid
+from .state_size import MAX_STATE_BYTES
+from .tables import Tables
 from .toml_file import read_toml
 
-MAX_DRIVERS = 32
-_QUICK_STATE_BYTES = 2**20
 DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
-
-# These can change under a stream that has already learned. The rest shape what it learns.
-IN_PLACE = frozenset(
-    {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
-    | {"lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
-    | HOURS_KEYS
-)
-_SIZING = frozenset(
-    {"models", "multiscale", "lags", "horizons", "drivers", "inputs", "fuzzy", "esn", "tsk", "msed"}
-)
+MAX_PATTERNS = 1000
+_NAMED = 10  # tables, in one notice
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class StreamSettings(_Table):
-    """All the settings of one symbol. `delay` and `max_age` apply where it is a driver."""
-
-    models: Models = Options.models
-    drivers: tuple[Symbol, ...] = Field((), max_length=MAX_DRIVERS)
-    transform: Transform = Options.transform
-    interval: Duration | None = None
-    level: float = Options.level
-    warmup: int = Options.warmup
-    lags: int = Options.lags
-    antecedent: Literal["volatility", "volatility+drivers", "levels"] = Options.antecedent
-    history: int = Field(5000, ge=1, le=1_000_000)
-    stale_after: Duration | None = None
-    max_delay: Delay | None = None
-    lateness: Lateness = "0s"
-    zone: Zone = "UTC"
-    session: Sessions = None
-    # These are written only where they are set, since an earlier release refuses their names.
-    calendar: CalendarName = Field(None, exclude_if=lambda name: name is None)
-    align: Literal["midnight", "open"] = Field("midnight", exclude_if=lambda to: to == "midnight")
-    candles: bool = False
-    horizons: tuple[GivenHorizon, ...] = ()
-    quantiles: Levels = Options.quantiles
-    fee: float = Options.fee
-    inputs: tuple[InputName, ...] = Field((), max_length=MAX_USER_INPUTS)
-    delay: Duration | None = None
-    max_age: Duration | None = None
-    fuzzy: FuzzyOptions = FuzzyOptions()
-    esn: EsnOptions = EsnOptions()
-    tree: TreeOptions = TreeOptions()
-    tsk: TskOptions = TskOptions()
-    ridge: RidgeOptions = RidgeOptions()
-    multiscale: bool = False
-    msed: MultiscaleOptions = MultiscaleOptions()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _ = self.options
-        if len(set(self.drivers)) != len(self.drivers):
-            raise ValueError("drivers names a symbol twice")
-        if self.interval is not None and not parse_duration(self.interval):
-            raise ValueError("interval must be longer than zero")
-        if self.candles and self.interval is None:
-            raise ValueError("candles needs an interval, which is the length of one")
-        return self
-
-    @cached_property
-    def is_slow(self) -> bool:
-        """Whether a step can take a millisecond: its time grows with the size of the state."""
-        sizes = state_bytes(self.options, len(self.drivers) + len(self.inputs))
-        return self.options.refits or sum(sizes.values()) > _QUICK_STATE_BYTES
-
-    @cached_property
-    def options(self) -> Options:
-        names = [field.name for field in dataclasses.fields(Options)]
-        given = {name: getattr(self, name) for name in names}
-        given["horizons"] = tuple(map(parse_horizon, self.horizons))
-        return Options(**given)
-
-    @cached_property
-    def hours(self) -> Hours:
-        return Hours(self.zone, self.calendar, self.session, self.align)
-
-    def unused(self) -> dict[str, str]:
-        """The settings that can have no effect, each with the reason."""
-        interval = None if self.interval is None else parse_duration(self.interval)
-        return why_unused(self.hours, interval, self.candles)
-
-    @cached_property
-    def text(self) -> str:
-        return self.model_dump_json()
-
-    def conflicts(self, wanted: "StreamSettings") -> list[str]:
-        """The settings that differ and cannot change in place."""
-        unused = set(get_args(ModelName)) - set(self.models)  # a model's options bear its name
-        if not self.multiscale:
-            unused.add("msed")
-        names = [name for name in StreamSettings.model_fields if name not in IN_PLACE | unused]
-        return [name for name in names if getattr(self, name) != getattr(wanted, name)]
-
-    def adjusted(self, wanted: "StreamSettings") -> "StreamSettings":
-        """These settings, with those that can change in place taken from `wanted`."""
-        names = IN_PLACE if wanted.interval == self.interval else IN_PLACE - {"candles"}
-        return _changed(self, {name: getattr(wanted, name) for name in names})
-
-
-@lru_cache(maxsize=1024)
-def settings_from_text(text: str) -> StreamSettings:
-    return StreamSettings.model_validate_json(text)
-
-
-def _merged(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A model's table is changed option by option."""
-    merged = dict(table)
-    for name, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(merged.get(name), dict)
-        merged[name] = merged[name] | value if both_tables else value
-    return merged
-
-
-def _changed(settings: StreamSettings, changes: dict[str, Any]) -> StreamSettings:
-    if not changes:
-        return settings
-    return StreamSettings.model_validate(_merged(settings.model_dump(mode="json"), changes))
-
-
-class Config(_Table):
+class Config(BaseModel):
     """A whole configuration file. Each table in `streams` holds its changes to the defaults."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     max_clock_skew: Duration = "1m"
     max_streams: int = Field(10_000, ge=1)  # in one partition
@@ -175,48 +38,59 @@ class Config(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        drivers: dict[str, tuple[str, ...]] = {}  # by a table's text, since many are the same
-        for symbol, changes in self.streams.items():
+        """Tables that clash are let through, since a release that ignored patterns stored them."""
+        for name, changes in self.streams.items():
+            settings, clash, _ = self.tables.resolve(name)
             try:
-                if (text := repr(changes)) not in drivers:
-                    drivers[text] = _changed(self.defaults, changes).drivers
+                settings = self.defaults.changed(changes) if clash else settings
             except ValidationError as error:
-                raise ValueError(explain_invalid(error, "streams", symbol)) from None
-            if "drivers" in changes and symbol in drivers[text]:
-                raise ValueError(f"streams.{symbol}.drivers: a stream cannot drive itself")
+                raise ValueError(explain_invalid(error, "streams", name)) from None
+            if "drivers" in changes and name in settings.drivers:
+                raise ValueError(f"streams.{name}.drivers: a stream cannot drive itself")
         return self
 
+    def __eq__(self, other: object) -> bool:
+        """The order of the tables counts."""
+        return isinstance(other, Config) and self.text == other.text
+
+    @cached_property
+    def text(self) -> str:
+        return self.model_dump_json()
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.defaults, self.streams)
+
     def settings(self, symbol: str, more_drivers: tuple[str, ...] = ()) -> StreamSettings:
-        settings = _changed(self.defaults, self.streams.get(symbol, {}))
+        settings = self.tables.resolve(symbol).settings
         drivers = [d for d in dict.fromkeys(settings.drivers + more_drivers) if d != symbol]
         if tuple(drivers) == settings.drivers:
             return settings
-        return _changed(settings, {"drivers": drivers[:MAX_DRIVERS]})
+        return settings.changed({"drivers": drivers[:MAX_DRIVERS]})
 
     def inputs_of(self, symbol: str) -> tuple[str, ...]:
         return self.settings(symbol).inputs
 
-    def distinct_settings(self) -> list[StreamSettings]:
-        """The defaults, and the settings of each stream that needs other kernels."""
-        names = {"models", "multiscale", "horizons"}
-        own = [symbol for symbol, table in self.streams.items() if names & table.keys()]
-        return [self.defaults, *map(self.settings, own)]
+    def settings_by_table(self, names: Collection[str]) -> dict[str, StreamSettings]:
+        """Of each table that has one of those settings, or takes one from a pattern."""
+        return {
+            table: self.tables.resolve(table).settings
+            for table in self.streams
+            if not self.tables.changes(table).keys().isdisjoint(names)
+        }
 
-    def latenesses(self) -> tuple[int, dict[str, int]]:
-        """The default, and that of each symbol that has its own."""
-        own = (symbol for symbol, table in self.streams.items() if "lateness" in table)
-        by_symbol = {symbol: parse_duration(self.settings(symbol).lateness) for symbol in own}
-        return parse_duration(self.defaults.lateness), by_symbol
+    def distinct_settings(self) -> list[StreamSettings]:
+        """The defaults, and the settings of each table that needs other kernels."""
+        own = self.settings_by_table({"models", "multiscale", "horizons"})
+        return [self.defaults, *own.values()]
+
+    def has_lateness(self) -> bool:
+        own = self.settings_by_table({"lateness"})
+        return any(each.hold for each in (self.defaults, *own.values()))
 
     def own_hours(self) -> dict[str, Hours]:
-        """Of each symbol that does not simply have the defaults'."""
-        found, by_text = {}, {}
-        for symbol, table in self.streams.items():
-            if own := {name: table[name] for name in sorted(HOURS_KEYS & table.keys())}:
-                if (text := repr(own)) not in by_text:
-                    by_text[text] = _changed(self.defaults, own).hours
-                found[symbol] = by_text[text]
-        return found
+        """Of each table that does not simply have the defaults'."""
+        return {name: each.hours for name, each in self.settings_by_table(HOURS_KEYS).items()}
 
     def calendars(self) -> frozenset[str]:
         named = (each.calendar for each in (self.defaults.hours, *self.own_hours().values()))
@@ -225,6 +99,11 @@ class Config(_Table):
     def all_drivers(self) -> set[str]:
         named = (changes.get("drivers", ()) for changes in self.streams.values())
         return set(self.defaults.drivers).union(*named)
+
+    def unmatched(self, symbols: Iterable[str]) -> list[str]:
+        """The tables that apply to none of those symbols."""
+        used = {name for symbol in symbols for name in self.tables.of(symbol)}
+        return [name for name in self.streams if name not in used]
 
     def with_given(self, symbol: str | None, **flags: Any) -> "Config":
         """With those flags that are not None, for one stream or else as defaults."""
@@ -235,25 +114,23 @@ class Config(_Table):
         table = within.get(name, {})
         if "calendar" in changes and ("calendar" in table or table.get("zone") == "UTC"):
             table.pop("zone", None)  # it was filled in, and the user did not ask for it
-        within[name] = _merged(table, changes)
+        within[name] = merged(table, changes)
         config = _checked_hours(tables) if HOURS_KEYS & changes.keys() else make_config(tables)
         return _within_limit(config, self)
 
     def with_stream(self, symbol: str, **changes: Any) -> "Config":
-        streams = self.streams | {symbol: _merged(self.streams.get(symbol, {}), changes)}
+        streams = self.streams | {symbol: merged(self.streams.get(symbol, {}), changes)}
         return make_config(self.model_dump(mode="json") | {"streams": streams})
 
 
-def explain_invalid(error: ValidationError, *prefix: str) -> str:
-    """Pydantic's first complaint, as one line that says where it is."""
-    first = error.errors(include_url=False, include_context=False)[0]
-    where = ".".join([*prefix, *(str(part) for part in first["loc"] if isinstance(part, str))])
-    if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        return f"{where}: there is no such setting"
-    problem = first["msg"].removeprefix("Value error, ")
-    if first["type"] != "value_error":
-        problem = f"{problem[0].lower()}{problem[1:]}, not {first['input']!r:.60}"
-    return f"{where}: {problem}" if where else problem
+def describe_unmatched(names: list[str], what: str = "stream") -> list[str]:
+    """One notice, if there are any. The patterns come first, as a slip in one costs the most."""
+    if not names:
+        return []
+    first = sorted(names, key=is_pattern, reverse=True)[:_NAMED]
+    listed = ", ".join(f'[streams."{name}"]' for name in first)
+    more = f" and {len(names) - _NAMED:,} more" if names[_NAMED:] else ""
+    return [f"no {what} matches {listed}{more}"]
 
 
 def make_config(tables: dict[str, Any]) -> Config:
@@ -266,19 +143,26 @@ def make_config(tables: dict[str, Any]) -> Config:
 
 def new_config(tables: dict[str, Any]) -> Config:
     """Of tables that a user has written."""
-    return _within_limit(_checked_hours(tables))
+    streams = tables.get("streams")
+    if isinstance(streams, dict) and sum(map(is_pattern, map(str, streams))) > MAX_PATTERNS:
+        raise ConfigError(f"it has more patterns than the limit of {MAX_PATTERNS:,}")
+    config = _within_limit(_checked_hours(tables))
+    for name in config.streams:
+        if clash := config.tables.resolve(name).clash:
+            others = " and ".join(f"streams.{each}" for each in config.tables.of(name)[:-1])
+            raise ConfigError(f"streams.{name}, with {others}: {clash}")
+    return config
 
 
 def _checked_hours(tables: dict[str, Any]) -> Config:
     """With each calendar's own name and zone filled in, and no setting that is of no use."""
     config = make_config(tables)
     if config.calendars():
-        inherited, defaults = config.defaults.calendar, tables.get("defaults", {})
         streams = {
-            symbol: with_exchange(table, f"streams.{symbol}", inherited)
-            for symbol, table in config.streams.items()
+            name: with_exchange(table, f"streams.{name}", _inherited_calendar(config, name))
+            for name, table in config.streams.items()
         }
-        defaults = with_exchange(defaults, "defaults", None)
+        defaults = with_exchange(tables.get("defaults", {}), "defaults", None)
         config = make_config(tables | {"defaults": defaults, "streams": streams})
     unused = config.defaults.unused()
     own = (
@@ -290,20 +174,18 @@ def _checked_hours(tables: dict[str, Any]) -> Config:
     return config
 
 
+def _inherited_calendar(config: Config, name: str) -> str | None:
+    calendar = config.defaults.calendar
+    for wider in config.tables.of(name)[:-1]:
+        calendar = config.streams[wider].get("calendar", calendar)
+    return None if calendar == NO_CALENDAR else calendar
+
+
 def _state_sizes(config: Config) -> dict[str, dict[str, int]]:
     """The parts of a stream's state, for each table that can change their size."""
-
-    def parts(changes: dict[str, Any]) -> dict[str, int]:
-        settings = _changed(config.defaults, changes)
-        return state_bytes(settings.options, len(settings.drivers) + len(settings.inputs))
-
-    sizes, by_text = {"defaults": parts({})}, {}
-    for symbol, changes in config.streams.items():
-        if sizing := {name: changes[name] for name in _SIZING & changes.keys()}:
-            if (text := repr(sizing)) not in by_text:
-                by_text[text] = parts(sizing)
-            sizes[f"streams.{symbol}"] = by_text[text]
-    return sizes
+    own = config.settings_by_table(OF_SIZE)
+    sizes = {f"streams.{name}": each.state_sizes for name, each in own.items()}
+    return {"defaults": config.defaults.state_sizes} | sizes
 
 
 def _within_limit(config: Config, before: Config | None = None) -> Config:

@@ -11,7 +11,6 @@ from .sessions import parse_sessions
 from .times import DAY, parse_time
 
 BY_CALENDAR, NO_CALENDAR = "calendar", "none"
-HOURS_KEYS = frozenset({"zone", "calendar", "session", "align"})
 
 # Two names are one zone if they agree in each week of these years.
 _WEEKS = range(parse_time("2024-01-03"), parse_time("2026-01-01"), 7 * DAY)
@@ -30,6 +29,9 @@ class Hours(NamedTuple):
         sessions = () if by_calendar else parse_sessions(_as_tuple(self.session))
         exchange = schedules.get(self.calendar) if self.calendar else None
         return Calendar(self.zone, sessions, exchange, by_calendar, self.align == "open")
+
+
+HOURS_KEYS = frozenset(Hours._fields)
 
 
 def _as_tuple(session: str | tuple[str, ...] | None) -> tuple[str, ...]:

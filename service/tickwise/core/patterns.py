@@ -7,6 +7,10 @@ from collections.abc import Callable
 from .ticks import MAX_SYMBOL
 
 
+def is_pattern(name: str) -> bool:
+    return "*" in name
+
+
 def matcher(pattern: str) -> Callable[[str], object]:
     """Raise ValueError if no symbol could match it.
 

@@ -31,6 +31,17 @@ def _check_lateness(text: str) -> str:
     return text
 
 
+def _read_expiry(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    try:
+        if given != "never" and not parse_duration(given):
+            raise ValueError("it must be longer than zero")
+    except ValueError as error:
+        raise ValueError(f'{error}, or "never"') from None
+    return None if given == "never" else given
+
+
 def parse_horizon(given: Any) -> Horizon:
     """Steps, as a number or its digits, or clock time.
 
@@ -76,6 +87,7 @@ def _without_naive(names: Any) -> Any:
 Symbol = Annotated[str, AfterValidator(check_symbol)]
 Duration = Annotated[str, AfterValidator(_check_duration)]
 Delay = Annotated[str, AfterValidator(_check_delay)]
+Expiry = Annotated[str | None, BeforeValidator(_read_expiry)]
 Lateness = Annotated[str, BeforeValidator(_zero_as_duration), AfterValidator(_check_lateness)]
 Models = Annotated[tuple[ModelName, ...], BeforeValidator(_without_naive)]
 GivenHorizon = Annotated[int | str, BeforeValidator(_check_horizon)]

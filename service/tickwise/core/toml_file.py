@@ -23,14 +23,18 @@ _DEEP_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_DEPTH}}}")
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            return parse_toml(file.read(MAX_BYTES + 1))
+    except OSError as error:
+        raise ConfigError(error.strerror) from None
+
+
+def parse_toml(content: bytes) -> dict[str, Any]:
+    try:
         if len(content) > MAX_BYTES:
             raise ConfigError(f"it is over the limit of {MAX_BYTES >> 20} MiB")
         text = re.sub("\r\n?", "\n", content.decode("utf-8-sig"))
         _check_shape(text)
         return tomllib.loads(text)
-    except OSError as error:
-        raise ConfigError(error.strerror) from None
     except UnicodeDecodeError:
         raise ConfigError("it is not UTF-8 text") from None
     except ValueError as error:  # not TOML, or a number of thousands of digits

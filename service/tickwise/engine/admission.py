@@ -114,7 +114,8 @@ class Admission:
             else:
                 numbers[row] = state.start(symbol, state.next_generation(symbol)).number
                 self.started[symbol] = row
-        state.touch_all(numbers[self._is_open])
+        state.touch_all(reached := numbers[self._is_open])
+        state.table.heard[reached] = self._appended[self._is_open]  # each stream's last row stays
         return numbers
 
     def _filter_order(self) -> None:

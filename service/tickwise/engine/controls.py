@@ -14,13 +14,21 @@ from .partition_state import PartitionState
 from .stream import load_stream
 
 
+def is_current(state: PartitionState, record: records.Settings) -> bool:
+    """The API and the workers may each write a revision, so one can come twice, or late."""
+    return record.revision is None or record.revision.follows(state.shared.revision)
+
+
 def reconfigure(state: PartitionState, record: records.Settings) -> None:
-    config = make_config(record.config)
+    if not is_current(state, record):
+        return
+    config, shared = make_config(record.config), state.shared
     schedules = list(map(open_schedule, record.schedules))
-    if (text := config.model_dump_json()) == state.shared.config:
+    if config.text == shared.config:
+        shared.revision = record.revision or shared.revision
         state.take_schedules(schedules)
         return
-    state.shared.config, state.outcome.reconfigured = text, True
+    shared.config, shared.revision, state.outcome.reconfigured = config.text, record.revision, True
     logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
     state.use(config)
     state.take_schedules(schedules)
@@ -39,9 +47,11 @@ def _bring_up_to_date(state: PartitionState, symbol: str) -> None:
     """Bring a stream as close to the configuration as can be done without losing anything."""
     stream = state.touch(symbol)
     if stream.accepted:
+        stream.clash = state.config.tables.describe_clash(symbol)
         state.reconfigure(stream)
     else:
-        state.start(symbol, stream.generation).rejected = stream.rejected
+        heard, new = state.table.heard[stream.number], state.start(symbol, stream.generation)
+        new.rejected, state.table.heard[new.number] = stream.rejected, heard
 
 
 def begin_feed(state: PartitionState, record: records.Feed) -> None:
@@ -67,6 +77,11 @@ def _attach(state: PartitionState, symbol: str, drivers: tuple[str, ...]) -> Non
 
 def reset(state: PartitionState, record: records.Reset) -> None:
     symbol, shared = record.symbol, state.shared
+    number = state.numbers.get(symbol)
+    if record.heard_by is not None and (
+        number is None or state.table.heard[number] > record.heard_by
+    ):
+        return
     shared.attached.pop(symbol, None)
     if symbol in state.drivers and not record.keep_driver:
         _clear_driver(state, symbol)
@@ -112,7 +127,7 @@ def take_import(state: PartitionState, record: records.Import) -> None:
     # This raises, while the old stream is still there, if the settings cannot be combined.
     parts.settings.adjusted(state.config.settings(symbol, parts.settings.drivers))
     export.past.behind = old is not None and old.latest > parts.progress.order.time
-    generation = state.end_generation(symbol, record.generation)
+    generation, parts.progress.heard = state.end_generation(symbol, record.generation), state.now
     stream = state.begin_generation(parts, generation, export.past)
     _attach(state, symbol, stream.settings.drivers)
     state.reconfigure(stream)

@@ -15,7 +15,7 @@ from ..formats import records
 from ..formats.batches import Logged, LoggedControl, LoggedTicks, Message, Refusal, decode_batch
 from ..formats.export import open_export
 from ..formats.published import Problem, StreamStatus
-from . import checkpoint, clock, controls
+from . import checkpoint, clock, controls, expiry
 from .adjusting import adjust
 from .admission import Admission
 from .arrival import as_released, find_repeated_copies, hold_and_release, split_at_new_drivers
@@ -27,14 +27,27 @@ from .partition_state import PartitionState
 from .rejecting import reject, reject_rows
 from .table import NEVER
 
+_NEARLY_FULL = 0.9
 _CONTROLS: dict[type, Callable[[PartitionState, Any], None]] = {
     records.Settings: controls.reconfigure,
     records.Reschedule: controls.reschedule,
     records.Feed: controls.begin_feed,
+    records.Expire: expiry.expire,
     records.Reset: controls.reset,
     records.Import: controls.take_import,
     records.Adjust: adjust,
 }
+
+
+def _capacity(count: int, most: int) -> list[Problem]:
+    if count < _NEARLY_FULL * most:
+        return []
+    then = "New symbols are refused" if count >= most else "At the limit, new symbols are refused"
+    detail = (
+        f"the partition holds {count:,} streams, and max_streams is {most:,}. {then}. Set "
+        "expire_after, run `tickwise state reset '*' --silent-for 7d`, or raise max_streams"
+    )
+    return [Problem("capacity", detail, "")]
 
 
 class Engine:
@@ -105,6 +118,7 @@ class Engine:
     def control(self, record: records.Control, appended: int) -> None:
         """Apply one of Tickwise's own records that holds no tick."""
         state = self.state
+        state.now = appended
         if held := state.held:
             self._admit(as_released(held.release(appended)))
             self._admit(as_released(held.release_all(self._affected_by(record, appended))))
@@ -127,8 +141,8 @@ class Engine:
                 return [record.symbol]
             case records.Import():
                 return [open_export(record.export).symbol]
-            case records.Settings():
-                is_new = make_config(record.config).model_dump_json() != self.shared.config
+            case records.Settings() if controls.is_current(self.state, record):
+                is_new = make_config(record.config).text != self.shared.config
                 return list(self.shared.held) if is_new else []
         return []
 
@@ -138,6 +152,10 @@ class Engine:
         due = min(state.held.next_due() or NEVER, state.parts.next_due() or NEVER)
         due = int(state.table.bar_due.min(initial=due))
         return None if due == NEVER else due
+
+    def has_expired(self, now: int) -> bool:
+        """Whether an `Expire` at that log time would have something to do."""
+        return expiry.is_due(self.state, now)
 
     def stranded_wait(self, now: int) -> int | None:
         """If something waits for a clock far ahead of `now`, how soon a heartbeat may free it."""
@@ -172,7 +190,7 @@ class Engine:
         return has_controls or state.config_waits or bool(state.table.is_slow.any())
 
     def problems(self) -> list[Problem]:
-        found = [
+        found = _capacity(len(self.streams), self.config.max_streams) + [
             Problem("isolated", f"{why}. Its stored state is kept; import or reset it", symbol)
             for symbol, why in self.shared.isolated.items()
         ]
@@ -183,6 +201,8 @@ class Engine:
                     "and keeps them until `tickwise feed --replace` or `tickwise state reset`"
                 )
                 found.append(Problem("settings", detail, symbol))
+            if stream.clash:
+                found.append(Problem("settings", stream.clash, symbol))
         return found + clock.problems(self.state)
 
     def losses(self) -> list[Problem]:

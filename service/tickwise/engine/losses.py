@@ -27,7 +27,8 @@ _REMEDIES = {
     "Give each tick its own id, or set candles = true if they are candles",
     "finished": 'they revise a candle that was taken for finished. Send "closed" with each candle',
     "too_many_ids": "too many of them share one time. Send finer times, or no ids",
-    "too_many_streams": "their symbols are new. Raise max_streams, or reset unused streams",
+    "too_many_streams": "their symbols are new. Set expire_after, reset unused streams, or raise "
+    "max_streams",
 }
 
 

@@ -51,6 +51,7 @@ class Outcome:
     to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
     adjusted: set[str] = field(default_factory=set)  # symbols whose rows changed with no step
     reshaped: set[str] = field(default_factory=set)  # likewise, by new horizons or quantiles
+    expired: list[str] = field(default_factory=list)
     reconfigured: bool = False
     new_hours: bool = False  # the settings or the schedules have changed
 

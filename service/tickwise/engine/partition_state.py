@@ -1,6 +1,7 @@
 """The streams and drivers of one partition: how they begin and end, and what has changed."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from ..core.config import Config, StreamSettings
 from ..core.schedule import Schedule
 from ..core.times import parse_duration
 from ..formats.published import Past
+from ..formats.revisions import Revision
 from .calendars import Calendars
 from .drivers import DriverHistory
 from .gathering import Gathering, Parts
@@ -42,13 +44,15 @@ class Shared(msgspec.Struct):
     first_generation: int = 1  # of other symbols: as high as any dropped from `generations`
     gathering: Gathering = msgspec.field(default_factory=Gathering)
     schedules: dict[str, bytes] = msgspec.field(default_factory=dict)  # by calendar
+    revision: Revision | None = None  # of `config`, once the log has given it one
+    expired: int = 0  # streams
 
 
 class PartitionState:
     """Nothing may change a stream without first touching it."""
 
     def __init__(self, config: Config, schedules: Iterable[Schedule] = ()) -> None:
-        self.resume(Shared(config.model_dump_json()))
+        self.resume(Shared(config.text))
         self.table = StreamTable()
         self.streams: dict[str, StreamState] = {}
         self.numbered: dict[int, StreamState] = {}
@@ -62,6 +66,7 @@ class PartitionState:
         self.outcome = Outcome()
         self.keeps_records = False  # all that the forecast topic needs of each step
         self.controls = 0  # records applied since it was loaded that are no stream's ticks
+        self.now = 0  # the log's time, while one of those is applied
         self.use(config)
         self.take_schedules(schedules)
 
@@ -72,16 +77,16 @@ class PartitionState:
         self.calendars = Calendars(shared.schedules)
 
     def lateness_of(self, symbol: str) -> int:
-        return self._latenesses.get(symbol, self._default_lateness)
+        return self._settings_of(symbol).hold
 
     def _drivers_of(self, symbol: str) -> tuple[str, ...]:
         """By the configuration: whether its stream has begun would depend on the batching."""
-        own = self.config.streams.get(symbol, {}).get("drivers", self.config.defaults.drivers)
+        own = self._settings_of(symbol).drivers
         return tuple(d for d in (*own, *self.shared.attached.get(symbol, ())) if d != symbol)
 
     def use(self, config: Config) -> None:
-        self._default_lateness, self._latenesses = config.latenesses()
-        self.holds = any([self._default_lateness, *self._latenesses.values()])
+        self._settings_of = lru_cache(min(2 * config.max_streams, 2**20))(config.settings)
+        self.holds = config.has_lateness()
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
         # The horizons' kernel is compiled only when it is needed.
         self.config_waits = any(s.is_slow or s.horizons for s in config.distinct_settings())
@@ -145,6 +150,7 @@ class PartitionState:
         self._remove(parts.progress.symbol)
         drivers = list(map(self.driver, parts.settings.drivers))
         stream = StreamState(self.table, parts, drivers, self.calendars)
+        stream.clash = self.config.tables.describe_clash(stream.symbol)
         self.streams[stream.symbol] = self.numbered[stream.number] = stream
         self.numbers[stream.symbol] = stream.number
         if parts.forecaster is not None:

@@ -12,7 +12,7 @@ from tickwise_models.inputs.drivers import SMALLEST
 from tickwise_models.numeric import state
 from tickwise_models.options import Options, Transform
 
-from ..core.config import StreamSettings, settings_from_text
+from ..core.settings import StreamSettings, settings_from_text
 from ..core.times import NO_TIME, parse_duration
 from ..errors import NewerFormat, StateError
 from ..formats.arrays import describe, unpack
@@ -25,6 +25,8 @@ from .drivers import DriverHistory
 from .losses import Losses
 from .order import OrderFilter
 from .table import NEVER, SOURCE_BITS, StreamTable
+
+_TIMES = ("stamped", "ahead", "heard")
 
 
 class Progress(Struct, gc=False):
@@ -44,6 +46,7 @@ class Progress(Struct, gc=False):
     ignored: dict[str, int] = field(default_factory=dict)
     adjustments: list[Adjustment] = field(default_factory=list)  # as far back as its history
     ahead: int = 0
+    heard: int = 0
 
 
 class _Saved(Struct, gc=False):
@@ -105,6 +108,7 @@ class StreamState:
         self.losses, self.ignored = progress.losses, progress.ignored
         self.adjustments = progress.adjustments
         self.pending_settings: list[str] = []
+        self.clash: str | None = None  # among the tables that match it
         self.forecaster: Forecaster | None = None
         self.inputs: frozenset[str] = frozenset()  # the names of the user's own
         self._added: tuple[str, ...] = ()
@@ -113,7 +117,7 @@ class StreamState:
             self.bars = Bars(parse_duration(self.settings.interval))
 
         self._table, self.number = table, table.add(self.symbol)
-        for name in ("generation", "step", "accepted", "regime_changes", "stamped", "ahead"):
+        for name in ("generation", "step", "accepted", "regime_changes", *_TIMES):
             getattr(table, name)[self.number] = getattr(progress, name)
         table.latest[self.number] = table.reached[self.number] = self.order.time
         table.has_ids[self.number] = bool(self.order.recent or self.order.spans)
@@ -152,14 +156,12 @@ class StreamState:
         table.interval[number] = self.bars.interval if self.bars else 0
         fixed = settings.stale_after
         table.stale_after[number] = -1 if fixed is None else parse_duration(fixed)
+        table.expire_after[number] = parse_duration(settings.expire_after or "0s")
         delay = settings.max_delay
         table.max_delay[number] = (
             NEVER if delay == "any" else parse_duration(delay) if delay else -1
         )
-        table.lateness[number], table.has_candles[number] = (
-            parse_duration(settings.lateness),
-            settings.candles,
-        )
+        table.lateness[number], table.has_candles[number] = settings.hold, settings.candles
         self.note_calendar()
         table.history[number], table.is_slow[number] = settings.history, settings.is_slow
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
@@ -245,6 +247,7 @@ class StreamState:
             self.ignored,
             self.adjustments,
             int(self._table.ahead[self.number]),
+            int(self._table.heard[self.number]),
         )
         added = self.forecaster.inputs.added if self.forecaster else ()
         arrays = self.forecaster.saved_bytes() if self.forecaster else b""

@@ -26,6 +26,7 @@ class StreamTable:
     latest: Ints  # the time of its last tick
     stamped: Ints  # the latest time that a tick took from the log
     ahead: Ints  # how far its last tick's time was put ahead of the log's, to stay in order
+    heard: Ints  # the log's time at its last tick, learned or not; 0 if a release did not keep it
 
     # Derived from the stream and its settings.
     reached: Ints  # a tick before this is late: `latest`, or the end of a bar that has closed
@@ -38,6 +39,7 @@ class StreamTable:
     interval: Ints  # of its bars, or 0
     stale_after: Ints  # or -1, to go by its pace
     max_delay: Ints  # or -1, to go by its pace; or NEVER
+    expire_after: Ints  # or 0
     lateness: Ints
     calendar: Ints  # an index into `calendars`
     has_candles: Flags

@@ -95,6 +95,9 @@ class StreamStatus(Struct, gc=False):
     pending: list[str]  # settings that differ from the configuration, and wait for a reset
     ignored: dict[str, int] = field(default_factory=dict)
     adjustments: list[Adjustment] = field(default_factory=list)
+    kept: dict[str, Any] = field(default_factory=dict)  # its own values of the pending settings
+    attached: tuple[str, ...] = ()  # the drivers that a feed or an import gave it
+    heard: int = 0  # the log's time at its last tick, if that is known
 
 
 class Problem(Struct, gc=False):
@@ -126,6 +129,9 @@ class PartitionStatus(Struct, gc=False):
     obstacle: str | None = None  # what the worker is waiting for
     halted_at: int | None = None  # the offset of a record that cannot be honoured
     losses: list[tuple[int, str]] = field(default_factory=list)  # when each was found, and what
+    revision: int | None = None  # of its configuration
+    expired: int = 0  # streams
+    behind: int = 0  # how long its latest records had waited, unless it has since caught up
 
 
 class Pulse(Struct, gc=False):

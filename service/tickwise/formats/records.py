@@ -15,6 +15,7 @@ from msgspec import Struct
 from ..core.hours import needs_calendars
 from ..core.ticks import MAX_ID, Tick, parse_tick, tick_to_object
 from ..errors import BadTick, NewerFormat
+from .revisions import Revision
 
 VERSION = 3
 MAX_FACTOR = 1e6
@@ -29,12 +30,16 @@ class _Control(Struct, tag_field="kind"):
 
 
 class Settings(_Control, tag="settings", omit_defaults=True):
-    """The configuration from here on, and its calendars' schedules, which no tick may precede."""
+    """The configuration from here on, and its calendars' schedules, which no tick may precede.
+
+    It does nothing unless its revision is later than the partition's. Earlier releases gave none.
+    """
 
     version: ClassVar[int] = 2  # a worker of version 1 would refuse the settings that it lacks
 
     config: dict[str, Any]
     schedules: tuple[bytes, ...] = ()
+    revision: Revision | None = None
 
 
 class Reschedule(_Control, tag="reschedule"):
@@ -56,12 +61,19 @@ class Heartbeat(_Control, tag="heartbeat"):
     """Time has passed: release the held ticks, and close the bars, that are due."""
 
 
+class Expire(_Control, tag="expire"):
+    """Forget the streams that have by now been silent for their `expire_after`."""
+
+    version: ClassVar[int] = 3
+
+
 class Reset(_Control, tag="reset"):
     """Forget a stream. Its next generation is at least `generation`."""
 
     symbol: str
     generation: Generation = 0
     keep_driver: bool = False  # whether its values stay, for the streams that it drives
+    heard_by: int | None = None  # it does nothing if a tick has come after this log time
 
 
 class Import(_Control, tag="import"):
@@ -109,9 +121,9 @@ class Copy(_Control, tag="copy"):
 
 
 class Unrouted(_Control, tag="unrouted"):
-    """What `route` could not copy from a source topic, to be listed among the rejects."""
+    """What a router or an API did not put in the log, to be listed among the rejects."""
 
-    reason: Literal["invalid", "source_gap"]
+    reason: Literal["invalid", "source_gap", "too_many_streams"]
     detail: str
     symbol: str | None = None
     message: str = ""
@@ -122,6 +134,7 @@ Control: TypeAlias = (
     | Reschedule
     | Feed
     | Heartbeat
+    | Expire
     | Reset
     | Import
     | Adjust
@@ -147,7 +160,11 @@ def encode_tick(tick: Tick) -> bytes:
 
 
 def _version(record: Control) -> int:
+    if isinstance(record, Reset) and record.heard_by is not None:
+        return 3
     if isinstance(record, Settings):
+        if record.revision:
+            return 3
         streams = record.config.get("streams")
         tables = [
             record.config.get("defaults"),

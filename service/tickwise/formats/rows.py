@@ -31,6 +31,7 @@ from tickwise_models.inputs.registry import Inputs
 from ..core.calendar import Calendar
 from ..core.times import DAY, EARLIEST, MINUTE
 from ..errors import StateError
+from .health import Hindrance
 from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
@@ -51,7 +52,9 @@ HEADER = np.dtype(
 )
 _HEADER = struct.Struct("<QIIqqB")
 LAYOUT_BYTES = HEADER["layout"].itemsize
-COUNTS = np.dtype([("generation", "<u4"), ("step", "<i8"), ("accepted", "<i8"), ("latest", "<i8")])
+COUNTS = np.dtype(
+    [("generation", "<u4"), *((name, "<i8") for name in ("step", "accepted", "latest", "heard"))]
+)
 
 
 class Tail(Struct, array_like=True, omit_defaults=True, gc=False):
@@ -68,6 +71,8 @@ class StatusRest(Struct, gc=False):
     pending: list[str]
     ignored: dict[str, int] = {}
     adjustments: list[Adjustment] = []
+    kept: dict[str, Any] = {}
+    attached: tuple[str, ...] = ()
 
 
 _decode_tail = msgspec.msgpack.Decoder(Tail).decode
@@ -129,6 +134,7 @@ class StoredForecast(NamedTuple):
     values: Callable[[], ForecastValues]
     summary: Callable[[], dict[str, Any]]  # as `RowReader.summary` gives it
     calendar: Calendar | None = None
+    hindrance: Hindrance | None = None  # of its partition, as it was read
 
     def market_open(self, now: int) -> bool | None:
         return None if self.calendar is None else self.calendar.is_open(now)
@@ -151,18 +157,32 @@ class StoredForecast(NamedTuple):
         is_fresh = is_current(self.published_at, self.stale_at, now)
         return self.stale_from_start or (None if is_fresh else "silent")
 
+    def stale_cause(self, now: int) -> str | None:
+        """The reason, unless the worker or the market's hours are behind that."""
+        if (reason := self.stale_reason(now)) is None:
+            return None
+        if self.hindrance:
+            return self.hindrance.kind
+        if reason != "refusing" and self.market_open(now) is False:
+            return "closed"
+        return "resuming" if self.is_resuming(now) else reason
+
     def etag(self, now: int) -> str:
-        is_stale, market = self.stale_reason(now) is not None, _MARKETS[self.market_open(now)]
-        return f'"{self.generation}-{self.published_at:x}-{is_stale:d}{market}"'
+        cause, market = self.stale_cause(now) or 0, _MARKETS[self.market_open(now)]
+        return f'"{self.generation}-{self.published_at:x}-{cause}{market}"'
 
 
 def read_forecast(
-    symbol: str, reader: RowReader, row: bytes, calendar: Calendar | None = None
+    symbol: str,
+    reader: RowReader,
+    row: bytes,
+    calendar: Calendar | None = None,
+    hindrance: Hindrance | None = None,
 ) -> StoredForecast:
     _, generation, _, published_at, stale_at, index = _HEADER.unpack_from(row)
     readers = partial(_values, reader, row), partial(_summary, reader, row)
-    reason = STALE_REASONS[index]
-    return StoredForecast(symbol, generation, published_at, stale_at, reason, *readers, calendar)
+    times, reason = (published_at, stale_at), STALE_REASONS[index]
+    return StoredForecast(symbol, generation, *times, reason, *readers, calendar, hindrance)
 
 
 def _summary(reader: RowReader, row: bytes) -> dict[str, Any]:
@@ -208,13 +228,15 @@ def new_snapshot(
 
 
 def read_status(counts: bytes, rest: bytes) -> StreamStatus:
-    generation, step, accepted, latest = np.frombuffer(counts, COUNTS, 1).item()
+    counts += bytes(COUNTS["heard"].itemsize)  # an earlier release left it out
+    generation, step, accepted, latest, heard = np.frombuffer(counts, COUNTS, 1).item()
     more = msgspec.msgpack.decode(rest, type=StatusRest)
     return StreamStatus(
         generation=generation,
         step=step,
         accepted=accepted,
         last_tick=latest if latest >= EARLIEST else None,
+        heard=heard,
         **msgspec.structs.asdict(more),
     )
 

@@ -1,5 +1,6 @@
 """The calls that the command line makes beyond the public client's."""
 
+import re
 import secrets
 import sys
 import time
@@ -71,7 +72,26 @@ class Admin(Client):
         self.with_retries(lambda: self.wait(accepted, _PATIENCE_SECONDS))
 
     def config(self) -> Config:
-        return make_config(self.with_retries(lambda: self._request("GET", "/v1/config")).json())
+        return self.config_and_revision()[0]
+
+    def config_and_revision(self) -> tuple[Config, int]:
+        """The revision is 0 where an earlier release stored it."""
+        answer = self.with_retries(lambda: self._request("GET", "/v1/config"))
+        digits = re.search(r"\d+", answer.headers.get("etag", ""))
+        return make_config(answer.json()), int(digits[0]) if digits else 0
+
+    def put_config(self, toml: bytes, revision: int | None, dry_run: bool) -> schemas.ConfigChange:
+        """Unless `revision` is None, it must be the one in force. It is not tried again: the
+        second answer would say that nothing had changed.
+        """
+        headers = {} if revision is None else {"If-Match": f'"{revision}"'}
+        options = {"content": toml, "params": {"dry_run": dry_run}, "timeout": _TRANSFER_SECONDS}
+        return self._read(schemas.ConfigChange, "PUT", "/v1/config", headers=headers, **options)
+
+    def resets(self, **asked: Any) -> schemas.Resets:
+        return self._read(
+            schemas.Resets, "POST", "/v1/resets", json=asked, timeout=_TRANSFER_SECONDS
+        )
 
     def stream_status(self, symbol: str) -> schemas.StreamStatus | None:
         path = symbol_path("streams", symbol)
@@ -185,6 +205,12 @@ class Admin(Client):
             if accepted.positions.get(str(reject.partition)) == reject.offset + 1:
                 return reject.detail
         return None
+
+    def last_reject(self, symbol: str) -> schemas.Reject | None:
+        query = {"symbol": symbol, "limit": 1}
+        return next(
+            iter(self._read(schemas.Rejects, "GET", "/v1/rejects", params=query).rejects), None
+        )
 
     def adjust(self, symbol: str, factor: float) -> None:
         before = self.stream_status(symbol)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from tickwise_models.inputs.registry import Inputs
 
-from ..core.config import Config
+from ..core.config import Config, describe_unmatched
 from ..core.exchanges import load_schedules
 from ..core.series import Series, driver_names, merged_columns
 from ..core.times import LATEST
@@ -78,6 +78,8 @@ class Replay:
             for symbol, counts in self.refused.items()
             for reason, count in counts.items()
         ]
+        if not self._config.tables.of(self._series.symbol):  # a slip in a name goes unseen else
+            notices += describe_unmatched(self._config.unmatched(self.refused), "series here")
         for driver in self._config.settings(self._series.symbol).drivers:
             if driver not in self.refused:
                 notices.append(f"the driver {driver} was given no file, so it adds nothing")

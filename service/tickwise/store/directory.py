@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 
 from .connection import Script, Store
 
+_PAGE = 5000
+
 # A retry of either script finishes one that failed between its two writes.
 _REGISTER = Script("""
 local homes = {}
@@ -52,6 +54,12 @@ class Directory:
         start = "-" if after is None else ("[" if or_at else "(") + after
         found = await self._store.call("zrangebylex", self._keys.symbols, start, "+", 0, count)
         return [symbol.decode() for symbol in found]
+
+    async def symbols(self) -> list[str]:
+        found = page = await self.page(None, _PAGE)
+        while len(page) == _PAGE:
+            found = found + (page := await self.page(page[-1], _PAGE))
+        return found
 
     async def count(self) -> int:
         return int(await self._store.call("zcard", self._keys.symbols))

@@ -14,6 +14,8 @@ class SharedKeys:
         self.group_moves = prefix + "group-moves"  # how often the consumer group was replaced
         self.compiling = prefix + "compiling"  # there while a worker is, and expires if it dies
         self.routers = prefix + "routers"  # hash: each running router's report, which expires
+        self.config = prefix + "config"  # hash: the latest configuration, and its revision
+        self.config_files = prefix + "config-files"  # hash: the file of each running worker
         self.changes = prefix + "changes"  # a channel, on which each write is announced
         self.log = prefix + "log"  # stream: the log, where there is no Kafka
         self.log_end = prefix + "log-end"

@@ -1,6 +1,7 @@
 """Reads what the workers have published."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,10 +12,11 @@ import msgspec
 from tickwise_models.detail.rows import RowReader
 
 from ..core.calendar import Calendar
-from ..core.times import EARLIEST, LATEST
+from ..core.times import EARLIEST, LATEST, SECOND
 from ..errors import StateError
 from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
+from ..formats.health import Hindrance, hindrance
 from ..formats.hours import DIGEST_FIELD, HOURS_FIELD, PublishedHours
 from ..formats.pages import join_pages
 from ..formats.published import Event, PartitionStatus, Pulse, Reject, Snapshot, StreamStatus
@@ -25,6 +27,9 @@ from .field_reads import FieldReads
 from .histories import History, Wanted, read_histories, unfinished_write
 
 _PAGES_A_READ = 2000  # about 4 MB, so that a large stream does not hold Redis up
+_STATUSES_A_READ = 500
+_MOST_HOMES = 100_000
+_RECENT = SECOND // 4
 
 _CHECKPOINTED = Script.from_files("unfinished.lua", "read_checkpointed.lua")
 
@@ -68,7 +73,8 @@ class Reader:
     def __init__(self, store: Store) -> None:
         self._store, self._fields = store, FieldReads(store)
         self.directory = Directory(store)
-        self._homes: dict[str, int] = {}  # only symbols that exist, so max_streams bounds it
+        self._homes: dict[str, int] = {}  # it may still have symbols that have expired
+        self._hindrances: dict[int, tuple[int, Hindrance | None]] = {}  # with when each was read
         self._layouts: dict[int, RowReader] = {}  # an id is a digest, so none ever goes out of date
         self._hours: dict[int, PublishedHours] = {}  # by partition; checked at each read
 
@@ -77,6 +83,8 @@ class Reader:
 
     async def by_home(self, symbols: Sequence[str]) -> dict[int, list[str]]:
         by_home = defaultdict(list)
+        if len(self._homes) > _MOST_HOMES:
+            self._homes.clear()
         for symbol, home in (await self.directory.homes(symbols)).items():
             by_home[home].append(symbol)
             self._homes[symbol] = home
@@ -102,7 +110,28 @@ class Reader:
         self, symbol: str, home: int, row: bytes, digest: bytes | None
     ) -> StoredForecast:
         calendar = await self._calendar_of(symbol, home, digest) if digest else None
-        return rows.read_forecast(symbol, await self.row_reader(row, home), row, calendar)
+        stored = rows.read_forecast(symbol, await self.row_reader(row, home), row, calendar)
+        return await self._with_hindrance(stored, home)
+
+    async def _with_hindrance(self, stored: StoredForecast, home: int) -> StoredForecast:
+        """It is looked up only for a forecast that is stale, or is about to be."""
+        now = time.time_ns()
+        if not stored.stale_reason(now + _RECENT):
+            return stored
+        read_at, found = self._hindrances.get(home, (0, None))
+        if not 0 <= now - read_at < _RECENT:
+            found = hindrance(home, (await self.partition(home)).status, now)
+            self._hindrances[home] = now, found
+        return stored if found == stored.hindrance else stored._replace(hindrance=found)
+
+    async def review(self, forecasts: dict[str, StoredForecast]) -> None:
+        """Bring up to date why those forecasts, which were read a while ago, are stale."""
+        soon = time.time_ns() + _RECENT
+        for symbol in [symbol for symbol, each in forecasts.items() if each.stale_reason(soon)]:
+            if (home := self._homes.get(symbol)) is not None and (old := forecasts.get(symbol)):
+                new = await self._with_hindrance(old, home)
+                if forecasts.get(symbol) is old:
+                    forecasts[symbol] = new
 
     async def _read_whole(self, script: Script, keys: list[str], arguments: list[Any]) -> Any:
         if (found := await self._store.run(script, keys, arguments)) == b"unfinished":
@@ -136,7 +165,8 @@ class Reader:
                         found[symbol] = await self._forecast_of(symbol, home, row, digest)
                     elif data:
                         calendar = await self._calendar_of(symbol, home, digest) if digest else None
-                        found[symbol] = published_v1.read_forecast(data)._replace(calendar=calendar)
+                        stored = published_v1.read_forecast(data)._replace(calendar=calendar)
+                        found[symbol] = await self._with_hindrance(stored, home)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
 
     async def snapshot(self, symbol: str) -> Snapshot | None:
@@ -176,6 +206,15 @@ class Reader:
     async def status(self, symbol: str) -> StreamStatus | None:
         history = await self.history(symbol, 0)
         return history.status if history else None
+
+    async def statuses(self, symbols: Sequence[str]) -> dict[str, StreamStatus]:
+        """Of those that have one which can be read, in the order given."""
+        found: dict[str, History] = {}
+        for start in range(0, len(symbols), _STATUSES_A_READ):
+            some = symbols[start : start + _STATUSES_A_READ]
+            for home, own in (await self.by_home(some)).items():
+                found |= await read_histories(self._store, home, dict.fromkeys(own, Wanted(0)), [])
+        return {symbol: found[symbol].status for symbol in symbols if symbol in found}
 
     async def history(
         self, symbol: str, limit: int, times: tuple[int, int] = (EARLIEST, LATEST)
@@ -241,8 +280,3 @@ class Reader:
     async def is_compiling(self) -> bool:
         """Whether some worker is compiling its models."""
         return bool(await self._store.call("exists", self._store.keys.compiling))
-
-    async def config(self, partition: int) -> str | None:
-        """The configuration in force on a partition, as JSON."""
-        found = await self._store.call("hget", self._store.partition_keys(partition).head, "config")
-        return found.decode() if found else None

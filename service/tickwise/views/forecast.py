@@ -8,6 +8,7 @@ from ..formats.fields import OF_FORECAST, OF_STEP, Kind, PublishedField
 from ..formats.published import DriverReading
 from ..formats.rows import StoredForecast
 from ..schemas import StreamSummary
+from .staleness import stale_detail
 from .words import known
 
 _AS_JSON: dict[Kind, Callable[[Any], Any]] = {
@@ -35,7 +36,12 @@ _of_summary = _writer(f for f in OF_STEP + OF_FORECAST if f.name in StreamSummar
 
 def describe_reading(stored: StoredForecast, now: int) -> dict[str, Any]:
     reason = stored.stale_reason(now)
-    return {"stale": bool(reason), "stale_reason": reason, "market_open": stored.market_open(now)}
+    return {
+        "stale": bool(reason),
+        "stale_reason": reason,
+        "stale_detail": reason and stale_detail(stored, now),
+        "market_open": stored.market_open(now),
+    }
 
 
 def _described(stored: StoredForecast, step: int, own: dict[str, Any], now: int) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from .recovery import handle_gap, rejoin_readers
 from .skipping import BadRecord
 
 _INLINE_RECORDS = 1000  # a larger batch is learned on a thread, so that the event loop stays alive
+_NAMED = 20  # streams in one message
 
 _logger = logging.getLogger("tickwise")
 
@@ -110,6 +111,10 @@ async def _advance(partition: Partition, messages: list[Message], read_to: int) 
     partition.status.count_latencies(messages)
     await with_retries(partition.writer.commit, partition.publication(outcome))
     await _send_out(partition, outcome)
+    if outcome.expired:
+        named = ", ".join(outcome.expired[:_NAMED]) + ", ..." * (len(outcome.expired) > _NAMED)
+        text = f"forgot {len(outcome.expired):,} after their expire_after: {named}"
+        _logger.info(text, extra={"partition": partition.number})
     # 4. A symbol that was reset is unlisted only once its forecast is gone.
     await partition.homes.release(outcome.restarted.keys() - partition.engine.streams.keys())
 

@@ -7,25 +7,24 @@ but shows nothing until it is past `published`.
 
 import logging
 import time
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.config import Config
 from ..core.environment import Environment
 from ..core.retries import with_retries
-from ..core.schedule import Schedule
 from ..engine import Engine, Outcome
 from ..formats.batches import Message
 from ..formats.published import Problem
-from ..formats.records import Heartbeat
+from ..formats.records import Control, Expire, Heartbeat
+from ..formats.revisions import Revision
 from ..store.connection import Store
 from ..store.directory import Directory
 from ..store.writer import FORMAT, Write, Writer
 from ..ticklog.base import Consumer, Log
 from ..ticklog.sender import Sender
 from .checkpoints import Checkpoints
+from .configuring import ConfigKeeper
 from .copies import Copies
 from .cursor import Cursor
 from .heartbeats import Heartbeats
@@ -38,6 +37,8 @@ from .status import StatusKeeper
 
 if TYPE_CHECKING:
     from .outbox import Outbox
+
+_UNKNOWN_END = 2**63
 
 _logger = logging.getLogger("tickwise")
 
@@ -52,9 +53,8 @@ class WorkerContext:
     consumer: Consumer
     sender: Sender
     pace: CheckpointPace
-    config: Config | None  # None keeps the configuration that is stored
+    configs: ConfigKeeper
     accept_loss: bool
-    schedules: Sequence[Schedule] = ()  # of that configuration's calendars, as the worker started
 
 
 class Partition:
@@ -70,7 +70,7 @@ class Partition:
         self.copies = Copies(context.log, self.writer, number)
         self.skips = Skips(self.writer)
         self.thread = ThreadPoolExecutor(1, f"partition-{number}")
-        self.engine = Engine(context.config or Config(), context.schedules)
+        self.engine = Engine(context.configs.current.config, context.configs.current.schedules)
         self.schedules = ScheduleKeeper()
         self.publisher = Publisher(self.engine)
         self.status = StatusKeeper(context.consumer, number)
@@ -82,6 +82,8 @@ class Partition:
         self.copy_base = 0  # added to the offsets that name drivers' copies
         self.loaded = self.was_format_1 = False
         self._heartbeats = Heartbeats()
+        self._sent_revision: Revision | None = None
+        self._settings_end = self._expire_end = 0  # the offsets after the last that it wrote
         self.replayed_ends: set[str] = set()  # symbols whose generations ended in the replay
 
     @property
@@ -144,6 +146,8 @@ class Partition:
         write = Write(self.writer.keys)
         self.publisher.add(write, outcome, time.time_ns())
         self.copies.add_to(write)
+        if outcome.reconfigured or outcome.restarted:  # whoever waits for it looks at them next
+            self._list_problems()
         offset, crc, appended = self.cursor.last or ("", "", "")
         write.set_head(
             published=self.published,
@@ -176,12 +180,8 @@ class Partition:
     async def report(self) -> None:
         """Tell readers that the partition is looked after, and find out if it is still ours."""
         await self.homes.ask_again()
-        engine, write = self.engine, Write(self.writer.keys)
-        found = self.outbox.problems() if self.outbox else []
-        found += self.copies.problems() + self.schedules.problems(engine)
-        found += engine.problems() + self.homes.problems()
-        halted_at = self.halted_at[0] if self.halted_at else None
-        self.status.list_problems(self.halted, halted_at, found + engine.losses())
+        write = Write(self.writer.keys)
+        self._list_problems()
         if self.loaded and self.checkpointed == self.position:
             self.status.note_checkpoint()
         self.copies.add_to(write)
@@ -190,6 +190,13 @@ class Partition:
         self.skips.forget_before(self.checkpointed, write)
         write.set_head(status=self._packed_status())
         await with_retries(self.writer.commit, write)
+
+    def _list_problems(self) -> None:
+        engine, found = self.engine, self.outbox.problems() if self.outbox else []
+        found += self.copies.problems() + self.schedules.problems(engine)
+        found += self.context.configs.problems() + engine.problems() + self.homes.problems()
+        halted_at = self.halted_at[0] if self.halted_at else None
+        self.status.list_problems(self.halted, halted_at, found + engine.losses())
 
     async def pulse(self, obstacle: str) -> None:
         """It alone may be called while another method is waiting."""
@@ -212,8 +219,30 @@ class Partition:
         """Those that are later than the engine's. They take effect where they land in the log."""
         if self.loaded and not self.halted and self.position == self.published:
             for record in self.schedules.due(self.engine):
-                await with_retries(self.context.sender.control, record, self.number)
+                await self._write(record)
+
+    async def write_settings(self) -> None:
+        """The configuration, if this partition lacks its latest revision."""
+        if self.halted or not self.loaded:
+            return
+        configs, shared = self.context.configs, self.engine.shared
+        if self.position >= (self.context.consumer.end(self.number) or _UNKNOWN_END):
+            configs.offer(shared.config, shared.revision)
+        current = configs.current
+        is_coming = current.revision == self._sent_revision and self.position < self._settings_end
+        if current.revision.follows(shared.revision) and not is_coming:
+            self._sent_revision = current.revision
+            self._settings_end = await self._write(current.record())
+
+    async def write_expiry(self) -> None:
+        """Ticks that are still in the log come before it, and keep their streams alive."""
+        is_free = not self.halted and self.position >= max(self.published, self._expire_end)
+        if self.loaded and is_free and self.engine.has_expired(time.time_ns()):
+            self._expire_end = await self._write(Expire())
+
+    async def _write(self, record: Control) -> int:
+        return (await with_retries(self.context.sender.control, record, self.number))[self.number]
 
     async def write_heartbeat(self) -> None:
-        await with_retries(self.context.sender.control, Heartbeat(), self.number)
+        await self._write(Heartbeat())
         self._heartbeats.note_written()

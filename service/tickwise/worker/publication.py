@@ -165,6 +165,8 @@ class Publisher:
                 pending,
                 stream.ignored,
                 stream.adjustments,
+                settings.values_of(pending),
+                self._state.shared.attached.get(stream.symbol, ()),
             )
             statuses[stream.symbol + rows.STATUS_SUFFIX] = _encode(rest)
         write.set_fields(write.keys.streams, statuses)

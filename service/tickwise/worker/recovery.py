@@ -64,7 +64,9 @@ async def _begin(partition: Partition) -> None:
             f"partition {partition.number} had no state, and its log begins at offset {start}, so "
             "the records before that are not learned. If they were wanted, send them again"
         )
-    partition.loaded = True
+    config, _, schedules = partition.context.configs.current
+    partition.engine, partition.loaded = Engine(config, schedules), True
+    partition.publisher = Publisher(partition.engine)
     await partition.start_from(start)
 
 

@@ -8,7 +8,6 @@ from contextlib import suppress
 from ..core.retries import Obstacle, obstacle, with_retries
 from ..core.times import SECOND
 from ..errors import ConfigError, Overtaken, Unavailable
-from ..formats.records import Settings
 from ..store.writer import Fenced, Fingerprint
 from .applying import take_batch
 from .pace import LULL_SECONDS
@@ -39,7 +38,6 @@ class Runner:
         self._began_at = self._reported_at = self._audited_at = time.monotonic()
         self._checkpoint_at = self._saving_since = 0.0
         self._has_opened = self._is_open = self._is_leaving = self._was_rebalanced = False
-        self._owes_settings = context.config is not None
         self._furthest: Fingerprint | None = None  # the last record published, before a fence
         self.task = asyncio.create_task(self._run())
 
@@ -95,7 +93,7 @@ class Runner:
 
     async def _await_confirmation(self) -> None:
         """Take a fenced partition again only if the log confirms that it is still this worker's."""
-        self._has_opened, self._owes_settings = True, self._context.config is not None
+        self._has_opened = True
         self._suspects = Suspects()  # the same offsets may hold other records now
         if self._context.log.kind == "redis":  # it goes back with the state, so no gap would show
             self._furthest = self.partition.cursor.last or self._furthest
@@ -124,13 +122,10 @@ class Runner:
         context = self._context
         # A partition's last owner may have begun to copy its drivers to newly added partitions.
         await with_retries(context.log.recount)
+        await with_retries(context.configs.refresh)
         await open_partition(partition, self._furthest)
         self._furthest = None
-        if self._owes_settings and context.config is not None and not partition.halted:
-            schedules = tuple(each.packed for each in context.schedules)
-            record = Settings(context.config.model_dump(mode="json"), schedules)
-            await with_retries(context.sender.control, record, self.number)
-            self._owes_settings = False
+        await partition.write_settings()
         self._has_opened = self._is_open = True
         self._checkpoint_at = time.monotonic() + context.pace.shortest_period
 
@@ -170,7 +165,9 @@ class Runner:
             self._saving_since, self._checkpoint_at = now, now + pace.shortest_period
             pace.begin(self.number)
             partition.begin_checkpoint()
+        await partition.write_settings()
         await partition.write_schedules()
+        await partition.write_expiry()
         await partition.report()
         self._reported_at = time.monotonic()
 

@@ -25,7 +25,7 @@ _logger = logging.getLogger("tickwise")
 class StatusKeeper:
     def __init__(self, consumer: Consumer, partition: int) -> None:
         self._consumer, self._partition = consumer, partition
-        self._status = PartitionStatus()
+        self._status, self._level_at = PartitionStatus(), 0
 
     def take_over(self, status: PartitionStatus) -> None:
         """Go on from what the last owner wrote."""
@@ -37,7 +37,8 @@ class StatusKeeper:
         status.accepted, status.steps = shared.accepted, shared.steps
         status.rejected, status.streams = dict(shared.rejected), len(engine.streams)
         status.held, status.ignored = len(engine.state.held), dict(shared.ignored)
-        status.max_streams = engine.config.max_streams
+        status.max_streams, status.expired = engine.config.max_streams, shared.expired
+        status.revision = shared.revision.number if shared.revision else None
 
     def has_totals_of(self, engine: Engine) -> bool:
         status, shared = self._status, engine.shared
@@ -50,6 +51,8 @@ class StatusKeeper:
             seconds = max(now - appended, 0) / SECOND
             status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
             status.latency_seconds += count * seconds
+        if messages:  # a producer's own stamps can be far older than the records are
+            status.behind = max(now - max(messages[-1][1], self._level_at), 0)
 
     def note_checkpoint(self, seconds: float | None = None) -> None:
         """The checkpoint is current. `seconds` is what it cost, if it has just been written."""
@@ -88,6 +91,8 @@ class StatusKeeper:
         status.end = max(self._consumer.end(self._partition) or 0, published)
         status.obstacle = obstacle or self._consumer.trouble(self._partition)
         is_level = position >= status.end and not status.obstacle
+        if is_level:
+            status.behind, self._level_at = 0, now
         if is_level or position != status.position or not status.progressed_at:
             status.progressed_at = now
         status.position, status.seen_at = position, now

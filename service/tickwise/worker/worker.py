@@ -15,17 +15,16 @@ from ..core.retries import OutageLog, with_retries
 from ..errors import ConfigError, Unavailable
 from ..store.connection import Store
 from ..store.directory import Directory
-from ..store.reader import Reader
 from ..ticklog import open_log
 from ..ticklog.base import Consumer
 from ..ticklog.readiness import check_writes
 from ..ticklog.sender import Sender
 from .compiling import CompilingNotice, warm_up_for
+from .configuring import ConfigKeeper
 from .memory import settle_memory
 from .pace import CheckpointPace
 from .partition import WorkerContext
 from .runner import CHORE_SECONDS, Runner
-from .schedules import available_schedules
 
 _WATCH_SECONDS, _STARTING_WATCH_SECONDS = 0.25, 0.05
 _STOP_SECONDS = 5.0
@@ -35,7 +34,7 @@ _logger = logging.getLogger("tickwise")
 
 
 class Worker:
-    """Without a `config`, partitions keep the configuration that they have.
+    """A `config` that is new replaces the stored one.
 
     `flags` are settings that replace the defaults of whichever configuration that is.
     """
@@ -50,11 +49,14 @@ class Worker:
         flags: Mapping[str, Any] | None = None,
     ) -> None:
         self._config, self._accept_loss, self._alone = config, accept_loss, alone
-        self._flags, self._environment = flags, environment
+        self._environment = environment
         _check_forecast_topic(environment)
         self._pace = CheckpointPace(environment.checkpoint_seconds)
         self._store = Store(environment, _REDIS_SECONDS)
         self._log = open_log(environment, self._store)
+        # Sooner than its partitions are taken for free, so that a rollback is in force by then.
+        seconds = 0.75 * environment.kafka_session_seconds
+        self._configs = ConfigKeeper(self._store, config, flags or {}, seconds, alone)
         self._runners: dict[int, Runner] = {}
         self._leaving: dict[int, Runner] = {}  # their partitions have gone to other workers
         self.ready = False  # it has joined the group and opened its partitions
@@ -62,6 +64,7 @@ class Worker:
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop` is set, then checkpoint and leave the group."""
         noticing = asyncio.create_task(CompilingNotice(self._store).run())
+        noting = asyncio.create_task(self._configs.keep_noting_file())
         working = asyncio.create_task(self._work(stop))
         stopping = asyncio.create_task(stop.wait())
         try:
@@ -72,7 +75,8 @@ class Worker:
                 _logger.warning("stopped without a checkpoint; the next start replays the log")
         finally:
             stopping.cancel()
-            noticing.cancel()
+            await _cancel([noticing, noting])
+            await self._configs.leave()
             drop_queued_refits()
             await self._log.close()
             await self._store.close()
@@ -81,12 +85,8 @@ class Worker:
         return await check_writes(self._store, self._log)
 
     async def _work(self, stop: asyncio.Event) -> None:
-        if self._flags:
-            stored = self._config or await with_retries(self._stored_config)
-            self._config = stored.with_given(None, **self._flags)
-        await warm_up_for(self._config or Config())
-        names = self._config.calendars() if self._config else ()
-        schedules = await available_schedules(names) if names else []
+        await warm_up_for(self._config or Config())  # Redis may be away meanwhile
+        await with_retries(self._configs.refresh)
         settle_memory()
         await self._warn_of_eviction()
         consumer = await with_retries(self._log.join, self._alone)
@@ -98,18 +98,18 @@ class Worker:
             consumer,
             sender,
             self._pace,
-            self._config,
+            self._configs,
             self._accept_loss,
-            schedules,
         )
         committing = asyncio.create_task(self._keep_committing(consumer))
+        following = asyncio.create_task(self._configs.run())
         try:
-            await self._follow_group(context, stop)
+            await self._follow_group(context, stop, following)
             committing.cancel()
             await self._leave(consumer)
         finally:
             runners = [*self._runners.values(), *self._leaving.values()]
-            await _cancel([committing, *(runner.task for runner in runners)])
+            await _cancel([committing, following, *(runner.task for runner in runners)])
             await consumer.close()
 
     async def _warn_of_eviction(self) -> None:
@@ -121,20 +121,18 @@ class Worker:
                     f"Redis may evict state and ticks: its policy is {policy}, not noeviction"
                 )
 
-    async def _stored_config(self) -> Config:
-        text = await Reader(self._store).config(0)
-        return Config.model_validate_json(text) if text else Config()
-
-    async def _follow_group(self, context: WorkerContext, stop: asyncio.Event) -> None:
+    async def _follow_group(
+        self, context: WorkerContext, stop: asyncio.Event, following: asyncio.Task[None]
+    ) -> None:
         followed = announced = 0
         while not stop.is_set():
             rebalances, assigned = context.consumer.assignment
             if rebalances != followed:
                 followed = rebalances
                 await self._take_assignment(context, assigned)
-            for runner in self._runners.values():
-                if runner.task.done():
-                    runner.task.result()
+            for task in (following, *(runner.task for runner in self._runners.values())):
+                if task.done():
+                    task.result()
             self._leaving = {n: each for n, each in self._leaving.items() if not each.task.done()}
             is_starting = any(runner.is_starting for runner in self._runners.values())
             if announced != followed and not is_starting:

@@ -37,6 +37,7 @@ class Deployment(ExitStack):
         self._entries, self._copying = {}, threading.Lock()  # of the Redis log, by their ends
         self.cluster = self.older_redis = None
         self.recoveries = []  # seconds
+        self.applied = CONFIG  # the workers' file stays as it is
 
     def open(self):
         self.redis = self.new_redis()

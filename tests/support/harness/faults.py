@@ -11,6 +11,7 @@ from tickwise.ticklog.sender import default_partition
 from ..kafka import why_absent
 from ..processes import eventually
 from .deployment import TOPICS
+from .traffic import CONFIG
 
 
 def _pause(run, most=1.0):
@@ -115,9 +116,7 @@ def deny_a_redis_command(run):
     run.redis.call("ACL", "SETUSER", "default", f"-{command}")
     eventually(lambda: run.redis.call("ACL", "LOG"), 60)
     _pause(run)
-    if run.random.random() < 0.5:
-        _take_worker(run).kill()
-        run.add_worker()
+    _maybe_kill_a_worker(run)
     run.redis.call("ACL", "SETUSER", "default", f"+{command}")
     run.recover()
 
@@ -208,6 +207,36 @@ def add_partition(run):
     run.older_redis = None  # it would not know where that stream is
 
 
+def _maybe_kill_a_worker(run):
+    if run.random.random() < 0.5:
+        _take_worker(run).kill()
+        run.add_worker()
+
+
+def apply_a_configuration(run):
+    """It changes a hundred streams, as a worker that comes with the old file must not undo."""
+    horizon, units, driver = run.random.integers(2, 9, 3).tolist()
+    run.applied = f"""{CONFIG}
+"S1*" = {{fee = {units}e-5, horizons = [{horizon}], lateness = "{100 * (units % 2)}ms"}}
+"S15*".drivers = ["FX", "S00{driver}"]
+"""
+    _wait_for_a_write(run)
+    eventually(lambda: run.api.http.put("/v1/config", content=run.applied).status_code == 202, 60)
+    _maybe_kill_a_worker(run)
+    run.recover()
+
+
+def expire_streams(run):
+    """Some go during the next fault, and some come back for another generation."""
+    symbols = [f"BRIEF{run.partition_count}-{number}" for number in range(20)]
+    run.traffic.post_briefly(symbols)
+    time.sleep(1.5)
+    _pause(run)
+    run.traffic.post_briefly(symbols[:10])
+    _maybe_kill_a_worker(run)
+    run.recover()
+
+
 def restart_stand_in(run):
     """It drops what it acknowledges while it is stopping, so no one may write just then."""
     with run.traffic.sending:
@@ -224,7 +253,9 @@ def restart_stand_in(run):
 
 
 _OF_KAFKA = [kill_leader, kill_coordinator, freeze_broker, restart_brokers_in_turn, add_partition]
+_CHANGES = [apply_a_configuration, expire_streams]
 _OF_EITHER_LOG = [
+    *_CHANGES,
     kill_worker,
     replace_worker,
     freeze_worker,
@@ -244,8 +275,12 @@ FAULTS = {
         *([restart_stand_in] if why_absent() else _OF_KAFKA),
     ],
 }
-# Between them, each kind once. Kafka's run keeps those that move a partition to another worker.
+# Between them, each kind once, and the changes on both. Kafka's run keeps those that move a
+# partition to another worker.
 QUICK = {
     "redis": [fault for fault in _OF_EITHER_LOG if fault not in (replace_worker, freeze_worker)],
-    "kafka": [kill_worker, replace_worker, freeze_worker, *FAULTS["kafka"][len(_OF_EITHER_LOG) :]],
+    "kafka": [
+        *(*_CHANGES, kill_worker, replace_worker, freeze_worker),
+        *FAULTS["kafka"][len(_OF_EITHER_LOG) :],
+    ],
 }

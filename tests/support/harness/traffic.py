@@ -28,6 +28,7 @@ S010.lateness = "3s"
 S010.horizons = [3]
 S020.horizons = [3, "2s"]
 SWAPPED = {{lateness = "400ms", drivers = ["SPLIT"]}}
+"BRIEF*".expire_after = "2s"
 CANDLES = {{interval = "1s", candles = true, drivers = ["SPLIT"]}}
 """
 
@@ -38,7 +39,7 @@ class Traffic:
         self._posted = [*POSTED_DRIVERS, *STREAMS]
         self.sent = {symbol: [] for symbol in (*self._posted, PLAIN_DRIVER)}
         self.seen = {}  # (symbol, step): the forecasts that a reader was served
-        self.rewinds, self.rounds = [], 0
+        self.rewinds, self.rounds, self._brief = [], 0, 0
         self._epoch = 0  # odd while Redis may be going back
         self.last_taken = 0.0, {}  # when the last post that got a 202 began, and its positions
         self.posting, self.sending = threading.Event(), threading.Lock()
@@ -127,6 +128,17 @@ class Traffic:
         timed = [tick("SPLIT", count), tick("CANDLES", count // 3, closed=count % 6 == 5)]
         adjustment = {"symbol": "SPLIT", "factor": 2 if count % 40 else 0.5, "id": str(count)}
         return swapped, timed, adjustment if count % 20 == 0 else None
+
+    def post_briefly(self, symbols):
+        """Streams that then fall silent. One that is still there takes these as its next ticks."""
+        first, self._brief = self._brief, self._brief + 5
+        values = 100 * np.exp(np.random.default_rng(first).normal(0, 0.01, 5))
+        ticks = [
+            {"symbol": symbol, "time": START + time, "value": value, "id": 1}
+            for time, value in enumerate(values.tolist(), first)
+            for symbol in symbols
+        ]
+        self._post("/v1/ticks", ticks)
 
     def _post(self, path, body):
         deadline = time.monotonic() + 180

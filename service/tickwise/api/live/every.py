@@ -9,6 +9,7 @@ import msgspec
 from ...formats.history import cut
 from ...formats.rows import reading
 from ...views.forecast import describe_reading
+from ...views.staleness import OVERTAKEN
 from .hub import KEEP_ALIVE_SECONDS, Follower, Hub
 from .positions import Position, Positions, digest, full_generation, short_generation
 from .recent import Recent, encode_steps
@@ -16,7 +17,7 @@ from .recent import Recent, encode_steps
 # An id grows with the streams, so with more than these only one event in so many has one.
 _STREAMS_AN_ID = 100
 _AT_ONCE = 200  # steps from history, between which other requests get their turn
-_OVERTAKEN = {"stale": True, "stale_reason": "old"}
+_OVERTAKEN = {"stale": True, "stale_reason": "old", "stale_detail": OVERTAKEN}
 
 _encode = msgspec.json.Encoder().encode
 

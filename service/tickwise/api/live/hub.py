@@ -150,6 +150,7 @@ class Hub:
         if is_listed and await self._reader.directory.count() != self._count:
             await self._list()
         self.recent.age()
+        await self._reader.review(self.forecasts)
         self._tell(self._retag(self.forecasts), lambda each: not each.wants_every)
 
     def _forget_unfollowed(self) -> None:

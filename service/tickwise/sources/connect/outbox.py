@@ -21,6 +21,7 @@ class Outbox:
         self._batch: list[Message] = []  # it is sent again as it is, until it gets an answer
         self._has_ticks, self._is_dropping = asyncio.Event(), False
         self.sent = self.dropped = 0
+        self._refused: set[str] = set()
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._batch)
@@ -62,6 +63,15 @@ class Outbox:
                 self._waiting.popleft() for _ in range(min(SAFE_BATCH, len(self._waiting)))
             ]
         some = self._batch[: self._size]
-        await asyncio.to_thread(self._client.send, some)
-        self.sent += len(some)
+        try:
+            answer = await asyncio.to_thread(self._client.send, some)
+            taken, refused = answer.accepted, answer.refused
+        except ServiceError as error:
+            if not (error.refused and self.sent):  # other symbols may be live
+                raise
+            taken, refused = 0, error.refused
+        self.sent, self.dropped = self.sent + taken, self.dropped + len(some) - taken
         del self._batch[: len(some)]
+        if new := sorted(set(refused) - self._refused):
+            self._refused.update(new)
+            _logger.warning(f"max_streams has no room for {', '.join(new)}: dropping those ticks")
