@@ -1,22 +1,25 @@
 """`backtest`."""
 
+from itertools import product
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .options import (
     Align,
+    All,
     ConfigFile,
     Drivers,
     Exchange,
     Fee,
-    File,
     Horizons,
     Json,
     Report,
     Sessions,
+    Sources,
     check_output,
+    check_sources,
 )
 from .reading import Files, reads_files
 from .terminal import notice, notice_compiling, print_json, progress_bar
@@ -25,7 +28,8 @@ from .terminal import notice, notice_compiling, print_json, progress_bar
 @reads_files
 def backtest(
     files: Files,
-    file: File,
+    sources: Sources,
+    every_series: All = False,
     symbol: Annotated[
         str | None, typer.Option(help="The stream's name, as the configuration has it.")
     ] = None,
@@ -56,8 +60,9 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Run the service's own engine on files, and score it against "no change"."""
-    for path in filter(None, (forecasts, report)):
-        check_output(path, file)
+    check_sources(sources, every_series, symbol)
+    for path, source in product(filter(None, (forecasts, report)), sources):
+        check_output(path, source)
 
     from ..core.config import Config, load_config
     from ..studies.backtest.ablation.words import NOTHING
@@ -65,11 +70,23 @@ def backtest(
     from .backtest_summary import print_summary
 
     settings = load_config(config) if config else Config()
-    series = files.series(file, symbol, driver, inputs_of=settings.inputs_of)
-    drivers, names = files.drivers(driver), models and models.replace(" ", "").split(",")
-    settings = settings.with_given(
-        series.symbol, models=names, transform=transform, horizons=horizon or None, fee=fee
-    ).with_given(series.symbol, calendar=calendar, session=session or None, align=align)
+    names = models and models.replace(" ", "").split(",")
+    flags: dict[str, Any] = {"models": names, "transform": transform, "fee": fee}
+    flags |= {"horizons": horizon or None, "calendar": calendar}
+    flags |= {"session": session or None, "align": align}
+    if every_series:
+        from ..studies.backtest.many import run_backtests
+        from .backtest_all import show_backtests
+
+        panel = files.panel(sources, driver, settings.inputs_of)
+        given = panel, files.drivers(driver), settings, flags
+        notice_compiling()
+        with progress_bar(f"Backtesting {len(panel.series):,} series", 1) as advance:
+            results = run_backtests(*given, advance, latency=latency, until=until, ablate=ablate)
+        show_backtests(results, forecasts, report, as_json)
+        return
+    series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
+    drivers, settings = files.drivers(driver), settings.with_given(series.symbol, **flags)
     notice_compiling()
     with progress_bar("Backtesting", 1) as advance:
         result = run_backtest(

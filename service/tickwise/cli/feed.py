@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import ConfigError, FileError, ServiceError
-from .options import DEFAULT_URL, Drivers, File, Key, Url, write_key
+from .feed_all import feed_all
+from .options import DEFAULT_URL, All, Drivers, Key, Sources, Url, check_sources, write_key
 from .reading import Files, reads_files
+from .tallies import print_replaced, print_tally
 from .terminal import notice, notice_compiling, progress_bar
 
 if TYPE_CHECKING:
@@ -25,8 +27,11 @@ _RETRY_SECONDS = 300.0
 @reads_files
 def feed(
     files: Files,
-    file: File,
-    symbol: Annotated[str, typer.Option(help="The stream that the file is the history of.")],
+    sources: Sources,
+    symbol: Annotated[
+        str | None, typer.Option(help="The stream that the file is the history of.")
+    ] = None,
+    every_series: All = False,
     driver: Drivers = None,
     replace: Annotated[
         bool,
@@ -43,6 +48,19 @@ def feed(
     from ..sources import feeding
     from ..sources.admin import Admin
 
+    check_sources(sources, every_series, symbol)
+    if every_series:
+        if every is not None:
+            raise ConfigError(
+                "--every follows one stream, so it cannot go with --all; "
+                "run feed --all again instead, which learns only what is new"
+            )
+        with Admin(url, write_key(key)) as admin:
+            feed_all(admin, files, sources, driver, replace, url)
+        return
+    if symbol is None:
+        raise typer.BadParameter("Missing option '--symbol'; or add --all to feed every series")
+    file = sources[0]
     if every is not None and replace:
         raise ConfigError("--every learns only what is new, so run --replace before it, alone")
     with Admin(url, write_key(key)) as admin:
@@ -61,16 +79,13 @@ def feed(
                 done = replacing.replace(admin, series, drivers, config, advance)
             for line in done.notices:
                 notice(line)
-            print(
-                f"{symbol}: {done.learned:,} learned, {series.count - done.learned:,} refused; "
-                f"now at step {done.step:,} of generation {done.generation}"
-            )
+            print_replaced(series, done)
             return
         with progress_bar("Feeding", total) as advance:
             tallies = feeding.feed(admin, series, drivers, config, advance, notice)
 
     for tally in tallies:
-        _print_tally(tally)
+        print_tally(tally)
     if late := _late_history(tallies):
         raise ServiceError(late)
     if not (tallies[0].learned or tallies[0].known):
@@ -98,16 +113,6 @@ def _late_history(tallies: "list[Tally]") -> str | None:
     )
 
 
-def _print_tally(tally: "Tally") -> None:
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in tally.refused.items())
-    print(
-        f"{tally.symbol}: {tally.learned:,} learned, {tally.known:,} already known, "
-        f"{sum(tally.refused.values()):,} refused{f' ({reasons})' if reasons else ''}; "
-        f"now at step {tally.step:,}",
-        flush=True,
-    )
-
-
 def _follow(
     admin: "Admin", files: Files, file: str, symbol: str, drivers: list[str] | None, every: str
 ) -> None:
@@ -129,7 +134,7 @@ def _follow(
             notice(line)
         tallies = follower.learn(series, driver_series, config, time.time_ns())
         for tally in tallies:
-            _print_tally(tally)
+            print_tally(tally)
         if late := _late_history(tallies):  # a driver's revised row is late too, and stops nothing
             notice(late)
         files.is_quiet, pause = True, seconds
@@ -142,4 +147,4 @@ def _follow(
                 notice(f"{error}; trying again in {pause:g} s")
             for tally in tallies:
                 if tally.learned or tally.refused:
-                    _print_tally(tally)
+                    print_tally(tally)

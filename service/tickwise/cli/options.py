@@ -11,6 +11,13 @@ from ..errors import ConfigError
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 File = Annotated[str, typer.Argument(metavar="FILE_OR_URL", help="A history of one series.")]
+Sources = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE_OR_URL...", help="A history of one series; with --all, of many."),
+]
+All = Annotated[
+    bool, typer.Option("--all", help="Take every series of wide or long tables, or of many files.")
+]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML configuration.")]
 Drivers = Annotated[
     list[str] | None,
@@ -62,6 +69,14 @@ def checked_symbol(symbol: str, flag: str) -> str:
         return check_symbol(symbol)
     except ValueError as error:
         raise ConfigError(f"{flag}: {error}") from None
+
+
+def check_sources(sources: list[str], every: bool, symbol: str | None) -> None:
+    """`every` is --all."""
+    if len(sources) > 1 and not every:
+        raise typer.BadParameter(f"{len(sources)} files were given; add --all to take them all")
+    if every and symbol is not None:
+        raise ConfigError("--symbol names one stream, and --all takes every one; leave one out")
 
 
 def write_key(given: str | None) -> str | None:

@@ -2,11 +2,12 @@
 
 import functools
 import inspect
+import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,10 +15,12 @@ import typer
 
 from ..errors import ConfigError, FileError
 from .options import checked_symbol
-from .terminal import notice
+from .terminal import notice, progress_bar
 
 if TYPE_CHECKING:
+    from ..core.panel import Panel
     from ..core.series import Series
+    from ..files.assembly import InputsOf
 
 _FLAGS = {
     "column": ("NAME", "The column to forecast, by name or by number; or BID,ASK for their mid."),
@@ -38,16 +41,45 @@ class Files:
 
     flags: dict[str, list[str]]
     is_quiet: bool = False  # it does not say how each was understood
+    _in_panel: "dict[tuple[str, str], Series]" = field(default_factory=dict)  # by symbol and source
 
     def series(
         self, path: Path | str, symbol: str | None, drivers: list[str] | None = None, **more: Any
     ) -> "Series":
         """The main file. `drivers` are the command's --driver values."""
-        named = tuple(f"{name}=" for name, _ in map(_split_driver, drivers or ()))
-        hints = {
-            f: v for f, values in self.flags.items() for v in values if not v.startswith(named)
-        }
+        hints = self._main_hints(drivers)
         return self._read(path, symbol and checked_symbol(symbol, "--symbol"), hints, **more)
+
+    def panel(
+        self, sources: list[str], drivers: list[str] | None, inputs_of: "InputsOf"
+    ) -> "Panel":
+        """Every series of the main files. One that is given twice is read once."""
+        from ..files import Hints, PanelReader, name_of
+        from ..files.download import file_name, is_url, shown
+
+        reader = PanelReader(Hints(**self._main_hints(drivers)), inputs_of)
+        distinct = {_identity(source): source for source in sources}
+        with progress_bar("Reading", len(distinct)) as advance:
+            for identity, source in distinct.items():
+                title = shown(source) if is_url(source) else source
+                try:
+                    with _local(source) as path:
+                        found = reader.read(path, title)
+                    self._in_panel |= {(each.symbol, identity): each for each in found}
+                except FileError as error:
+                    if len(distinct) == 1:
+                        raise
+                    name = name_of(file_name(source) if is_url(source) else source)
+                    reader.fail(name, title, error)
+                advance(1)
+        panel = reader.panel()
+        for note in panel.notes:
+            notice(note)
+        return panel
+
+    def _main_hints(self, drivers: list[str] | None) -> dict[str, str]:
+        named = tuple(f"{name}=" for name, _ in map(_split_driver, drivers or ()))
+        return {f: v for f, values in self.flags.items() for v in values if not v.startswith(named)}
 
     def drivers(self, given: list[str] | None) -> "list[Series]":
         return [self.driver(*_split_driver(pair)) for pair in given or ()]
@@ -59,6 +91,8 @@ class Files:
             for value in values
             if value.startswith(f"{name}=")
         }
+        if not hints and (series := self._in_panel.get((name, _identity(path)))):
+            return series
         try:
             return self._read(path, name, hints)
         except FileError as error:
@@ -78,6 +112,12 @@ class Files:
         for note in () if self.is_quiet else series.notes:
             notice(f"{path.name}: {note}")
         return series
+
+
+def _identity(source: Path | str) -> str:
+    from ..files.download import is_url
+
+    return str(source) if is_url(source) else os.path.realpath(source)
 
 
 @contextmanager

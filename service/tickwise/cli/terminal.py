@@ -5,9 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from ..errors import TickwiseError
+
 
 def notice(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def end_with_failures(failed: Sequence[tuple[str, str]], count: int, verb: str) -> None:
+    """Name each series that failed, of `count`, and then fail the command if any did."""
+    sys.stdout.flush()
+    for symbol, error in failed:
+        notice(f"{symbol}: not {verb}: {error}")
+    if failed:
+        raise TickwiseError(f"{len(failed):,} of {count:,} series could not be {verb}")
 
 
 def notice_compiling() -> None:
@@ -31,18 +42,25 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[float], None]]:
         yield lambda count: progress.advance(task, count)
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are aligned left, and the rest right."""
+def print_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1, *, whole: bool = False
+) -> None:
+    """The first `left` columns are aligned left, and the rest right.
+
+    With `whole`, no cell is wrapped or cut to fit the terminal.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=whole)
     for index, title in enumerate(header):
         table.add_column(title, justify="left" if index < left else "right")
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    Console(markup=False, highlight=False, emoji=False, width=10_000 if whole else None).print(
+        table
+    )
 
 
 def print_json(content: Any) -> None:

@@ -1,6 +1,7 @@
-"""The one reader: any file, or a pandas object, as a series."""
+"""The one reader: any file, or a pandas object, as a series or as many."""
 
 from .hints import Hints
-from .reader import read
+from .many import PanelReader
+from .reader import name_of, read
 
-__all__ = ["Hints", "read"]
+__all__ = ["Hints", "PanelReader", "name_of", "read"]

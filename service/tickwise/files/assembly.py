@@ -14,19 +14,20 @@ from ..core.times import DAY
 from ..errors import FileError
 from .choice import Choice
 from .columns import choose_columns
-from .formats import decide_decimal, time_column
+from .formats import Times, decide_decimal
 from .hints import Hints
 from .mixtures import are_frequencies, count_interleaved, find_key
 from .parsing import Parser
 from .sides import SIDE_ROLES
 from .spool import Spool
-from .stamps import MISSING, NeedsOrder, decide_order
+from .stamps import MISSING, NeedsOrder
 from .table import Table, cell_text
 from .zones import stated_zone
 
 _PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
 _OPTIONAL = ("high", "low", "volume", "known", "bid", "ask", "bid_size", "ask_size")
 _MANY_REPEATS = 0.1  # of the rows
+_TIMES = Times()
 
 InputsOf: TypeAlias = Callable[[str], Sequence[str]]
 
@@ -35,44 +36,62 @@ def read_table(
     table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool, inputs_of: InputsOf
 ) -> Series:
     """`name` is the series' if nothing else names it."""
-    choice = _choose(table, symbol, name, hints, inputs_of)
+    choice = choose(table, symbol, name, hints, inputs_of)
     while True:
-        parser, notes = _parse(table, choice, hints)
+        parser, notes = parse(table, choice, hints)
         spool = _pick(parser, symbol, mixed, notes)
         names = list(parser.symbols)
         timed = (
             parser.timed & {parser.symbols[symbol]} if symbol in parser.symbols else parser.timed
         )
         spool, about_order = spool.in_order()
-        keys = sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1])))
-        if (key := find_key(spool, dict(keys), not timed)) is None:
+        if (key := mixing_key(parser, spool, symbol, bool(timed))) is None:
             break
-        texts = parser.keys[key]
-        is_named = choice.names_streams or len(names) > 1 or symbol in names
-        if is_named or are_frequencies(texts):
-            raise _mixture(table, key, texts)
-        optional, others = choice.optional | {"symbol": key}, [k for k in choice.keys if k != key]
-        choice = replace(choice, optional=optional, keys=others, names_streams=True)
+        choice = keyed_by(key, table, choice, parser, symbol)
 
     chosen = symbol or (names[0] if len(names) == 1 else "") or name
-    series = Series(
-        _as_symbol(chosen), spool.count, list, None, [*notes, *filter(None, [about_order])]
+    notes += filter(None, [about_order])
+    if symbol or len(names) <= 1:
+        return as_series(chosen, spool, choice, notes, bool(timed))
+    several, period, waits = np.array(names, object), None, None
+    if "known" not in choice.optional:
+        period, waits = _periods(spool, len(names), parser.timed)
+    return Series(
+        as_symbol(chosen), spool.count, lambda: _rows(spool, choice, several, waits), period, notes
     )
-    several = np.array(names, object) if len(names) > 1 and not symbol else None
-    waits = None
-    if "known" not in choice.optional and several is not None:
-        series.period, waits = _periods(spool, len(names), parser.timed)
-    elif "known" not in choice.optional and not timed:
+
+
+def mixing_key(parser: Parser, spool: Spool, symbol: str | None, is_timed: bool) -> int | None:
+    """The column that splits those rows into several series, if one does."""
+    keys = sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1])))
+    return find_key(spool, dict(keys), not is_timed)
+
+
+def keyed_by(key: int, table: Table, choice: Choice, parser: Parser, symbol: str | None) -> Choice:
+    """With that column for the symbols. It is an error if the rows have their symbols already."""
+    texts = parser.keys[key]
+    is_named = choice.names_streams or len(parser.symbols) > 1 or symbol in parser.symbols
+    if is_named or are_frequencies(texts):
+        raise mixture(table, key, texts)
+    optional, others = choice.optional | {"symbol": key}, [k for k in choice.keys if k != key]
+    return replace(choice, optional=optional, keys=others, names_streams=True)
+
+
+def as_series(name: str, spool: Spool, choice: Choice, notes: list[str], is_timed: bool) -> Series:
+    """Of one symbol's rows, which are in order."""
+    series = Series(
+        as_symbol(name), spool.count, lambda: _rows(spool, choice, None, None), None, notes
+    )
+    if "known" not in choice.optional and not is_timed:
         _note_period(series, spool)
-    if spool.moved > spool.count / 2 and several is None:
+    if spool.moved > spool.count / 2:
         series.doubts.append(f"{spool.moved:,} of the {spool.count:,} rows had to be re-sorted")
-    if timed and several is None and (count := count_interleaved(spool)) > 1:
+    if is_timed and (count := count_interleaved(spool)) > 1:
         series.doubts.append(f"each time has {count} rows, which look like {count} series")
-    series.rows = lambda: _rows(spool, choice, several, waits)
     return series
 
 
-def _choose(
+def choose(
     table: Table, symbol: str | None, name: str, hints: Hints, inputs_of: InputsOf
 ) -> Choice:
     first = next(iter(table.chunks()), None)
@@ -92,27 +111,33 @@ def _choose(
     return choice
 
 
-def _parse(table: Table, choice: Choice, hints: Hints) -> tuple[Parser, list[str]]:
+def parse(
+    table: Table,
+    choice: Choice,
+    hints: Hints,
+    times: Times = _TIMES,
+    about_rows: Callable[[Parser], list[str]] = Parser.notes,
+) -> tuple[Parser, list[str]]:
     """All the rows, and notes on how they were understood."""
     decimal, about_marks = (hints.decimal, None) if hints.decimal else decide_decimal(table, choice)
     order, about_dates, about_zone = hints.date_order or None, None, None
 
-    def parse(zone: str | None) -> Parser:
-        parser = Parser(choice, order, decimal, zone)
+    def in_zone(zone: str | None) -> Parser:
+        parser = Parser(choice, order, decimal, zone, times)
         for chunk in table.chunks():
             parser.add(chunk)
         return parser
 
     try:  # most large files have ISO times or epochs, and need no pass to find their dates' order
-        parser = parse(hints.zone)
+        parser = in_zone(hints.zone)
     except NeedsOrder:
-        order, about_dates = decide_order(time_column(chunk, choice) for chunk in table.chunks())
-        parser = parse(hints.zone)
+        order, about_dates = times.order(table, choice)
+        parser = in_zone(hints.zone)
     if parser.zoneless and (stated := stated_zone(table, choice)):
-        parser, about_zone = parse(stated), f"its times are in {stated}, as it says"
+        parser, about_zone = in_zone(stated), f"its times are in {stated}, as it says"
     elif parser.zoneless:
         about_zone = "its times have no zone, so they were taken as UTC (see --zone)"
-    notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *parser.notes()]
+    notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *about_rows(parser)]
     notes += [f"it has no column for the input {lacking!r}" for lacking in choice.lacking]
     notes.append(about_zone)
     if parser.carried:
@@ -137,7 +162,7 @@ def _shown(texts: Sequence[str]) -> str:
     return ", ".join(texts[:12]) + ", ..." * (len(texts) > 12)
 
 
-def _mixture(table: Table, key: int, texts: Mapping[str, int]) -> FileError:
+def mixture(table: Table, key: int, texts: Mapping[str, int]) -> FileError:
     column = table.name(key) if table.labels[key] else key + 1
     return FileError(
         f"it mixes several series, which differ in {table.name(key)} ({_shown(list(texts))}); "
@@ -192,7 +217,7 @@ def _periods(
     return None, np.array([KNOWN_AFTER[period] if period else 0 for period in periods])
 
 
-def _as_symbol(name: str) -> str:
+def as_symbol(name: str) -> str:
     try:
         return check_symbol("".join(filter(str.isprintable, name))[:MAX_SYMBOL])
     except ValueError:

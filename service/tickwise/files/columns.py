@@ -22,9 +22,19 @@ _MOST_KEYS = 8
 def choose_columns(
     table: Table, first: Chunk, hints: Hints, symbol: str | None, inputs: Sequence[str] = ()
 ) -> Choice:
+    columns = samples_of(table, first)
+    return complete(choose_time(columns, hints.time_column), columns, hints, symbol, inputs)
+
+
+def samples_of(table: Table, first: Chunk) -> list[Sample]:
     top_level = top_level_of(table.labels)
-    columns = [Sample(index, table, first, top_level) for index in range(len(table.labels))]
-    choice = choose_time(columns, hints.time_column)
+    return [Sample(index, table, first, top_level) for index in range(len(table.labels))]
+
+
+def complete(
+    choice: Choice, columns: list[Sample], hints: Hints, symbol: str | None, inputs: Sequence[str]
+) -> Choice:
+    """Add the other columns to a choice of the time's."""
     rest = [column for column in columns if column.index not in choice.time]
     _choose_inputs(choice, rest, inputs)
     numeric = [column for column in rest if column.has_numbers]

@@ -6,7 +6,7 @@ from ..errors import FileError
 from .choice import Choice
 from .clocks import as_compact_clocks
 from .numbers import marks_shown
-from .stamps import joined
+from .stamps import Stamps, decide_order, joined, read_stamps
 from .table import Chunk, Column, Table, as_text
 
 _MARK_NAMES = {".": "dot", ",": "comma"}
@@ -34,6 +34,33 @@ def time_column(chunk: Chunk, choice: Choice) -> Column:
     elif not choice.parts:  # a spreadsheet gives a date its own midnight
         texts[0] = pc.replace_substring_regex(texts[0], r"[T ]00:00:00(\.0+)?$", "")
     return joined(texts)
+
+
+class Times:
+    """Reads a table's times."""
+
+    def order(self, table: Table, choice: Choice) -> tuple[str, str | None]:
+        return decide_order(time_column(chunk, choice) for chunk in table.chunks())
+
+    def read(self, chunk: Chunk, times: Column, order: str | None, zone: str | None) -> Stamps:
+        return read_stamps(times, order, zone)
+
+
+class SharedTimes(Times):
+    """Reads them once for all the series of a wide table."""
+
+    def __init__(self) -> None:
+        self._order: tuple[str, str | None] | None = None
+        self._read: dict[tuple[int, str | None, str | None], Stamps] = {}
+
+    def order(self, table: Table, choice: Choice) -> tuple[str, str | None]:
+        self._order = self._order or super().order(table, choice)
+        return self._order
+
+    def read(self, chunk: Chunk, times: Column, order: str | None, zone: str | None) -> Stamps:
+        if (key := (chunk.first_row, order, zone)) not in self._read:
+            self._read[key] = super().read(chunk, times, order, zone)
+        return self._read[key]
 
 
 def _text(column: Column) -> Column:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .table import Column, as_text
 
 _GAPS = frozenset({"null", "nan", "na", "n/a", "n.a.", "n/d", "nd", "n.d.", "none", "nil", "nat"})
+_USUAL_GAPS = pa.array(["", ".", "-", "null", "NULL", "NA", "N/A", "#N/A", "None"])
 _CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₿元円]|[A-Z]{3,4}|kr\.?|zł|Fr\.?|Rs\.?)"
 _OTHER_MARKS = "'\u2019 \u00a0\u202f\u2009"  # of thousands
 _MINUS = "-\u2212\u2013"
@@ -69,12 +70,21 @@ def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
     try:
         if decimal == "," and pa.types.is_string(column.type):
             raise pa.ArrowInvalid
-        numbers = pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        numbers = _cast(column)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         coded = as_text(column).dictionary_encode()
         distinct = [read_number(text, decimal) for text in coded.dictionary.to_pylist()]
         numbers = np.array(distinct, float)[coded.indices.to_numpy()]
     return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _cast(column: Column) -> NDArray[np.float64]:
+    """The quick way, for a column of plain numbers with or without gaps."""
+    if pa.types.is_string(column.type) and pc.any(gaps := pc.is_in(column, _USUAL_GAPS)).as_py():
+        column = pc.if_else(gaps, None, column)
+    cast = pc.cast(column, pa.float64(), safe=False)
+    numbers: NDArray[np.float64] = cast.to_numpy(zero_copy_only=False)
+    return numbers
 
 
 def _proof(mark: str, other: str) -> str:

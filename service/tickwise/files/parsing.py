@@ -1,6 +1,6 @@
 """Turns a table's chunks into rows of times and values, and accounts for each row left out."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..core.ticks import MAX_VALUE
 from ..errors import FileError
 from .choice import Choice
-from .formats import time_column
+from .formats import Times, time_column
 from .numbers import bare, is_gap, is_number, read_numbers
 from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
@@ -31,8 +31,11 @@ class _Skipped:
 
 
 class Parser:
-    def __init__(self, choice: Choice, order: str | None, decimal: str, zone: str | None) -> None:
+    def __init__(
+        self, choice: Choice, order: str | None, decimal: str, zone: str | None, times: Times
+    ) -> None:
         self._choice, self._order, self._decimal, self._zone = choice, order, decimal, zone
+        self._times = times
         names = ["time", "value", *choice.optional, *["bid", "ask"] * (len(choice.values) > 1)]
         names += [f"inputs.{name}" for name in choice.inputs]
         kinds = ["<i8" if name in ("time", "known", "symbol") else "<f8" for name in names]
@@ -45,10 +48,12 @@ class Parser:
         self.ignored: Counter[str] = Counter()  # optional cells that could not be read, by role
         self._sides = [np.nan, np.nan]  # the latest bid and ask
         self._skipped: dict[str, _Skipped] = {}
+        # By symbol, of the rows that have one and are wanted.
+        self.skipped_of: dict[str, dict[str, _Skipped]] = defaultdict(dict)
 
     def add(self, chunk: Chunk) -> None:
         choice, times = self._choice, time_column(chunk, self._choice)
-        stamps = read_stamps(times, self._order, self._zone)
+        stamps = self._times.read(chunk, times, self._order, self._zone)
         self.zoneless |= stamps.zoneless
         rows = np.zeros(len(times), self.spool.dtype)
         rows["time"] = stamps.times
@@ -82,7 +87,7 @@ class Parser:
         column = chunk.columns[self._choice.optional["symbol"]]
         is_named: NDArray[np.bool_] = _codes(column, {"": 0}) != 0
         for row in np.flatnonzero(kept & ~is_named).tolist():
-            self._skip("with no symbol", chunk.first_row + row, "")
+            _skip(self._skipped, "with no symbol", chunk.first_row + row, "")
         rows["symbol"][kept & is_named] = _codes(column.filter(kept & is_named), self.symbols)
         return is_named
 
@@ -119,12 +124,19 @@ class Parser:
         self, chunk: Chunk, times: Column, timed: NDArray[np.bool_], kept: NDArray[np.bool_]
     ) -> None:
         left_out = np.flatnonzero(~kept)
+        if "symbol" not in self._choice.optional:  # a wide table has very many empty cells
+            cells = as_text(chunk.columns[self._choice.values[0]].take(left_out))
+            is_empty = timed[left_out] & pc.equal(cells, "").to_numpy(zero_copy_only=False)
+            is_empty[is_empty.argmax()] = False  # the first is the note's example
+            left_out, more = left_out[~is_empty], int(is_empty.sum())
+        else:
+            more = 0
         texts = [as_text(c.take(left_out)) for c in chunk.columns]
         filled = reduce(pc.or_, (pc.match_substring_regex(text, r"\S") for text in texts))
         stamps = as_text(times.take(left_out)).to_pylist()
         values = texts[self._choice.values[0]].to_pylist()
-        for row, is_filled, stamp, value in zip(
-            left_out, filled.to_pylist(), stamps, values, strict=True
+        for row, is_filled, stamp, value, symbol in zip(
+            left_out, filled.to_pylist(), stamps, values, self._wanted_symbols(texts), strict=True
         ):
             if not is_filled:
                 continue
@@ -135,35 +147,69 @@ class Parser:
                 why, cell = "with no value", value
             else:
                 why, cell = "with an unreadable value", value
-            self._skip(why, chunk.first_row + int(row), cell)
+            _skip(self._skipped, why, chunk.first_row + int(row), cell)
+            if symbol and why != "with no time":
+                _skip(self.skipped_of[symbol], why, chunk.first_row + int(row), cell)
+        if more:
+            self._skipped["with no value"].count += more
 
-    def _skip(self, why: str, row: int, cell: Any) -> None:
-        skipped = self._skipped.setdefault(why, _Skipped(0, row, bare(cell_text(cell))[:40]))
-        skipped.count += 1
+    def _wanted_symbols(self, texts: list[Column]) -> list[str]:
+        """Each row's symbol; or "" if it has none, or --where leaves it out."""
+        if "symbol" not in self._choice.optional:
+            return [""] * len(texts[0])
+        names = {"": 0}
+        codes = _codes(texts[self._choice.optional["symbol"]], names)
+        for index, text in self._choice.where.items():
+            codes[_codes(texts[index], {text: 0}) != 0] = 0
+        return list(np.array(list(names), object)[codes])
 
     def notes(self) -> list[str]:
         """Also refuses a file of which so much was unreadable that the rest cannot be trusted."""
+        return [*self._checked(self._skipped, self.spool.count), *self.general_notes()]
+
+    def notes_on(self, symbol: str, count: int) -> list[str]:
+        """The same of one symbol's skipped rows, beside the `count` that were kept."""
+        return self._checked(self.skipped_of.get(symbol, {}), count)
+
+    def unnamed_notes(self) -> list[str]:
+        """On the skipped rows that are no symbol's."""
+        named = Counter[str]()
+        for skipped in self.skipped_of.values():
+            named.update({why: each.count for why, each in skipped.items()})
+        rest = Counter({why: each.count for why, each in self._skipped.items()}) - named
+        return [f"skipped {n:,} row{'s' * (n > 1)} {why}" for why, n in rest.items()]
+
+    def _checked(self, skipped: dict[str, _Skipped], kept: int) -> list[str]:
         notes = {
             why: f"skipped {s.count:,} row{'s' * (s.count > 1)} {why} "
             f"(first at row {s.row}: {s.cell!r})"
-            for why, s in self._skipped.items()
+            for why, s in skipped.items()
         }
         for why, flags in (
             ("with an unreadable time", "--time-column and --date-order"),
             ("with an unreadable value", "--column and --decimal"),
         ):
-            count = self._skipped[why].count if why in self._skipped else 0
-            if count > max(3, 0.05 * self.spool.count) or (count and not self.spool.count):
+            count = skipped[why].count if why in skipped else 0
+            if count > max(3, 0.05 * kept) or (count and not kept):
                 raise FileError(f"it has{notes[why].removeprefix('skipped')}; see {flags}")
         if self.unwanted and not self.spool.count:
             raise FileError("--where: no row has that")
-        if not self.spool.count:
+        if not kept:
             raise FileError("; ".join(["no row has a time and a value", *notes.values()]))
+        return list(notes.values())
+
+    def general_notes(self) -> list[str]:
         unread = (
             f"left out {n:,} unreadable cells of {role}" for role, n in (+self.ignored).items()
         )
         unwanted = [f"left out {self.unwanted:,} rows by --where"] if self.unwanted else []
-        return [*notes.values(), *unread, *unwanted]
+        return [*unread, *unwanted]
+
+
+def _skip(skipped: dict[str, _Skipped], why: str, row: int, cell: Any) -> None:
+    if why not in skipped:
+        skipped[why] = _Skipped(0, row, bare(cell_text(cell))[:40])
+    skipped[why].count += 1
 
 
 def _codes(column: Column, known: dict[str, int]) -> NDArray[np.int64]:

@@ -5,7 +5,8 @@ import lzma
 import os
 import zipfile
 import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .assembly import InputsOf, read_table
 from .hints import Hints
 from .limits import JSON_DEPTH
 from .sources import open_table
+from .table import Table
 from .typed import read_pandas
 
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, csv.Error, pa.ArrowException)
@@ -36,6 +38,13 @@ def read(
     `symbol` names the series, and picks it where the source has several. With `mixed`, a source
     with several symbols is read whole instead. `inputs_of` gives a symbol's `inputs` setting.
     """
+    with opened(source, hints) as (table, name):
+        return read_table(table, symbol, name, hints, mixed, inputs_of)
+
+
+@contextmanager
+def opened(source: Any, hints: Hints) -> Iterator[tuple[Table, str]]:
+    """Its table, and its own name if it has one. Errors inside are given its title."""
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or hasattr(source, "iloc")):
         raise FileError(f"a source is a path, a Series or a DataFrame, not {type(source).__name__}")
@@ -43,9 +52,7 @@ def read(
     try:
         with ExitStack() as stack:
             table = open_table(Path(source), hints, stack) if is_path else read_pandas(source)
-            name = _stem(Path(source)) if is_path else getattr(source, "name", None)
-            name = name if isinstance(name, str) else ""
-            return read_table(table, symbol, name, hints, mixed, inputs_of)
+            yield table, name_of(source)
     except FileError as error:
         raise FileError(f"{title}: {error}") from None
     except RecursionError:
@@ -58,6 +65,12 @@ def read(
         raise FileError(
             f"{title}: it is damaged or cut short: {' '.join(str(error).split())}"
         ) from None
+
+
+def name_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return _stem(Path(source))
+    return name if isinstance(name := getattr(source, "name", None), str) else ""
 
 
 def _stem(path: Path) -> str:

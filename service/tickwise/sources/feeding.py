@@ -11,7 +11,7 @@ from ..core.times import EARLIEST, parse_time
 from ..errors import ServiceError
 from ..schemas import Accepted, StreamStatus
 from .admin import Admin
-from .comparing import compare
+from .comparing import Comparison, compare
 
 _BATCH = 5000
 
@@ -26,6 +26,25 @@ class Tally(NamedTuple):
     step: int
 
 
+class FeedRefused(ServiceError):
+    """The service's stream cannot take this history, and nothing was sent."""
+
+
+class Unlearned:
+    """Tells which ticks to send. Ids come from values, so a rounded row would seem new."""
+
+    def __init__(self, symbol: str, found: Comparison) -> None:
+        self._symbol, self._found, self.left_out = symbol, found, 0
+
+    def __call__(self, tick: Tick) -> bool:
+        at_end = tick.time == self._found.last_time and tick.symbol == self._symbol
+        if at_end and self._found.learned_then[tick.value] > 0:
+            self._found.learned_then[tick.value] -= 1
+            self.left_out += 1
+            return False
+        return True
+
+
 def feed(
     admin: Admin,
     series: Series,
@@ -38,42 +57,53 @@ def feed(
     everything, names = [series, *drivers], driver_names(series, drivers)
     admin.begin_feed(series.symbol, names)
     before = [admin.stream_status(each.symbol) for each in everything]
+    is_new = check_feed(admin, series, drivers, before, config)
+    note_revisions(admin, drivers, before[1:], config, notice)
+    send_all(admin, filter(is_new, merge(drivers, [series], config, ids=True)), progress)
+    return [
+        tally_of(each, status, admin.stream_status(each.symbol), is_new.left_out * (each is series))
+        for each, status in zip(everything, before, strict=True)
+    ]
+
+
+def check_feed(
+    admin: Admin,
+    series: Series,
+    drivers: Sequence[Series],
+    before: Sequence[StreamStatus | None],
+    config: Config,
+) -> Unlearned:
+    """Raises FeedRefused. `before` has the stream's status, then each driver's."""
+    names = [driver.symbol for driver in drivers]
     if before[0] and (lacking := [name for name in names if name not in before[0].drivers]):
-        raise ServiceError(
+        raise FeedRefused(
             f"{series.symbol} has already learned without the driver {lacking[0]}, so nothing "
             "was sent; use --replace to learn it afresh from these files"
         )
     for driver, status in zip(drivers, before[1:], strict=True):
         if _has_forgotten(driver, status, series, before[0]):
-            raise ServiceError(
+            raise FeedRefused(
                 f"the driver {driver.symbol} is live, and no longer holds the values that "
                 f"{series.symbol} would need, so nothing was sent; use --replace"
             )
     found = compare(admin, series, before[0], config.settings(series.symbol))
     if found.difference:
-        raise ServiceError(
+        raise FeedRefused(
             f"{found.difference}. Nothing was sent; use --replace to learn it afresh from the file"
         )
-    for driver, status in zip(drivers, before[1:], strict=True):
+    return Unlearned(series.symbol, found)
+
+
+def note_revisions(
+    admin: Admin,
+    drivers: Sequence[Series],
+    statuses: Sequence[StreamStatus | None],
+    config: Config,
+    notice: Callable[[str], None],
+) -> None:
+    for driver, status in zip(drivers, statuses, strict=True):
         if difference := compare(admin, driver, status, config.settings(driver.symbol)).difference:
             notice(f"{difference}. To take the changes, feed {driver.symbol} with --replace")
-
-    left_out: Counter[str] = Counter()
-
-    def is_new(tick: Tick) -> bool:
-        """Ids come from values, so a row that has been rounded or adjusted would seem new."""
-        at_end = tick.time == found.last_time and tick.symbol == series.symbol
-        if at_end and found.learned_then[tick.value] > 0:
-            found.learned_then[tick.value] -= 1
-            left_out[tick.symbol] += 1
-            return False
-        return True
-
-    send_all(admin, filter(is_new, merge(drivers, [series], config, ids=True)), progress)
-    return [
-        tally_of(each, status, admin.stream_status(each.symbol), left_out[each.symbol])
-        for each, status in zip(everything, before, strict=True)
-    ]
 
 
 def _has_forgotten(
@@ -82,6 +112,8 @@ def _has_forgotten(
     """Whether the service has had too many of a driver's values since the stream's next tick."""
     if of_driver is None or of_driver.accepted <= DRIVER_CAPACITY:
         return False
+    if all(rows.times[-1] <= reached(of_series) for rows in series.rows()):
+        return False  # it has no next tick, as when it ended long before its driver
     needed_from = max(reached(of_series), int(next(iter(series.rows())).times[0]))
     held_to = reached(of_driver)
     since = sum(((r.times >= needed_from) & (r.times <= held_to)).sum() for r in driver.rows())

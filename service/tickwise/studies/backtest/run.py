@@ -119,10 +119,14 @@ class Backtest:
             **({} if self._ablation is None else {"ablation": deepcopy(self._ablation)}),
         }
 
-    def write_forecasts(self, path: Path | str) -> None:
+    def _written(self) -> "pd.DataFrame":
+        """The forecasts, with their times as text."""
         table = self.forecasts.copy(deep=False)
         table["time"] = format_times(table["time"].astype("int64").to_numpy())
-        table.to_csv(path, index=False)
+        return table
+
+    def write_forecasts(self, path: Path | str) -> None:
+        self._written().to_csv(path, index=False)
 
     def write_report(self, path: Path | str) -> None:
         """Write one HTML file, which needs no network."""

@@ -14,6 +14,10 @@ _LATEST_MIDNIGHT = 10 * HOUR
 _EXAMPLE = "write a date such as 2020-03-16, or a time such as 2020-03-16T14:30:00Z"
 
 
+class NotBegun(ConfigError):
+    """The series has no row by then."""
+
+
 def cut(
     series: Series, drivers: Sequence[Series], until: str | date, zone: str
 ) -> tuple[Series, list[Series]]:
@@ -28,7 +32,7 @@ def cut(
     kept, *driving = (_up_to(each, last_of(each)) for each in (series, *drivers))
     if not kept.count:
         first = format_time(int(next(iter(series.rows())).times[0]))
-        raise ConfigError(f"until: {until} is before {series.symbol} starts, at {first}")
+        raise NotBegun(f"until: {until} is before {series.symbol} starts, at {first}")
     return kept, driving
 
 

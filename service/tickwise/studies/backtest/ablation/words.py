@@ -55,6 +55,10 @@ def findings(ablation: Ablation) -> list[str]:
     return sentences
 
 
+def useful_names(ablation: Ablation) -> list[str]:
+    return [name for name, part in ablation.items() if any(_uses(part))]
+
+
 def table(ablation: Ablation) -> tuple[list[str], list[list[str]]]:
     """The header and the rows. The first two columns are words."""
     rows = [
