@@ -9,7 +9,7 @@ from pathlib import Path
 from tickwise_models.forecaster import warm_up
 
 from ..tables import print_table
-from . import engine, kernels, latency, listings, live, outlets, processes, size, throughput
+from . import engine, kernels, latency, listings, live, outlets, panels, processes, size, throughput
 
 GROUPS = {
     "live": live.many_streams,
@@ -30,6 +30,7 @@ GROUPS = {
     "feed": outlets.feed,
     "listings": listings.first_pages,
     "backtest": processes.backtest,
+    "all": panels.backtest_all,
     "reader": processes.reader,
     "start": processes.warm_start,
     "size": size.one_stream,
