@@ -1,8 +1,7 @@
 """`backtest --all` of many daily series, beside one series with as many rows."""
 
-import os
 import subprocess
-import time
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,15 +16,20 @@ from .workload import prices, scratch
 _SERIES, _DAYS = 500, 20 * 252
 _MOST_MEMORY = 2000  # MB
 
+# A child's peak memory starts from its parent's, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+"""
 
-def _cost(*arguments: Path | str) -> tuple[float, float, float]:
+
+def _cost(*arguments: Path | str) -> list[float]:
     """Seconds by the clock, seconds of CPU, and peak memory in MB."""
-    began, quiet = time.perf_counter(), subprocess.DEVNULL
-    command = tickwise_command("backtest", *arguments)
-    with subprocess.Popen(command, stdout=quiet, stderr=quiet, env=environment()) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, command
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _MEASURE, *tickwise_command("backtest", *arguments)]
+    return list(map(float, subprocess.check_output(command, env=environment()).split()))
 
 
 def backtest_all(repeats: int) -> Iterator[Row]:

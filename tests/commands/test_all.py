@@ -118,6 +118,16 @@ def test_the_terminal_report_and_forecasts_keep_odd_symbols_as_text(tmp_path, ca
     assert rows[699]["forecast@2"] == ""
 
 
+def test_the_table_says_what_paid_and_what_was_useful(tmp_path, capsys):
+    table = market(lag=2)
+    quotes = {s: pd.DataFrame({"bid": table[s], "ask": table[s] + 1e-3}) for s in ("LATE", "LEAD")}
+    path = written(pd.concat(quotes, names=["symbol"]), tmp_path / "a.csv")
+    for fee, paid in (("0", "yes"), ("0.1", "no")):
+        run("backtest", path, "--all", f"--driver=LEAD={path}", "--ablate", "--fee", fee)
+        header, _, late, lead, *_ = map(str.split, capsys.readouterr().out.splitlines())
+        assert (header[-2:], late[-2:], lead[-1]) == (["paid", "useful"], [paid, "LEAD"], "none")
+
+
 @pytest.mark.parametrize(
     ("arguments", "kind", "words"),
     [
@@ -126,7 +136,7 @@ def test_the_terminal_report_and_forecasts_keep_odd_symbols_as_text(tmp_path, ca
         ("backtest a.csv --all --symbol A", ConfigError, "leave one out"),
         ("feed a.csv --all --every 1h", ConfigError, "--every follows one stream"),
         ("backtest b.csv a.csv --all --forecasts a.csv", ConfigError, "would be overwritten"),
-        ("backtest a.csv --all --horizon soon", ConfigError, "horizon"),
+        ("backtest a.csv --all --horizon soon", ConfigError, "LATE, LEAD: horizons: 'soon'"),
         ("backtest a.csv --all --until 2001-01-01", ConfigError, "before any series starts"),
     ],
 )
@@ -186,6 +196,14 @@ def test_fed_streams_end_as_their_backtests_with_a_driver_longer_than_is_held(
     assert "fed.LATE: 100 learned, 10,032 already known, 0 refused; now at step 10,132" in lines
     assert [": 0 learned" in line and " 0 refused" in line for line in lines[-3:]] == [True] * 3
     assert_ends_as_its_backtest(service, table, "fed.LEAD")
+
+
+def test_streams_that_drive_each_other_at_one_instant_are_named(tmp_path, service, capsys):
+    table = market(pd.date_range("2021-01-01", periods=400, freq="min", tz="UTC"))
+    path = written(table[["LATE", "LEAD"]].add_prefix("tie."), tmp_path / "a.csv")
+    drivers = [f"--driver=tie.{name}={path}" for name in ("LATE", "LEAD")]
+    run("feed", path, "--all", *drivers, "--url", service.url)
+    assert "tie.LEAD: in a circle of streams that drive each other" in capsys.readouterr().err
 
 
 def test_a_revised_series_is_refused_alone_until_it_is_replaced(tmp_path, service, capsys):

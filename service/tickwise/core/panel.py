@@ -56,7 +56,9 @@ class Panel:
 
 
 def failure_of(symbol: str, error: Exception) -> Failure:
-    return Failure(symbol, str(error).removeprefix(f"{symbol}: "))
+    return Failure(
+        symbol, str(error).removeprefix(f"{symbol}: ").removeprefix(f"streams.{symbol}.")
+    )
 
 
 def some_of(symbols: Sequence[str], most: int = _MOST_NAMED) -> str:

@@ -6,7 +6,7 @@ from ..errors import FileError
 from .choice import Choice
 from .clocks import as_compact_clocks
 from .numbers import marks_shown
-from .stamps import Stamps, decide_order, joined, read_stamps
+from .stamps import NeedsOrder, Stamps, decide_order, joined, read_stamps
 from .table import Chunk, Column, Table, as_text
 
 _MARK_NAMES = {".": "dot", ",": "comma"}
@@ -58,6 +58,8 @@ class SharedTimes(Times):
         return self._order
 
     def read(self, chunk: Chunk, times: Column, order: str | None, zone: str | None) -> Stamps:
+        if order is None and self._order:
+            raise NeedsOrder  # as it did for the first series
         if (key := (chunk.first_row, order, zone)) not in self._read:
             self._read[key] = super().read(chunk, times, order, zone)
         return self._read[key]

@@ -106,7 +106,7 @@ def _coverage(streams: Sequence[Summary]) -> str:
             kinds.setdefault(_is_understated(each), []).append(point)
     if not kinds:
         return ""
-    styles = {False: ("not found too low", ACCENT), True: ("risk too low somewhere", WARNING)}
+    styles = {False: ("risk not found too low", ACCENT), True: ("risk too low somewhere", WARNING)}
     chart = figure(
         [_points(*styles[kind], points) for kind, points in sorted(kinds.items())],
         xaxis=title("scored steps"),
