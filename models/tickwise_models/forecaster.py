@@ -21,6 +21,7 @@ from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
 from .numeric.types import Floats, Ints, Record
 from .options import Options, Transform
 from .options.horizons import Horizon
+from .pool.driver_places import carry_over
 from .pool.pool import COMPILED, new_runs, new_series
 from .pool.refitters import REFITTING, Refitters
 from .pool.rescaling import rescale_driver, rescale_series
@@ -121,6 +122,28 @@ class Forecaster:
             copy_arrays(self.refitters.arrays(), new.refitters.arrays())
         new.pool.explain(new.offset)
         return new
+
+    def with_drivers(self, transforms: Sequence[Transform]) -> "Forecaster":
+        """One with these drivers too, after its own and at no weight. Not for rules on levels."""
+        places = range(len(self.drivers), len(self.drivers) + len(transforms))
+        return self._resized((*self.drivers, *transforms), places) if transforms else self
+
+    def without_drivers(self, places: Sequence[int]) -> "Forecaster":
+        """One that has forgotten those drivers. They must not be coordinates of the rules."""
+        kept = [each for place, each in enumerate(self.drivers) if place not in places]
+        return self._resized(kept, sorted(places)) if places else self
+
+    def _resized(self, drivers: Sequence[Transform], places: Sequence[int]) -> "Forecaster":
+        """A refit that is under way starts again."""
+        new = Forecaster(self.options, drivers, self.inputs.added)
+        carry_over(
+            self._all_states(), new._all_states(), max(self.inputs, new.inputs, key=len), places
+        )
+        new.pool.explain(new.offset)
+        return new
+
+    def _all_states(self) -> dict[str, Any]:
+        return self.states | self.refitters.states() if self.refitters else self.states
 
     def _horizons(self) -> list[tuple[Horizon, HorizonState]]:
         return [(each, self.states[f"horizon.{each.name}"]) for each in self.options.horizons]

@@ -58,8 +58,12 @@ class Refitters:
             described[name] = Refitted(explanation, member.rules())
         return described
 
-    def arrays(self) -> Arrays:
+    def states(self) -> dict[str, Any]:
         states = {name: member.state for name, member in self.members.items()}
         if self._watcher is not None:
             states["msed"] = self._watcher.state
+        return states
+
+    def arrays(self) -> Arrays:
+        states = self.states()
         return dict(pair for name, state in states.items() for pair in named_arrays(state, name))
