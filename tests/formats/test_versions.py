@@ -102,6 +102,7 @@ def test_a_record_bears_the_lowest_version_that_honours_it():
         return [records.Settings(config.model_dump(mode="json")) for config in configs]
 
     assert bears(records.Reset("A"), records.Import(b""), records.Part("0", 0, 2, "")) == [1, 3, 3]
+    assert bears(records.Feed("A", ("D",)), records.Feed("A", ("D",), join=True)) == [1, 3]
     assert bears(*settings(), *settings(zone="Asia/Tokyo", session="09:00-15:00")) == [2] * 4
     for table in (
         {"calendar": "XNYS"},
@@ -139,4 +140,4 @@ def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
         *StreamSettings.model_fields,  # some are written only where they are set
         *(f"{name}{array.dtype.names}" for name, array in arrays.items()),
     ]
-    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 2040313965}[records.VERSION]
+    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 1316536718}[records.VERSION]

@@ -112,6 +112,7 @@ async def _check_room(
 class FeedRequest(BaseModel):
     symbol: Symbol
     drivers: list[Symbol] = Field([], max_length=MAX_DRIVERS)
+    join: bool = Field(False, description="Whether a stream that has learned takes them too.")
 
 
 @router.post(
@@ -121,4 +122,5 @@ async def post_feed(request: Request, feed: FeedRequest) -> Response:
     """Announce that history follows, as `tickwise feed` does. A new stream takes these drivers."""
     backend = backend_of(request)
     await backend.reader.directory.add_drivers(feed.drivers)
-    return accepted(1, await backend.sender.control(Feed(feed.symbol, tuple(feed.drivers))))
+    record = Feed(feed.symbol, tuple(feed.drivers), feed.join)
+    return accepted(1, await backend.sender.control(record))

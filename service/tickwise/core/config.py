@@ -47,7 +47,7 @@ DRIVER_CAPACITY = 8192  # values of one driver, known or waiting
 # These can change under a stream that has already learned. The rest shape what it learns.
 IN_PLACE = frozenset(
     {"level", "history", "stale_after", "max_delay", "delay", "max_age"}
-    | {"lateness", "candles", "horizons", "quantiles", "fee", "inputs"}
+    | {"lateness", "candles", "horizons", "quantiles", "fee", "inputs", "drivers"}
     | HOURS_KEYS
 )
 _SIZING = frozenset(
@@ -131,17 +131,23 @@ class StreamSettings(_Table):
     def text(self) -> str:
         return self.model_dump_json()
 
-    def conflicts(self, wanted: "StreamSettings") -> list[str]:
+    def conflicts(self, wanted: "StreamSettings", *, keep_drivers: bool = False) -> list[str]:
         """The settings that differ and cannot change in place."""
+        # Rules would merge without one of their coordinates, and have no centre on a new level.
+        has, wants = set(self.drivers), set(wanted.drivers)
+        keep_drivers |= self.antecedent == "volatility+drivers" and not has <= wants
+        keep_drivers |= self.antecedent == "levels" and has != wants
+        in_place = IN_PLACE - {"drivers"} if keep_drivers else IN_PLACE
         unused = set(get_args(ModelName)) - set(self.models)  # a model's options bear its name
         if not self.multiscale:
             unused.add("msed")
-        names = [name for name in StreamSettings.model_fields if name not in IN_PLACE | unused]
+        names = [name for name in StreamSettings.model_fields if name not in in_place | unused]
         return [name for name in names if getattr(self, name) != getattr(wanted, name)]
 
-    def adjusted(self, wanted: "StreamSettings") -> "StreamSettings":
+    def adjusted(self, wanted: "StreamSettings", *, keep_drivers: bool = False) -> "StreamSettings":
         """These settings, with those that can change in place taken from `wanted`."""
         names = IN_PLACE if wanted.interval == self.interval else IN_PLACE - {"candles"}
+        names -= set(self.conflicts(wanted, keep_drivers=keep_drivers))
         return _changed(self, {name: getattr(wanted, name) for name in names})
 
 

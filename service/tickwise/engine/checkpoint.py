@@ -125,4 +125,4 @@ def _load_stream(state: PartitionState, symbol: str, data: bytes) -> None:
     except StateError as error:
         state.isolate(symbol, f"its checkpoint cannot be read: {error}")
     else:
-        state.reconfigure(state.add(parts))
+        state.reconfigure(state.add(parts), keep_drivers=True)

@@ -19,6 +19,10 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     schedules = list(map(open_schedule, record.schedules))
     if (text := config.model_dump_json()) == state.shared.config:
         state.take_schedules(schedules)
+        for symbol in [
+            s for s, each in state.streams.items() if "drivers" in each.pending_settings
+        ]:
+            _bring_up_to_date(state, symbol)  # they may have waited since an earlier release
         return
     state.shared.config, state.outcome.reconfigured = text, True
     logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
@@ -26,6 +30,8 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     state.take_schedules(schedules)
     for symbol, was_log in logs.items():
         _follow_transform(state, symbol, was_log)
+    for symbol, attached in list(state.shared.attached.items()):
+        _attach(state, symbol, attached)  # one that the configuration names is now its to remove
     for symbol in list(state.streams):
         _bring_up_to_date(state, symbol)
     state.note_calendars()
@@ -48,13 +54,23 @@ def begin_feed(state: PartitionState, record: records.Feed) -> None:
     symbol = check_symbol(record.symbol)
     stream = state.streams.get(symbol)
     is_new = stream is None or not stream.accepted
-    if record.drivers and is_new and len(state.shared.attached) < state.config.max_streams:
-        _attach(state, symbol, record.drivers)
+    attached = state.shared.attached
+    drivers = record.drivers if is_new else (*attached.get(symbol, ()), *record.drivers)
+    may_attach = is_new or (record.join and _can_join(state, symbol, drivers))
+    if record.drivers and may_attach and len(attached) < state.config.max_streams:
+        _attach(state, symbol, tuple(dict.fromkeys(drivers)))
         if stream is not None:
             _bring_up_to_date(state, symbol)
     for name in (symbol, *record.drivers):
         if name in state.streams:
             state.touch(name).order.in_span = False
+
+
+def _can_join(state: PartitionState, symbol: str, drivers: tuple[str, ...]) -> bool:
+    """Whether a stream that has learned can take them all at once, and lose none that it has."""
+    settings = state.streams[symbol].settings
+    joined = settings.adjusted(state.config.settings(symbol, drivers))
+    return {*settings.drivers, *drivers} <= {*joined.drivers}
 
 
 def _attach(state: PartitionState, symbol: str, drivers: tuple[str, ...]) -> None:
@@ -136,5 +152,5 @@ def disown(
             state.shared.generations[symbol] = generation
         else:
             past = Past(parts.progress.step + 1)
-            state.reconfigure(state.begin_generation(parts, generation, past))
+            state.reconfigure(state.begin_generation(parts, generation, past), keep_drivers=True)
     return disowned

@@ -51,7 +51,7 @@ def follow_drivers(
 def _read(stream: StreamState, time: int, is_shown: bool) -> list[float]:
     """Its drivers' values for a step. What its last step saw is kept, to be shown."""
     if is_shown:
-        stream.readings = [driver.reading_at(time) for driver in stream.drivers]
+        stream.seen = [driver.reading_at(time) for driver in stream.drivers]
     return [driver.value_at(time) for driver in stream.drivers]
 
 

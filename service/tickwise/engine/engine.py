@@ -182,6 +182,9 @@ class Engine:
                     f"it has learned with other settings ({', '.join(stream.pending_settings)}) "
                     "and keeps them until `tickwise feed --replace` or `tickwise state reset`"
                 )
+                wanted = self.state.wanted(symbol) if "drivers" in stream.pending_settings else None
+                if wanted and "drivers" not in stream.settings.conflicts(wanted):
+                    detail += ". A worker started with --config changes its drivers with no loss"
                 found.append(Problem("settings", detail, symbol))
         return found + clock.problems(self.state)
 

@@ -9,6 +9,7 @@ from tickwise_models.numeric.batch import DRIFT, MERGE, OUTLIER, REGIME, Finding
 from tickwise_models.numeric.types import Ints, Records
 
 from ..formats.published import Event
+from .places import Places
 
 
 def find_events(
@@ -41,14 +42,15 @@ def add_findings(
     findings: Sequence[Finding],
     steps: Records,
     first_step: int,
-    drivers: Sequence[str],
+    places: Places,
 ) -> None:
     """Add one stream's multi-scale events to its others, in the order of their steps.
 
     A driver is taken for an uncertainty index if its name holds "EPU".
     """
     for finding in findings:
-        extreme = dict(zip(drivers, finding.extreme_drivers, strict=True))
+        verdicts = zip(places.symbols, finding.extreme_drivers, strict=True)
+        extreme = {name: is_so for name, is_so in verdicts if name not in places.left}
         of_epu = [
             is_so for name, is_so in extreme.items() if "EPU" in name.upper() and is_so is not None
         ]

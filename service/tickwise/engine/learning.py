@@ -80,15 +80,13 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
             state.count_ignored(WILD_RANGE, state.numbered[steps.numbers.item(row)])
     first_steps = table.step[numbers] + 1
     events = find_events(
-        batch.steps, runs, first_steps, lambda run: state.numbered[numbers[run]].settings.drivers
+        batch.steps, runs, first_steps, lambda run: state.numbered[numbers[run]].places.symbols
     )
     for run, (stream, own) in enumerate(zip(streams, refitters, strict=True)):
         if own.findings and run not in failures:
             own_steps = batch.steps[starts[run] : starts[run + 1]]
             found = events.setdefault(run, [])
-            add_findings(
-                found, own.findings, own_steps, int(first_steps[run]), stream.settings.drivers
-            )
+            add_findings(found, own.findings, own_steps, int(first_steps[run]), stream.places)
     if events:
         changed = (batch.steps["flags"] & REGIME).astype(bool)
         np.add.at(table.regime_changes, steps.numbers[rows[changed]], 1)

@@ -50,7 +50,9 @@ class Outcome:
     rejects: deque[Reject] = field(default_factory=lambda: deque(maxlen=KEPT_REJECTS))
     to_copy: list[tuple[int, Tick]] = field(default_factory=list)  # driver ticks, by offset
     adjusted: set[str] = field(default_factory=set)  # symbols whose rows changed with no step
-    reshaped: set[str] = field(default_factory=set)  # likewise, by new horizons or quantiles
+    reshaped: set[str] = field(
+        default_factory=set
+    )  # likewise, by new horizons, quantiles or drivers
     reconfigured: bool = False
     new_hours: bool = False  # the settings or the schedules have changed
 

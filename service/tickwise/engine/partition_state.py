@@ -19,6 +19,7 @@ from .gathering import Gathering, Parts
 from .holding import Held, HeldTicks
 from .losses import Losses
 from .outcome import Outcome
+from .places import Places, rearranged
 from .stream import Progress, StreamParts, StreamState
 from .table import StreamTable
 
@@ -121,9 +122,9 @@ class PartitionState:
         return self.driver(symbol)
 
     def dependants(self, symbol: str) -> list[tuple[StreamState, int]]:
-        """Each stream that a symbol drives, with the symbol's index among its drivers."""
-        driven = (each for each in self.streams.values() if symbol in each.settings.drivers)
-        return [(stream, stream.settings.drivers.index(symbol)) for stream in driven]
+        """Each stream that has a place for a driver, even one that has left, with that place."""
+        driven = (each for each in self.streams.values() if symbol in each.places.symbols)
+        return [(stream, stream.places.symbols.index(symbol)) for stream in driven]
 
     def wanted(self, symbol: str) -> StreamSettings:
         return self.config.settings(symbol, self.shared.attached.get(symbol, ()))
@@ -143,8 +144,7 @@ class PartitionState:
     def add(self, parts: StreamParts) -> StreamState:
         """Take in a stream, in place of any of its symbol. It is not yet touched."""
         self._remove(parts.progress.symbol)
-        drivers = list(map(self.driver, parts.settings.drivers))
-        stream = StreamState(self.table, parts, drivers, self.calendars)
+        stream = StreamState(self.table, parts, self.driver, self.calendars)
         self.streams[stream.symbol] = self.numbered[stream.number] = stream
         self.numbers[stream.symbol] = stream.number
         if parts.forecaster is not None:
@@ -169,13 +169,28 @@ class PartitionState:
             self.pools = [self.pools[index] for index in used.tolist()]
             release_unused_pools()
 
-    def reconfigure(self, stream: StreamState) -> None:
-        """Give a stream those of the configuration's settings that can change in place."""
-        stream.reconfigure(self.wanted(stream.symbol))
+    def reconfigure(self, stream: StreamState, *, keep_drivers: bool = False) -> None:
+        """Give a stream those of the configuration's settings that can change in place.
+
+        Drivers change results, so where no record of the log is applied, they must be kept.
+        """
+        stream.reconfigure(self.wanted(stream.symbol), keep_drivers)
+        self._place_drivers(stream)
         has, wants = stream.forecaster and stream.forecaster.options, stream.settings.options
         if has and (has.horizons, has.quantiles) != (wants.horizons, wants.quantiles):
             self.give_models(stream, stream.new_forecaster())
             self.outcome.reshaped.add(stream.symbol)
+
+    def _place_drivers(self, stream: StreamState) -> None:
+        before, drivers, forecaster = stream.places, stream.settings.drivers, stream.forecaster
+        if (places := before.taken_by(drivers) if forecaster else Places(drivers)) == before:
+            return
+        stream.take_places(places, self.driver)
+        if forecaster and places.symbols != before.symbols:
+            self.give_models(stream, rearranged(forecaster, before, stream.drivers))
+            self.outcome.reshaped.add(stream.symbol)
+        elif forecaster:
+            self.outcome.adjusted.add(stream.symbol)
 
     def count_ignored(self, name: str, stream: StreamState | None) -> None:
         """Count a field that was left out of a tick, for its stream too if it has one."""

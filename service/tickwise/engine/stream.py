@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct, field
 
+from tickwise_models.detail.structs import Refitted
 from tickwise_models.forecaster import Forecaster
 from tickwise_models.inputs.drivers import SMALLEST
 from tickwise_models.numeric import state
@@ -18,12 +19,13 @@ from ..errors import NewerFormat, StateError
 from ..formats.arrays import describe, unpack
 from ..formats.envelope import frame, unseal
 from ..formats.published import Adjustment, DriverReading, Snapshot
-from ..formats.rows import new_snapshot
+from ..formats.rows import Tail, new_snapshot
 from .bars import Bars
 from .calendars import Calendars
 from .drivers import DriverHistory
 from .losses import Losses
 from .order import OrderFilter
+from .places import Places, transforms_of
 from .table import NEVER, SOURCE_BITS, StreamTable
 
 
@@ -37,13 +39,14 @@ class Progress(Struct, gc=False):
     regime_changes: int = 0
     rejected: dict[str, int] = field(default_factory=dict)
     bars: Bars | None = None
-    readings: list[DriverReading] = field(default_factory=list)  # at the latest step
+    readings: list[DriverReading] = field(default_factory=list)  # at the latest step, by place
     order: OrderFilter = field(default_factory=OrderFilter)
     stamped: int = NO_TIME
     losses: Losses | None = None
     ignored: dict[str, int] = field(default_factory=dict)
     adjustments: list[Adjustment] = field(default_factory=list)  # as far back as its history
     ahead: int = 0
+    places: Places | None = None  # an earlier release kept them in the order of the settings
 
 
 class _Saved(Struct, gc=False):
@@ -72,7 +75,8 @@ def load_stream(data: bytes) -> StreamParts:
     try:
         settings, forecaster = settings_from_text(saved.settings), None
         if saved.layout:
-            drivers: list[Transform] = ["log"] * len(settings.drivers)  # the arrays say which
+            places = saved.progress.places or Places(settings.drivers)
+            drivers: list[Transform] = ["log"] * len(places.symbols)  # the arrays say which
             forecaster = Forecaster(settings.options, drivers, saved.added_inputs)
             forecaster.restore(
                 state.migrated(unpack(saved.layout, saved.arrays), saved.arrays_version)
@@ -95,12 +99,13 @@ class StreamState:
         self,
         table: StreamTable,
         parts: StreamParts,
-        drivers: Sequence[DriverHistory],
+        driver_of: Callable[[str], DriverHistory],
         calendars: Calendars,
     ) -> None:
         progress, self.settings, _ = parts
-        self.symbol, self.drivers, self._calendars = progress.symbol, drivers, calendars
-        self.rejected, self.readings = progress.rejected, progress.readings
+        self.symbol, self._calendars = progress.symbol, calendars
+        self.rejected, self.seen = progress.rejected, progress.readings
+        self._find_drivers(progress.places or Places(self.settings.drivers), driver_of)
         self.order, self.bars = progress.order, progress.bars
         self.losses, self.ignored = progress.losses, progress.ignored
         self.adjustments = progress.adjustments
@@ -146,6 +151,27 @@ class StreamState:
         _, paces = self.forecaster.pool.packer.clocks(self._table.offset[[self.number]])
         return float(paces[0])
 
+    @property
+    def readings(self) -> list[DriverReading]:
+        """What its latest step saw of the drivers that it has now."""
+        left = self.places.left
+        return [each for each in self.seen if each.symbol not in left] if left else self.seen
+
+    def _find_drivers(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
+        """One that has left is read from an empty history. Its real one is still adjusted."""
+        self.places, known = places, map(driver_of, places.symbols)
+        self.drivers = [DriverHistory(d.symbol) if d.symbol in places.left else d for d in known]
+
+    def take_places(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
+        """Its models must then be given the same places."""
+        if any(each.status == "ok" and each.symbol not in places.symbols for each in self.seen):
+            places = places._replace(forgot_at=self.step)
+        self._find_drivers(places, driver_of)
+        if self.forecaster is not None:
+            seen = {reading.symbol: reading for reading in self.seen}
+            self.seen = [seen.get(s) or DriverHistory(s).reading_at(0) for s in places.symbols]
+        self._note_settings()
+
     def _note_settings(self) -> None:
         table, number, settings = self._table, self.number, self.settings
         table.lowest[number] = SMALLEST if settings.transform == "log" else -float("inf")
@@ -165,7 +191,7 @@ class StreamState:
         table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
         by_clock = any(horizon.is_clock for horizon in settings.options.horizons)
         has_hours = settings.session or settings.calendar
-        table.counts_steps[number] = not (self.bars or has_hours or by_clock or self.drivers)
+        table.counts_steps[number] = not (self.bars or has_hours or by_clock or settings.drivers)
         self.note_bars()
 
     def note_calendar(self) -> None:
@@ -191,8 +217,7 @@ class StreamState:
     def new_forecaster(self) -> Forecaster:
         """One for its present settings and sources, which knows all that it has learned."""
         if self.forecaster is None:
-            transforms: list[Transform] = ["log" if d.log else "difference" for d in self.drivers]
-            forecaster = Forecaster(self.settings.options, transforms, self._added)
+            forecaster = Forecaster(self.settings.options, transforms_of(self.drivers), self._added)
         else:
             forecaster = self.forecaster.reshaped(self.settings.options, self._added)
         forecaster.set_session(self.calendar.session)
@@ -204,13 +229,14 @@ class StreamState:
         self._layout = _layout(forecaster.options, forecaster.drivers, forecaster.inputs.added)
         self._table.pool[self.number], self._table.offset[self.number] = pool, forecaster.offset
 
-    def reconfigure(self, wanted: StreamSettings) -> None:
+    def reconfigure(self, wanted: StreamSettings, keep_drivers: bool) -> None:
         """Take the settings that can change in place, and note the others as pending."""
         if wanted is self.settings or wanted.text == self.settings.text:
             self.pending_settings = []
         else:
-            zone, self.settings = self.settings.zone, self.settings.adjusted(wanted)
-            self.pending_settings = self.settings.conflicts(wanted)
+            zone = self.settings.zone
+            self.settings = self.settings.adjusted(wanted, keep_drivers=keep_drivers)
+            self.pending_settings = self.settings.conflicts(wanted, keep_drivers=keep_drivers)
             self.note_calendar()
             if self.forecaster is not None:
                 self.forecaster.set_level(self.settings.level)
@@ -226,7 +252,12 @@ class StreamState:
             return None
         changes = int(self._table.regime_changes[self.number])
         layout, detail = self.forecaster.pool.row_layout, self.forecaster.detail()
-        return new_snapshot(self.symbol, self.generation, changes, layout, self.readings, detail)
+        return new_snapshot(self.symbol, self.generation, changes, layout, self.tail({}), detail)
+
+    def tail(self, refitted: dict[str, Refitted]) -> Tail:
+        if not ((places := self.places).left or places.forgot_at):
+            return Tail(self.seen, refitted)
+        return Tail(self.readings, refitted, places.vacant, places.forgot_at == self.step)
 
     def capture(self) -> Callable[[], bytes]:
         """Its saved form as of now. The checksum, which is the slow part, is left for later."""
@@ -238,13 +269,14 @@ class StreamState:
             *counts,
             self.rejected,
             self.bars,
-            self.readings,
+            self.seen,
             self.order,
             int(self._table.stamped[self.number]),
             self.losses,
             self.ignored,
             self.adjustments,
             int(self._table.ahead[self.number]),
+            self.places,
         )
         added = self.forecaster.inputs.added if self.forecaster else ()
         arrays = self.forecaster.saved_bytes() if self.forecaster else b""

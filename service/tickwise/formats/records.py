@@ -50,6 +50,7 @@ class Feed(_Control, tag="feed"):
 
     symbol: str
     drivers: tuple[str, ...] = ()
+    join: bool = False  # whether a stream that has already learned takes them too
 
 
 class Heartbeat(_Control, tag="heartbeat"):
@@ -155,6 +156,8 @@ def _version(record: Control) -> int:
         ]
         if any(isinstance(table, dict) and needs_calendars(table) for table in tables):
             return 3
+    if isinstance(record, Feed) and record.join:
+        return 3
     return record.version
 
 

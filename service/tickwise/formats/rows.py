@@ -31,6 +31,7 @@ from tickwise_models.inputs.registry import Inputs
 from ..core.calendar import Calendar
 from ..core.times import DAY, EARLIEST, MINUTE
 from ..errors import StateError
+from .former_drivers import without_former
 from .published import Adjustment, DriverReading, Snapshot, StreamStatus
 
 COUNTS_SUFFIX, STATUS_SUFFIX = "\nc", "\ns"
@@ -55,10 +56,12 @@ COUNTS = np.dtype([("generation", "<u4"), ("step", "<i8"), ("accepted", "<i8"), 
 
 
 class Tail(Struct, array_like=True, omit_defaults=True, gc=False):
-    """What has no fixed size. A stream with neither has no tail."""
+    """What has no fixed size. A stream with none of it has no tail."""
 
     drivers: list[DriverReading] = []
     refitted: dict[str, Refitted] = {}
+    vacant: list[int] = []  # the places of the drivers that have left, which `drivers` skips
+    lacks_terms: bool = False  # a driver that the forecast was made with has lost its place
 
 
 class StatusRest(Struct, gc=False):
@@ -183,7 +186,7 @@ def read_snapshot(symbol: str, reader: RowReader, row: bytes, rules: Sequence[by
     _, generation, regime_changes, *_ = _HEADER.unpack_from(row)
     tail = _tail(reader, row)
     detail = reader.detail(row[_HEADER.size :], rules, tail.refitted)
-    return new_snapshot(symbol, generation, regime_changes, reader.layout, tail.drivers, detail)
+    return new_snapshot(symbol, generation, regime_changes, reader.layout, tail, detail)
 
 
 def new_snapshot(
@@ -191,10 +194,13 @@ def new_snapshot(
     generation: int,
     regime_changes: int,
     layout: RowLayout,
-    drivers: list[DriverReading],
+    tail: Tail,
     detail: ForecastDetail,
 ) -> Snapshot:
+    drivers = tail.drivers
     inputs = Inputs(layout.lags, tuple(driver.symbol for driver in drivers), layout.added_inputs)
+    if tail.vacant or tail.lacks_terms:
+        detail = without_former(detail, inputs, tail.vacant, tail.lacks_terms)
     return Snapshot(
         symbol,
         generation,

@@ -48,5 +48,7 @@ def describe_caution(snapshot: Snapshot) -> str:
         return ""
     why = _CAUTIONS.get(caution)
     if why is None:
-        why = f"The driver {snapshot.drivers[caution - AFTER_DRIVER_JUMP].symbol} has just jumped"
+        place, why = caution - AFTER_DRIVER_JUMP, "A driver that has since left had just jumped"
+        if place < len(snapshot.drivers):
+            why = f"The driver {snapshot.drivers[place].symbol} has just jumped"
     return f"{why}, and no skill is claimed for this forecast."

@@ -9,6 +9,7 @@ from tickwise_models.detail.structs import EllipsoidRules, Member
 from tickwise_models.detail.words import name_rules, rule_name
 
 from ..core.times import format_time
+from ..formats.former_drivers import FORMER_DRIVERS
 from ..formats.published import Snapshot
 from .book_rules import describe_book_rules
 from .conditions import SPREAD, axis_names, condition, condition_on_levels
@@ -81,7 +82,8 @@ def coordinate_units(snapshot: Snapshot) -> list[float]:
 class _Ellipsoids:
     def __init__(self, snapshot: Snapshot, model: str, member: Member, rules: EllipsoidRules):
         self._snapshot, self._model, self._rules = snapshot, model, rules
-        self._inputs = snapshot.inputs.all + [extra_input(n) for n in member.explanation.extras]
+        extras = (name for name in member.explanation.extras if name != FORMER_DRIVERS)
+        self._inputs = [*snapshot.inputs.all, *map(extra_input, extras)]
         self._units = np.array(coordinate_units(snapshot))
 
     def describe(self, only_active: bool) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from tickwise_models.inputs.registry import FURTHER_TERMS, NEXT_STEP, SEASON
 
+from ..formats.former_drivers import FORMER_DRIVERS
 from ..formats.published import Snapshot
 from .words import horizon_words, listed, percent, size_words, unique_names
 
@@ -16,10 +17,10 @@ def describe_volatility(snapshot: Snapshot) -> dict[str, Any] | None:
     detail = snapshot.detail
     if not detail.volatility > 0:
         return None
-    names = [*unique_names(snapshot.inputs.of_volatility), *FURTHER_TERMS]
+    names = [*unique_names(snapshot.inputs.of_volatility), *FURTHER_TERMS, FORMER_DRIVERS]
     if snapshot.horizon:
         names[SEASON] = NEXT_STEP
-    named = zip(names, detail.variance_terms, strict=False)  # older rows lack the last two
+    named = zip(names, detail.variance_terms, strict=False)  # a row may lack the last ones
     ranked = sorted(named, key=lambda pair: -abs(pair[1]))
     total = math.fsum(detail.variance_terms)
     baseline = detail.baseline if total else detail.volatility

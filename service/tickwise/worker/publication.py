@@ -144,7 +144,7 @@ class Publisher:
     def _tail(self, number: int) -> bytes:
         stream = self._state.numbered[number]
         assert stream.forecaster is not None
-        return _encode(rows.Tail(stream.readings, stream.forecaster.refitted()))
+        return _encode(stream.tail(stream.forecaster.refitted()))
 
     def _add_statuses(self, write: Write, numbers: Ints) -> None:
         table, counts = self._table, np.empty(len(numbers), rows.COUNTS)
