@@ -19,10 +19,9 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     schedules = list(map(open_schedule, record.schedules))
     if (text := config.model_dump_json()) == state.shared.config:
         state.take_schedules(schedules)
-        for symbol in [
-            s for s, each in state.streams.items() if "drivers" in each.pending_settings
-        ]:
-            _bring_up_to_date(state, symbol)  # they may have waited since an earlier release
+        for symbol, stream in list(state.streams.items()):
+            if "drivers" in stream.pending_settings:  # perhaps only since the state was loaded
+                _bring_up_to_date(state, symbol)
         return
     state.shared.config, state.outcome.reconfigured = text, True
     logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
