@@ -115,6 +115,21 @@ def test_a_driver_that_leaves_is_never_named_and_the_explanation_still_adds_up()
     assert FORMER_DRIVERS not in said
 
 
+def test_a_tree_that_split_on_a_driver_that_has_left_shows_only_what_can_still_happen():
+    settings = {"models": ["tree"], "tree": SCHEDULE | {"max_rules": 8}}
+    bench = learned("OIL", "VIX", **settings).send(change("VIX", **settings), *ticks(300, 301))
+    whole = bench.engine.streams["A"].forecaster.detail().members["tree"]
+    shown = bench.snapshot("A").detail.members["tree"]
+    assert sum(shown.explanation.terms) == pytest.approx(whole.scaled)
+    assert 0 < len(shown.rules.rules) < len(whole.rules.rules)
+
+
+def test_a_driver_is_not_called_noise_because_a_useless_one_before_it_has_left():
+    bench = learned("USELESS", "OIL").send(change("OIL"))
+    (rule,) = (each for each in describe_rules(bench.snapshot("A"))["rules"] if each["regime"])
+    assert "OIL" not in rule["noise"]
+
+
 def test_the_explanation_adds_up_when_a_driver_that_leaves_must_give_up_its_place():
     bench = learned("OIL", "VIX", horizons=[3])
     snapshots = [bench.snapshot("A")]
@@ -150,10 +165,11 @@ def test_multiscale_events_name_only_the_drivers_that_remain():
     ]
     bench = Bench(**tables("OIL", "VIX", **settings)).send(*rows[:600])
     before = len(bench.events("A"))
-    bench.send(change("NEW", "VIX", **settings), *rows[600:])
+    bench.send(change("EPU", "VIX", **settings), *rows[600:])
     named = [event.facts.get("extreme_drivers") for event in bench.events("A")]
     assert ["OIL", "VIX"] in named[:before]
     assert {name for names in named[before:] for name in names or ()} == {"VIX"}
+    assert {event.facts.get("epu_extreme") for event in bench.events("A")} == {None}
 
 
 @pytest.mark.parametrize("antecedent", ["volatility", "volatility+drivers", "levels"])

@@ -97,6 +97,12 @@ def test_a_driver_with_no_values_moves_no_model_and_no_pending_forecast():
         np.testing.assert_allclose(joined.steps[name], alone.steps[name], rtol=1e-3)
 
 
+def test_a_driver_that_joins_leaves_the_reservoir_alone():
+    joined = run(trained(FIRST).with_drivers(["log"]), JOIN, JOIN + 12, FIRST, SECOND)
+    alone = run(trained(FIRST), JOIN, JOIN + 12, FIRST)
+    np.testing.assert_allclose(joined.reservoir, alone.reservoir, atol=1e-12)
+
+
 @cache
 def errors(start):
     """Each model's, over the last steps, with the second driver from that step on."""
@@ -155,7 +161,7 @@ def test_trees_keep_their_latest_rows_when_more_inputs_shorten_the_window():
 
 
 def test_rules_gain_an_axis_for_each_driver_and_none_is_merged_away():
-    sizes = np.repeat([1, 3, 9, 1, 3], 300)
+    sizes = np.repeat([1, 2, 4, 1, 2], 300)
     values = prices(0.001 * sizes * NOISE[2, :1500])
     before = Forecaster(Options(antecedent="volatility+drivers"))
     before.run(np.arange(1400), values[:1400])
