@@ -105,13 +105,14 @@ def growth(repeats: int) -> Iterator[Row]:
 def churn(repeats: int) -> Iterator[Row]:
     """A thousand symbols at a time come for 60 ticks and expire, beside a hundred that stay."""
     with scratch() as folder, Redis(folder, "--appendonly", "no") as redis:
-        config = config_file(folder, 'streams."OPT*" = {expire_after = "1s", horizons = [5]}')
+        config = config_file(folder, 'streams."OPT*".expire_after = "1s"\ndefaults.history = 200')
         with worker(folder, "--config", config, redis_url=redis.url) as working:
             sizes, brief = [], interleaved(1000, 60)
+            _send(redis, interleaved(100, 1000), 20_000)
             for thousand in range(1, 51):
                 name = b'"symbol":"OPT%d-' % thousand
                 records = [(key, data.replace(b'"symbol":"', name)) for key, data in brief]
-                _send(redis, records + interleaved(100, 1, thousand), 20_000)
+                _send(redis, records + interleaved(100, 1, 1000 + thousand), 20_000)
                 eventually(lambda: redis.call("ZCARD", "tickwise:{ticks}:symbols") == 100)
                 if thousand in (5, 50):
                     _settle(redis)

@@ -1,5 +1,7 @@
 """Streams that end, by `expire_after` or by a reset that has a condition."""
 
+import weakref
+
 import numpy as np
 import pytest
 
@@ -107,3 +109,18 @@ def test_a_backtest_has_no_clock_by_which_to_expire():
 def test_a_bad_expiry_is_refused(given):
     with pytest.raises(ConfigError, match=r"defaults\.expire_after"):
         new_config({"defaults": {"expire_after": given}})
+
+
+def test_the_memory_of_expired_streams_goes_back_though_others_share_their_pool():
+    own_pool = {"esn": {"units": 11}}
+    bench = Bench(defaults=own_pool, streams={"OPT*": HOUR}).send(
+        *as_ticks("A", predictable(60))[:30]
+    )
+    bench.send(*({"symbol": f"OPT{number}", "value": 1} for number in range(700)))
+    slab = weakref.ref(bench.engine.streams["A"].forecaster.pool.blocks._free[-1].base)
+    bench.send(Expire(), now=NOW + 3600)
+    assert slab() is not None
+    bench.engine.state.give_back_memory()
+    assert slab() is None
+    bench.send(*as_ticks("A", predictable(60))[30:], *as_ticks("B", predictable(60)))
+    assert bench.steps("A").tobytes() == bench.steps("B").tobytes()

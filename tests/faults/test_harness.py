@@ -110,7 +110,7 @@ def test_no_tick_is_lost_or_learned_twice(tmp_path, log):
         checked, expected, revisions, expired = set(), {}, set(), 0
         for partition, records in enumerate(settled_log(run)):
             engine, learned = undisturbed(records)
-            assert run.checkpoint(partition) == engine.save()
+            assert run.checkpoint(partition) == {k: v for k, v in engine.save().items() if v}
             assert engine.config == new_config(tomllib.loads(run.applied))
             revisions.add(engine.shared.revision)
             expired += engine.shared.expired

@@ -7,6 +7,7 @@ them, and reaches any other as `shifted(state, offset)`: the same arrays, so man
 import ctypes
 import threading
 import weakref
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, TypeAlias, TypeVar
 
@@ -86,6 +87,13 @@ class BlockAllocator:
         owner = (ctypes.c_uint64 * self._words).from_buffer(space.data)
         weakref.finalize(owner, self._free.append, space)
         return np.frombuffer(memoryview(owner), np.uint64)
+
+    def trim(self) -> None:
+        """Give back the slabs that hold no series. Any thread may free a block meanwhile."""
+        with self._lock:
+            free = self._free[: (count := len(self._free))]
+            counts = Counter(id(space.base) for space in free)
+            self._free[:count] = [s for s in free if counts[id(s.base)] * s.size < np.size(s.base)]
 
 
 def _shifted_in_python(state: _State, offset: int) -> _State:

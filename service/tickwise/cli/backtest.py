@@ -86,12 +86,15 @@ def backtest(
         show_backtests(results, forecasts, report, as_json)
         return
     series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
-    drivers, settings = files.drivers(driver), settings.with_given(series.symbol, **flags)
+    drivers = files.drivers(driver)
+    unmatched = settings.unmatched_notices(series.symbol, (each.symbol for each in drivers))
+    settings = settings.with_given(series.symbol, **flags)
     notice_compiling()
     with progress_bar("Backtesting", 1) as advance:
         result = run_backtest(
             series, drivers, settings, advance, latency=latency, until=until, ablate=ablate
         )
+    result.notices.extend(unmatched)
     for line in result.notices:
         if as_json or line != NOTHING:  # the summary says that itself
             notice(line)

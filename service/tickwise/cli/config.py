@@ -8,7 +8,7 @@ import typer
 
 from ..errors import ConfigError, ServiceError
 from .options import DEFAULT_URL, Json, Key, ReadKey, Url, write_key
-from .terminal import notice, print_json, some_of
+from .terminal import notice, print_json
 
 if TYPE_CHECKING:
     from ..schemas import ConfigChange
@@ -98,6 +98,8 @@ def _explained(error: ServiceError, file: Path) -> ServiceError:
 
 def _print_change(change: "ConfigChange", dry_run: bool) -> None:
     """Streams that fare alike share a line."""
+    from ..core.panel import some_of
+
     alike = defaultdict(list)
     for stream in change.streams:
         effects = [f"takes the new {', '.join(stream.applied)} at once"] * bool(stream.applied)

@@ -4,10 +4,11 @@ import sys
 
 import typer
 
+from ..core.panel import some_of
 from ..errors import ServiceError
 from ..schemas import ForgottenStream
 from ..sources.admin import Admin
-from .terminal import counted, notice, some_of
+from .terminal import counted, notice
 
 
 def forget(
@@ -41,7 +42,7 @@ def forget(
     admin.settle(admin.resets(symbols=symbols, silent_for=silent_for))
     if silent_for is not None and (spared := admin.resets(symbols=symbols, dry_run=True).streams):
         live = {stream.symbol for stream in spared}
-        notice(f"{some_of(sorted(live))} had a tick meanwhile")
+        notice(f"{some_of(sorted(live), 10)} had a tick meanwhile")
         symbols = [symbol for symbol in symbols if symbol not in live]
     what = f"{symbols[0]} is" if len(symbols) == 1 else f"{len(symbols):,} streams are"
     print(f"{what} forgotten")
@@ -54,4 +55,4 @@ def _describe(stream: ForgottenStream) -> str:
 
 def _warning(stream: ForgottenStream, *, keeps_values: bool) -> str:
     then = "Its values as a driver are kept" if keeps_values else "They lack it until its next tick"
-    return f"warning: {stream.symbol} is a driver of {some_of(stream.drives)}. {then}"
+    return f"warning: {stream.symbol} is a driver of {some_of(stream.drives, 10)}. {then}"

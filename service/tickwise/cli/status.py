@@ -7,7 +7,7 @@ import typer
 
 from ..errors import ServiceError
 from .options import DEFAULT_URL, Json, ReadKey, Url, write_key
-from .terminal import counted, print_json, some_of
+from .terminal import counted, print_json
 
 if TYPE_CHECKING:
     from ..schemas import Problem, Status
@@ -57,7 +57,7 @@ def _of_all(admin: "Admin", found: "Status") -> _Report:
     ]
     lines += ["a worker is compiling its models, and reads nothing meanwhile"] * found.compiling
     lines += _problem_lines(found.problems)
-    lines += [f"stale: {some_of(symbols)}: {why}" for why, symbols in alike.items()]
+    lines += [f"stale: {_some_of(symbols)}: {why}" for why, symbols in alike.items()]
     lines += [f"notice: {line}" for line in found.notices]
     fields = {"symbol", "stale_reason", "stale_detail", "market_open"}
     listed = [stream.model_dump(mode="json", include=fields) for stream in stale]
@@ -107,6 +107,12 @@ def _problem_lines(problems: list["Problem"]) -> list[str]:
     for each in problems:
         alike[each.kind, each.detail].append(each.symbol or f"partition {each.partition}")
     return [
-        f"problem ({kind}): " + f"{some_of(places)}: " * (places[0] not in detail) + detail
+        f"problem ({kind}): " + f"{_some_of(places)}: " * (places[0] not in detail) + detail
         for (kind, detail), places in alike.items()
     ]
+
+
+def _some_of(names: list[str]) -> str:
+    from ..core.panel import some_of
+
+    return some_of(names, 20)

@@ -105,6 +105,15 @@ class Config(BaseModel):
         used = {name for symbol in symbols for name in self.tables.of(symbol)}
         return [name for name in self.streams if name not in used]
 
+    def unmatched_notices(self, symbol: str, drivers: Iterable[str]) -> list[str]:
+        """For a backtest of one series. A desk's file has tables for many others, so only the
+        patterns are named, unless no table at all is for this one.
+        """
+        own, unmatched = self.tables.of(symbol), self.unmatched([symbol, *drivers])
+        if any(map(is_pattern, own)):
+            return []
+        return describe_unmatched([n for n in unmatched if is_pattern(n) or not own], "series here")
+
     def with_given(self, symbol: str | None, **flags: Any) -> "Config":
         """With those flags that are not None, for one stream or else as defaults."""
         if not (changes := {name: flag for name, flag in flags.items() if flag is not None}):

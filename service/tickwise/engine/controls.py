@@ -27,6 +27,9 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     if config.text == shared.config:
         shared.revision = record.revision or shared.revision
         state.take_schedules(schedules)
+        for symbol, stream in list(state.streams.items()):
+            if "drivers" in stream.pending_settings:  # perhaps only since the state was loaded
+                _bring_up_to_date(state, symbol)
         return
     shared.config, shared.revision, state.outcome.reconfigured = config.text, record.revision, True
     logs = {symbol: driver.log for symbol, driver in state.drivers.items()}
@@ -34,6 +37,8 @@ def reconfigure(state: PartitionState, record: records.Settings) -> None:
     state.take_schedules(schedules)
     for symbol, was_log in logs.items():
         _follow_transform(state, symbol, was_log)
+    for symbol, attached in list(state.shared.attached.items()):
+        _attach(state, symbol, attached)  # one that the configuration names is now its to remove
     for symbol in list(state.streams):
         _bring_up_to_date(state, symbol)
     state.note_calendars()
@@ -151,5 +156,5 @@ def disown(
             state.shared.generations[symbol] = generation
         else:
             past = Past(parts.progress.step + 1)
-            state.reconfigure(state.begin_generation(parts, generation, past))
+            state.reconfigure(state.begin_generation(parts, generation, past), keep_drivers=True)
     return disowned

@@ -108,18 +108,25 @@ class Admin(Client):
             self.with_retries(lambda: self._read(schemas.Accepted, "POST", "/v1/feeds", json=feed))
         )
 
-    def send_ticks(self, ticks: Sequence[Tick]) -> dict[str, int]:
+    def send_ticks(self, ticks: Sequence[Tick]) -> schemas.Accepted:
         """Send ticks that have ids, in halves if the service finds them too many."""
         body = b"\n".join(map(encode_tick, ticks))
         try:
             return self.with_retries(
                 lambda: self._read(schemas.Accepted, "POST", "/v1/ticks", content=body)
-            ).positions
+            )
         except ServiceError as error:
+            if error.refused:
+                return schemas.Accepted(accepted=0, positions={}, refused=error.refused)
             if error.status != 413 or len(ticks) == 1:
                 raise
         half = len(ticks) // 2
-        return self.send_ticks(ticks[:half]) | self.send_ticks(ticks[half:])
+        first, second = self.send_ticks(ticks[:half]), self.send_ticks(ticks[half:])
+        return schemas.Accepted(
+            accepted=first.accepted + second.accepted,
+            positions=first.positions | second.positions,
+            refused=first.refused + second.refused,
+        )
 
     def await_checkpoint(self) -> list[int]:
         """Wait until all that is published is checkpointed, where a worker is at work.

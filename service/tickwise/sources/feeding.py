@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from ..core.config import DRIVER_CAPACITY, Config
+from ..core.panel import some_of
 from ..core.series import Series, batched, driver_names, merge
 from ..core.ticks import Tick
 from ..core.times import EARLIEST, parse_time
@@ -14,6 +15,7 @@ from .admin import Admin
 from .comparing import Comparison, compare
 
 _BATCH = 5000
+NO_ROOM = "would go past max_streams; raise that, or reset the streams that have ended"
 
 
 class Tally(NamedTuple):
@@ -78,7 +80,8 @@ def check_feed(
     if before[0] and (lacking := [name for name in names if name not in before[0].drivers]):
         raise FeedRefused(
             f"{series.symbol} has already learned without the driver {lacking[0]}, so nothing "
-            "was sent; use --replace to learn it afresh from these files"
+            "was sent; use --replace to learn it afresh from these files. To keep what it has "
+            "learned, add the driver with `tickwise config apply`"
         )
     for driver, status in zip(drivers, before[1:], strict=True):
         if _has_forgotten(driver, status, series, before[0]):
@@ -126,11 +129,19 @@ def reached(status: StreamStatus | None) -> int:
 
 
 def send_all(admin: Admin, ticks: Iterable[Tick], progress: Callable[[int], None]) -> None:
-    positions: dict[str, int] = {}
+    """Raises ServiceError at the end, with the symbols that max_streams had no room for."""
+    positions, refused = dict[str, int](), dict[str, None]()
     for batch in batched(ticks, _BATCH):
-        positions |= admin.send_ticks(batch)
+        if some := [
+            tick for tick in batch if tick.symbol not in refused
+        ]:  # or it would have a hole
+            sent = admin.send_ticks(some)
+            positions |= sent.positions
+            refused |= dict.fromkeys(sent.refused)
         progress(len(batch))
     admin.settle(Accepted(accepted=0, positions=positions))
+    if refused:
+        raise ServiceError(f"{some_of(list(refused))} {NO_ROOM}", 422, list(refused))
 
 
 def tally_of(

@@ -12,7 +12,16 @@ from ..core.series import Rows, Series, driver_names, driver_notices, merge
 from ..core.ticks import Tick
 from ..errors import ConfigError, FileError, ServiceError
 from .admin import Admin
-from .feeding import FeedRefused, Tally, Unlearned, check_feed, note_revisions, send_all, tally_of
+from .feeding import (
+    NO_ROOM,
+    FeedRefused,
+    Tally,
+    Unlearned,
+    check_feed,
+    note_revisions,
+    send_all,
+    tally_of,
+)
 
 _ROWS_AT_ONCE = 250  # of each series, since all are turned into ticks side by side
 
@@ -108,7 +117,14 @@ def feed_many(
     together = [*others, *(each for s, each in plan.streams.items() if s in linked)]
     alone = (ticks(each) for s, each in plan.streams.items() if s not in linked)
     merged = heapq.merge(*map(ticks, together), key=attrgetter("time"))
-    send_all(admin, chain(merged, chain.from_iterable(alone)), progress)
+    try:
+        send_all(admin, chain(merged, chain.from_iterable(alone)), progress)
+    except ServiceError as error:
+        if not error.refused:
+            raise
+        for symbol in filter(plan.streams.__contains__, error.refused):
+            del plan.streams[symbol]  # it is no driver, as those are never refused
+            plan.failed.append(Failure(symbol, f"it {NO_ROOM}"))
     left_out = {symbol: each.left_out for symbol, each in unlearned.items()}
     return [
         tally_of(each, before[each.symbol], after, left_out.get(each.symbol, 0))

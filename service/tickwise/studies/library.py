@@ -149,7 +149,9 @@ def backtest(
             until=until,
             ablate=ablate,
         )
-    series, settings = found, settings.with_given(found.symbol, **flags)
-    return run_backtest(
-        series, driving, settings, peers=peers, latency=latency, until=until, ablate=ablate
+    own = settings.with_given(found.symbol, **flags)
+    result = run_backtest(
+        found, driving, own, peers=peers, latency=latency, until=until, ablate=ablate
     )
+    result.notices.extend(settings.unmatched_notices(found.symbol, (d.symbol for d in driving)))
+    return result

@@ -29,6 +29,7 @@ from .copies import Copies
 from .cursor import Cursor
 from .heartbeats import Heartbeats
 from .homes import SymbolHomes
+from .memory import release_memory
 from .pace import CheckpointPace
 from .publication import Publisher
 from .schedules import ScheduleKeeper
@@ -82,6 +83,7 @@ class Partition:
         self.copy_base = 0  # added to the offsets that name drivers' copies
         self.loaded = self.was_format_1 = False
         self._heartbeats = Heartbeats()
+        self._most_streams = 0  # since memory was last given back
         self._sent_revision: Revision | None = None
         self._settings_end = self._expire_end = 0  # the offsets after the last that it wrote
         self.replayed_ends: set[str] = set()  # symbols whose generations ended in the replay
@@ -214,6 +216,15 @@ class Partition:
         if self.halted or is_behind or self.is_held_up:
             return None
         return self._heartbeats.due(self.engine)
+
+    def give_back_memory(self) -> None:
+        """Once a tenth of the streams have ended."""
+        count = len(self.engine.streams)
+        self._most_streams = max(self._most_streams, count)
+        if count < 0.9 * self._most_streams:
+            self._most_streams = count
+            self.engine.state.give_back_memory()
+            release_memory()
 
     async def write_schedules(self) -> None:
         """Those that are later than the engine's. They take effect where they land in the log."""

@@ -168,6 +168,7 @@ class Runner:
         await partition.write_settings()
         await partition.write_schedules()
         await partition.write_expiry()
+        partition.give_back_memory()
         await partition.report()
         self._reported_at = time.monotonic()
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from ...core.config import Config
+from ...core.config import Config, describe_unmatched
 from ...core.panel import Failure, Panel, failure_of, grouped, some_of, why_none
 from ...core.series import Series, driver_notices
 from ...errors import ConfigError, FileError
@@ -164,6 +164,8 @@ def run_backtests(
     general = set(driver_notices([*drivers, *panel.series.values()], config))
     notices = list(dict.fromkeys(text for _, text in lines if text in general))
     notices += grouped((s, text.removeprefix(f"{s} ")) for s, text in lines if text not in general)
+    symbols = [*panel.series, *dict(failed), *(driver.symbol for driver in drivers)]
+    notices += describe_unmatched(config.unmatched(symbols), "series here")
     if not_begun:
         notices.append(f"{some_of(not_begun, 12)}: left out, with no row up to {until}")
     return Backtests(notices, dict(failed), summaries, run, shapes, panel.notes)
