@@ -9,7 +9,19 @@ from pathlib import Path
 from tickwise_models.forecaster import warm_up
 
 from ..tables import print_table
-from . import engine, kernels, latency, listings, live, outlets, panels, processes, size, throughput
+from . import (
+    engine,
+    kernels,
+    latency,
+    listings,
+    live,
+    outlets,
+    panels,
+    processes,
+    size,
+    sizing,
+    throughput,
+)
 
 GROUPS = {
     "live": live.many_streams,
@@ -36,6 +48,7 @@ GROUPS = {
     "size": size.one_stream,
     "growth": size.growth,
     "churn": size.churn,
+    "sizing": sizing.sizing,
     "kernels": kernels.checks,
     "stages": kernels.stages,
 }

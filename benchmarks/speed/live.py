@@ -39,6 +39,7 @@ class _Side(NamedTuple):
     topic: str
     has_reached: Callable[[int], bool]  # an offset
     records: Callable[[int, int], list[tuple[str, bytes]]] = interleaved
+    streams: int = STREAMS
 
 
 class _Cost(NamedTuple):
@@ -88,7 +89,7 @@ def plain_worker(redis: Redis, broker: ApacheKafka, forecast_topic: str = "") ->
         yield _Side(running, topic, lambda end: int(client.get(topic) or 0) >= end)
 
 
-async def _measure(
+async def measure_side(
     side: _Side, redis: Redis, broker: ApacheKafka, warm: int, *loads: tuple[int, int]
 ) -> list[_Cost]:
     """Each load is the ticks of a stream in a batch, and how many batches.
@@ -96,7 +97,9 @@ async def _measure(
     A batch is sent once the one before it is published, so the side is never behind.
     """
     log = KafkaLog(Environment(kafka_servers=broker.address, kafka_topic=side.topic))
-    records = iter(side.records(STREAMS, warm + sum(each * batches for each, batches in loads)))
+    records = iter(
+        side.records(side.streams, warm + sum(each * batches for each, batches in loads))
+    )
 
     async def send(count: int, size: int) -> None:
         for batch in batched(itertools.islice(records, count), size):
@@ -109,11 +112,11 @@ async def _measure(
         commands = redis.call("INFO", "stats")
         return _Cost(1e6 * cpu_seconds(side.process), commands["total_net_input_bytes"])
 
-    await send(STREAMS * warm, 20_000)
+    await send(side.streams * warm, 20_000)
     costs = []
     for each, batches in loads:
-        before, count = spent(), STREAMS * each * batches
-        await send(count, STREAMS * each)
+        before, count = spent(), side.streams * each * batches
+        await send(count, side.streams * each)
         costs.append(_Cost(*((b - a) / count for a, b in zip(before, spent(), strict=True))))
     await log.close()
     return costs
@@ -123,7 +126,7 @@ def costs_of(
     start: Callable[..., Any], redis: Redis, broker: ApacheKafka, *load: Any
 ) -> list[_Cost]:
     with start(redis, broker) as side:
-        costs = uvloop.run(_measure(side, redis, broker, *load))
+        costs = uvloop.run(measure_side(side, redis, broker, *load))
     redis.call("FLUSHALL")
     return costs
 
@@ -176,7 +179,7 @@ def side_by_side(repeats: int, start: Callable[..., Any]) -> Iterator[tuple[floa
 
     async def measure(*sides: _Side) -> list[float]:
         load = WARM_STEPS, (1, 300), (20, 40)
-        found = await asyncio.gather(*(_measure(side, redis, broker, *load) for side in sides))
+        found = await asyncio.gather(*(measure_side(side, redis, broker, *load) for side in sides))
         return [cost.cpu for costs in found for cost in costs]
 
     rounds = []
@@ -200,7 +203,7 @@ def against_release(repeats: int) -> Iterator[Row]:
 def idle(repeats: int) -> Iterator[Row]:
     """With six partitions and 500 streams that have gone quiet."""
     with servers() as (_, redis, broker), our_worker(redis, broker, kafka_partitions=6) as side:
-        uvloop.run(_measure(side, redis, broker, PEER_WARM_STEPS))
+        uvloop.run(measure_side(side, redis, broker, PEER_WARM_STEPS))
         time.sleep(10)  # for the last checkpoint
         before = cpu_seconds(side.process)
         time.sleep(seconds := 10 * repeats)

@@ -49,12 +49,12 @@ def _stored(redis: Redis, pattern: str) -> int:
     )
 
 
-def _resident(process: Process) -> float:
+def resident(process: Process) -> float:
     status = Path(f"/proc/{process.child.pid}/status").read_text()
     return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
 
-def _used(redis: Redis) -> float:
+def used_memory(redis: Redis) -> float:
     return redis.call("INFO", "memory")["used_memory"] / 2**20
 
 
@@ -95,7 +95,7 @@ def growth(repeats: int) -> Iterator[Row]:
             _send(redis, interleaved(100, 10_000, million * 10_000), 20_000)
             if million in (0, 9):
                 _settle(redis)
-                sizes.append((_resident(working), _stored(redis, "*") / 2**20))
+                sizes.append((resident(working), _stored(redis, "*") / 2**20))
     for what, first, last in zip(("a worker's memory", "Redis's size"), *sizes, strict=True):
         yield compared(
             f"{what} after 10 million ticks, beside 1 million", [last], [first], "MB", at_most=1.1
@@ -116,7 +116,7 @@ def churn(repeats: int) -> Iterator[Row]:
                 eventually(lambda: redis.call("ZCARD", "tickwise:{ticks}:symbols") == 100)
                 if thousand in (5, 50):
                     _settle(redis)
-                    sizes.append((_resident(working), _used(redis)))
+                    sizes.append((resident(working), used_memory(redis)))
     for what, first, last in zip(("a worker's memory", "Redis's"), *sizes, strict=True):
         yield compared(
             f"{what} after 50,000 streams have expired, beside 5,000",

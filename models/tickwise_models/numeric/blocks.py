@@ -91,9 +91,9 @@ class BlockAllocator:
     def trim(self) -> None:
         """Give back the slabs that hold no series. Any thread may free a block meanwhile."""
         with self._lock:
-            free = self._free[: (count := len(self._free))]
+            free: list[Any] = self._free[: (count := len(self._free))]
             counts = Counter(id(space.base) for space in free)
-            self._free[:count] = [s for s in free if counts[id(s.base)] * s.size < np.size(s.base)]
+            self._free[:count] = [s for s in free if counts[id(s.base)] * s.size < s.base.size]
 
 
 def _shifted_in_python(state: _State, offset: int) -> _State:
