@@ -202,6 +202,15 @@ def test_a_recursive_schema_is_read_but_not_to_any_depth(registry, avro):
     assert refused.detail.endswith("it is nested too deeply")
 
 
+@pytest.mark.parametrize(("items", "item"), [("null", None), (record("Empty"), {})])
+def test_a_damaged_count_of_items_that_take_no_bytes_is_refused(registry, avro, items, item):
+    schema = record("T", symbol="string", value="float", flags={"type": "array", "items": items})
+    good = registry.avro(schema, {"symbol": "A", "value": 1.1, "flags": [item] * 2})
+    tick, refused = avro(good, good[:-2] + b"\xfe" * 8 + b"\x01\x00")
+    assert tick.value == 1.1
+    assert refused.detail.endswith("its arrays claim more than 1,000,000 items")
+
+
 def test_each_record_is_read_by_its_own_version_which_is_fetched_once(registry, avro):
     first = record("T", symbol="string", px="int")
     second = record("T", venue="string", last="double", symbol="string")

@@ -89,8 +89,9 @@ def _learn(features: Features, step: Record, kind: int, length: float, gap: floa
         slot, series.expected = features.seasons.clock.slot, series.volatility * step.stretch
         slot = CLOSE if kind != NOTHING and slot != NO_SEASON else slot
         seen = change if step.marks & REVISES else step.change
-        # A weekday comes too seldom for a wild move to fade from its factor.
-        _learn_season(features, slot, _tamed(seen, series.usual) if step.marks & DAYS else seen)
+        if step.caution and step.marks & DAYS:  # a weekday comes too seldom for it to fade
+            seen = _tamed(seen, series.usual)
+        _learn_season(features, slot, seen)
     series.divisor = math.sqrt(step.season) * step.stretch
     step.lasting = lasting / step.stretch
     most = (MAX_SCALED if step.caution else JUMP) * series.usual

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.settings import MAX_HISTORY
 from ..core.times import EARLIEST, format_time
 from ..formats.published import KEPT_EVENTS, Snapshot
 from ..formats.steps import StepTable
@@ -20,7 +21,6 @@ from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["analysis"], responses=refusals(404, 409))
 
-_MOST_HISTORY = 1_000_000  # steps
 
 Horizon = Annotated[
     str | None, Query(description="One of the stream's, such as `1s`. Default: the next step.")
@@ -45,7 +45,7 @@ async def _step_at(request: Request, symbol: str, time: int) -> tuple[int, StepT
     found = await reader.history(symbol, 1, (EARLIEST, time))
     if found and found.parts:
         return next(found.tables())
-    found = await reader.history(symbol, _MOST_HISTORY)
+    found = await reader.history(symbol, MAX_HISTORY)
     if found is None or not found.status.step:
         raise unknown_symbol(symbol)
     first = [format_time(int(part.packed["time"][0])) for part in found.parts[:1]]

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.settings import MAX_HISTORY
 from ..formats.history import Rows
 from ..store.histories import History
 from ..views.history import as_csv, as_parquet, describe_history, history_table
@@ -16,7 +17,7 @@ from .refusals import refusals, unknown_symbol
 
 router = APIRouter(tags=["analysis"], responses=refusals(404, 409))
 
-_MOST, _USUAL = 1_000_000, 5000  # steps
+_USUAL = 5000  # steps
 _QUICK = 200  # steps, beyond which the answer is made on a thread, so that polls go on
 _FILES = {"csv": ("text/csv", as_csv), "parquet": ("application/vnd.apache.parquet", as_parquet)}
 
@@ -31,7 +32,9 @@ async def get_history(
     symbol: str,
     limit: Annotated[
         int | None,
-        Query(ge=1, le=_MOST, description="The last so many. Default: 5,000, or all of a span."),
+        Query(
+            ge=1, le=MAX_HISTORY, description="The last so many. Default: 5,000, or all of a span."
+        ),
     ] = None,
     start: Annotated[str, Query(description="Steps at this time or later.")] = "",
     end: Annotated[str, Query(description="And by this time, or this date's end.")] = "",
@@ -40,7 +43,7 @@ async def get_history(
     adjusted: Annotated[bool, Query(description="Rescale by any adjustment since.")] = True,
 ) -> Response:
     """The latest steps, oldest first, each with the forecast that was served at it."""
-    times, most = query_times(start, end), limit or (_MOST if start or end else _USUAL)
+    times, most = query_times(start, end), limit or (MAX_HISTORY if start or end else _USUAL)
     found = await backend_of(request).reader.history(symbol, most, times)
     if found is None or not found.status.step:
         raise unknown_symbol(symbol)

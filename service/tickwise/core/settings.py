@@ -40,6 +40,7 @@ from .state_size import state_bytes
 from .times import parse_duration
 
 MAX_DRIVERS = 32
+MAX_HISTORY = 1_000_000  # steps
 _QUICK_STATE_BYTES = 2**20
 
 
@@ -69,7 +70,7 @@ class StreamSettings(BaseModel):
     warmup: int = Options.warmup
     lags: Annotated[int, SIZING] = Options.lags
     antecedent: Literal["volatility", "volatility+drivers", "levels"] = Options.antecedent
-    history: Annotated[int, LIVE] = Field(5000, ge=1, le=1_000_000)
+    history: Annotated[int, LIVE] = Field(5000, ge=1, le=MAX_HISTORY)
     stale_after: Annotated[Duration | None, LIVE] = None
     max_delay: Annotated[Delay | None, LIVE] = None
     expire_after: Annotated[Expiry, LIVE] = _if_set(None)

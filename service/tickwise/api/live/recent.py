@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from ...core.settings import MAX_HISTORY
 from ...formats.history import Layout, Rows
 from ...store.connection import Store
 from ...store.histories import History, Wanted, read_histories
@@ -16,7 +17,6 @@ from ...views.history import describe_steps
 
 _KEPT = 32  # steps of a busy stream, beyond those just read
 _MOST_READ = 10_000  # steps in one read, shared among its streams
-_WHOLE = 1_000_000
 
 _encode = msgspec.json.Encoder().encode
 
@@ -100,7 +100,7 @@ class RecentSteps:
         """For a reader that is further behind. None if that generation's cannot be read."""
         if (home := await self._reader.home(symbol)) is None:
             return None
-        wanted = {symbol: Wanted(_WHOLE, generation, step)}
+        wanted = {symbol: Wanted(MAX_HISTORY, generation, step)}
         found = (await read_histories(self._store, home, wanted, [])).get(symbol)
         return found if found and found.status.generation == generation else None
 

@@ -2,10 +2,12 @@
 
 import io
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import fastavro
 from fastavro import _read_py
+from fastavro.io.binary_decoder import BinaryDecoder
 from fastavro.read import LOGICAL_READERS
 
 from .registry import Schema
@@ -16,6 +18,7 @@ from .values import CONNECT_DECIMAL, NAMED_TYPES, decimal, single
 _OURS = "tickwise"
 _KINDS = ["null", "boolean", "int", "long", "float", "double", "bytes", "string"]
 _KINDS += ["record", "error", "enum", "array", "map", "fixed"]
+_MOST_ITEMS = 1_000_000
 _STRUCTURE = ("type", "name", "namespace", "symbols", "size", "items", "values")
 
 
@@ -32,6 +35,13 @@ class AvroReader:
         # The compiled reader has no limit of depth, so one deep record would crash the process.
         is_recursive = any(name in _held(each, named, set()) for name, each in named.items())
         self._read: Any = (_read_py if is_recursive else fastavro).schemaless_reader
+        self._named = named
+        if any(_has_free_items(each, named) for each in named.values()):
+            self._read = self._read_counting
+
+    def _read_counting(self, stream: io.BytesIO, schema: Any, _: None) -> Any:
+        named = {"writer": self._named, "reader": {}}
+        return _read_py.read_data(_CountingDecoder(stream), schema, named)  # type: ignore[no-untyped-call]
 
     def __call__(self, body: bytes) -> Any:
         if self._is_raw:  # Confluent's serializers write these with no length
@@ -50,15 +60,46 @@ class AvroReader:
         return record["value"]
 
 
+class _CountingDecoder(BinaryDecoder):
+    """Items of no bytes never reach a record's end, so a damaged count would fill the memory."""
+
+    _left = _MOST_ITEMS
+
+    def iter_array(self) -> Iterator[None]:
+        for _ in super().iter_array():  # type: ignore[no-untyped-call]
+            self._left -= 1
+            if self._left < 0:
+                raise ValueError(f"its arrays claim more than {_MOST_ITEMS:,} items")
+            yield
+
+
+def _has_free_items(schema: Any, named: dict[str, Any]) -> bool:
+    if isinstance(schema, dict) and "items" in schema and _is_free(schema["items"], named, set()):
+        return True
+    return any(_has_free_items(each, named) for each in _inner(schema))
+
+
+def _is_free(schema: Any, named: dict[str, Any], seen: set[str]) -> bool:
+    """Whether a value of it takes no bytes."""
+    if isinstance(schema, str):
+        is_new = schema in named and schema not in seen
+        return schema == "null" or (is_new and _is_free(named[schema], named, seen | {schema}))
+    if isinstance(schema, dict) and "fields" in schema:
+        return all(_is_free(each, named, seen) for each in _inner(schema))
+    return isinstance(schema, dict) and (schema["type"] == "null" or schema.get("size") == 0)
+
+
+def _inner(schema: Any) -> list[Any]:
+    if not isinstance(schema, dict):
+        return schema if isinstance(schema, list) else []
+    fields = [field["type"] for field in schema.get("fields", ())]
+    return fields + [schema[key] for key in ("items", "values") if key in schema]
+
+
 def _held(schema: Any, named: dict[str, Any], found: set[str]) -> set[str]:
     """Adds the named types that a parsed schema refers to, at any depth, to `found`."""
-    inner = []
-    if isinstance(schema, list):
-        inner = schema
-    elif isinstance(schema, dict):
-        inner = [schema.get("items"), schema.get("values")]
-        inner += [field["type"] for field in schema.get("fields", ())]
-    elif schema in named and schema not in found:
+    inner = _inner(schema)
+    if isinstance(schema, str) and schema in named and schema not in found:
         found.add(schema)
         inner = [named[schema]]
     for each in inner:
