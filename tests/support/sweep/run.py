@@ -27,11 +27,13 @@ from .calls import KafkaProxy, Plan, RedisProxy
 STREAMS = [f"S{number}" for number in range(16)]  # enough for checkpoints of several slices
 SHORT, IMPORTED, SPLIT = STREAMS[:3]
 CONFIG = make_config({"defaults": {"drivers": ["FX", "OIL"]}, "streams": {SHORT: {"history": 9}}})
+CHANGED = CONFIG.with_stream("S1*", horizons=[2], drivers=["FX"])
 TICKS = {
     symbol: as_ticks(symbol, predictable(300, seed), ids=True)
     for seed, symbol in enumerate(["FX", "OIL", *STREAMS])
 }
 _PATIENCE_SECONDS = 60
+_MAY_BE_LISTED = ("stalled", "refused", "worker")  # the worker has been stopped
 
 
 async def _until(condition):
@@ -217,6 +219,8 @@ class Run(AsyncExitStack):
         plan.phase = "import"
         state = (await self._ask(api, "GET", f"/v1/state/{IMPORTED}")).content
         await self._reach(await self._write(api, "PUT", f"/v1/state/{IMPORTED}", content=state))
+        plan.phase = "configuration"
+        await self._reach(await self._write(api, "PUT", "/v1/config", content=CHANGED.text))
         plan.phase = "stop"
         await self._reach(await self._post(api, STREAMS))
         await self._stop_worker()
@@ -235,7 +239,7 @@ class Run(AsyncExitStack):
         """All that is stored and served must be what an engine makes of the log, undisturbed."""
         status, checked = (await self._direct.get("/v1/status")).json(), set()
         logs = []
-        assert [p for p in status["problems"] if p["kind"] not in ("stalled", "refused")] == []
+        assert [p for p in status["problems"] if p["kind"] not in _MAY_BE_LISTED] == []
         for partition in self._partitions:
             # A worker may have repeated its settings, or a copy, just before it stopped.
             log = (await self._log(partition))[: status["partitions"][partition]["published"]]
@@ -250,6 +254,7 @@ class Run(AsyncExitStack):
                 name.decode(): data for name, data in (await self._redis.hgetall(key)).items()
             }
             assert Pages().read(stored) == engine.save(), f"checkpoint {partition} differs"
+            assert engine.config == CHANGED, f"the configuration of {partition} differs"
             for driver in ("FX", "OIL"):
                 assert engine.drivers[driver].values == self._values(driver), f"{driver} differs"
             for symbol, parts in steps.items():
