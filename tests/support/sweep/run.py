@@ -27,7 +27,8 @@ from .calls import KafkaProxy, Plan, RedisProxy
 STREAMS = [f"S{number}" for number in range(16)]  # enough for checkpoints of several slices
 SHORT, IMPORTED, SPLIT = STREAMS[:3]
 CONFIG = make_config({"defaults": {"drivers": ["FX", "OIL"]}, "streams": {SHORT: {"history": 9}}})
-CHANGED = CONFIG.with_stream("S1*", horizons=[2], drivers=["FX"])
+# An earlier release, which the sweep is also tried on, cannot change it live.
+CHANGED = hasattr(CONFIG, "text") and CONFIG.with_stream("S1*", horizons=[2], drivers=["FX"])
 TICKS = {
     symbol: as_ticks(symbol, predictable(300, seed), ids=True)
     for seed, symbol in enumerate(["FX", "OIL", *STREAMS])
@@ -220,7 +221,8 @@ class Run(AsyncExitStack):
         state = (await self._ask(api, "GET", f"/v1/state/{IMPORTED}")).content
         await self._reach(await self._write(api, "PUT", f"/v1/state/{IMPORTED}", content=state))
         plan.phase = "configuration"
-        await self._reach(await self._write(api, "PUT", "/v1/config", content=CHANGED.text))
+        if CHANGED:
+            await self._reach(await self._write(api, "PUT", "/v1/config", content=CHANGED.text))
         plan.phase = "stop"
         await self._reach(await self._post(api, STREAMS))
         await self._stop_worker()
@@ -254,7 +256,7 @@ class Run(AsyncExitStack):
                 name.decode(): data for name, data in (await self._redis.hgetall(key)).items()
             }
             assert Pages().read(stored) == engine.save(), f"checkpoint {partition} differs"
-            assert engine.config == CHANGED, f"the configuration of {partition} differs"
+            assert engine.config == (CHANGED or CONFIG), f"the configuration of {partition} differs"
             for driver in ("FX", "OIL"):
                 assert engine.drivers[driver].values == self._values(driver), f"{driver} differs"
             for symbol, parts in steps.items():
