@@ -1,8 +1,10 @@
 """Reads the push feed's events, and keeps a reader's place between connections. No I/O is done."""
 
+import json
 import logging
 import random
 import time
+from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +15,8 @@ from .errors import ServiceError
 
 EVERY_HEADER = "Tickwise-Every"  # of an answer that has every step
 
+_AHEAD = "~"
+_Steps = dict[str, tuple[int, int]]  # by symbol, a generation and a step
 _SILENT_SECONDS = 30  # the service speaks every ten
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 
@@ -42,6 +46,15 @@ def forecast_in(event: dict[bytes, bytes]) -> schemas.Forecast | None:
     return schemas.Forecast.model_validate_json(event[b"data"]) if is_forecast else None
 
 
+def _read_place(after: str) -> tuple[str, _Steps]:
+    last_id, _, ahead = after.strip().partition(_AHEAD)
+    try:
+        steps = json.loads(urlsafe_b64decode(ahead)).items() if ahead else ()
+        return last_id, {symbol: (int(at[0]), int(at[1])) for symbol, at in steps}
+    except (ValueError, TypeError, LookupError, AttributeError):
+        raise ServiceError("after: it is not an event_id, or is cut short") from None
+
+
 class Place:
     """Where a reader of every step stands."""
 
@@ -52,10 +65,12 @@ class Place:
         after: str | None,
         patience: float | None,
     ) -> None:
-        self._request, self._id, self._patience = live_request(symbols, timeout), after, patience
+        self._request, self._patience = live_request(symbols, timeout), patience
+        # Among many streams only some events have ids, so it may be `_ahead` of the last.
+        self._id, self._ahead = _read_place(after or "")
         if symbols is not None and not self._request["params"]["symbol"]:
             raise ServiceError("no symbols were given: pass None to follow every stream")
-        self._given: dict[str, tuple[int, int]] = {}
+        self._given, self._sent = dict(self._ahead), _Steps()  # the second, on this connection
         self._pause, self._lost_at, self._has_connected = _FIRST_PAUSE, 0.0, False
 
     @property
@@ -67,12 +82,20 @@ class Place:
     def connected(self, response: httpx.Response) -> None:
         if EVERY_HEADER not in response.headers:
             raise ServiceError("this service cannot send every step: upgrade it", 200)
-        self._has_connected = True
+        self._has_connected, self._sent = True, {}
 
     def take(self, event: dict[bytes, bytes]) -> schemas.Step | schemas.Gap | None:
         """None if it is a repeat, or of a kind that this client does not know."""
+        found = self._new_in(event)
         if b"id" in event:
-            self._id = event[b"id"].decode()
+            self._id, sent = event[b"id"].decode(), self._sent
+            self._ahead = {s: at for s, at in self._ahead.items() if sent.get(s, (0, 0)) < at}
+        if found:
+            ahead = urlsafe_b64encode(json.dumps(self._ahead).encode()) if self._ahead else b""
+            found._event_id = (self._id + _AHEAD * bool(ahead) + ahead.decode()) or None
+        return found
+
+    def _new_in(self, event: dict[bytes, bytes]) -> schemas.Step | schemas.Gap | None:
         if b"retry" not in event:
             self._pause, self._lost_at = _FIRST_PAUSE, 0.0
         shapes: dict[bytes, Any] = {b"message": schemas.Step, b"gap": schemas.Gap}
@@ -82,14 +105,15 @@ class Place:
             found: schemas.Step | schemas.Gap = shape.model_validate_json(event[b"data"])
         except ValueError as error:  # connecting again would pass over it
             raise ServiceError(f"an event of the push feed cannot be read: {error}", 200) from None
-        found._event_id = self._id
         if isinstance(found, schemas.Step):
+            self._sent[found.symbol] = found.generation, found.step
             generation, step = self._given.get(found.symbol, (0, 0))
             if generation == found.generation and found.step <= step:
                 return None
-            self._given[found.symbol] = found.generation, found.step
+            self._given[found.symbol] = self._ahead[found.symbol] = found.generation, found.step
         elif found.reason == "reset":  # after a loss of Redis, the same numbers may be other steps
             self._given.pop(found.symbol, None)
+            self._ahead.pop(found.symbol, None)
         return found
 
     def pause_after(self, error: ServiceError) -> float:

@@ -466,6 +466,9 @@ class PartitionStatus(BaseModel):
 class Status(BaseModel):
     partitions: list[PartitionStatus]
     problems: list[Problem]
+    unlisted: dict[str, int] = Field(
+        {}, description="By kind, how many more there are: a partition lists 100 of each."
+    )
     compiling: bool = Field(
         False, description="A worker is compiling, and reads nothing meanwhile."
     )

@@ -187,9 +187,11 @@ class Forecaster:
         return reader.detail(self.row(), self.rule_rows(), self.refitted())
 
     def set_level(self, level: float) -> None:
-        ensemble.set_level(self.states["ensemble"], level)
-        for _, state in self._horizons():
-            ensemble.set_level(state.ensemble, level)
+        if level != self.states["ensemble"].interval["level"]:
+            ensemble.set_level(self.states["ensemble"], self.latest, level)
+            for _, state in self._horizons():
+                ensemble.set_level(state.ensemble, state.steps[0], level)
+            self.pool.explain(self.offset)
 
     def set_fee(self, fee: float) -> None:
         """It counts from the next step."""

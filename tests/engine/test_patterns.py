@@ -114,3 +114,24 @@ def test_the_manual_lists_every_setting_as_it_is_declared():
     rows = [line.split("|")[1:-1] for line in page.partition("\n\n")[0].splitlines()[2:]]
     listed = {name: "yes" in row[-1] for row in rows for name in re.findall(r"`(\w+)`", row[0])}
     assert listed == {name: name in IN_PLACE for name in StreamSettings.model_fields}
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"),
+    [
+        ("[streams.BRK.B]", r'write \[streams."BRK.B"\]'),
+        ("[streams.A.esm]", "no such setting$"),
+        ("defaults.max_streams = 5", "at the top of the file"),
+        ('defaults.drivers = "T"', "should be a list in brackets, not 'T'"),
+    ],
+)
+def test_a_common_slip_is_told_its_remedy(text, hint):
+    with pytest.raises(ConfigError, match=hint):
+        config(text)
+
+
+def test_the_order_of_a_tables_keys_makes_no_new_configuration():
+    keys = ["esn.units = 9", "fee = 0.001", "esn.leak_rate = 0.5"]
+    assert config("\n".join(["[streams.A]", *keys])) == config(
+        "\n".join(["[streams.A]", *keys[::-1]])
+    )

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 from support.engines import Bench
 from support.series import as_ticks, predictable
@@ -117,6 +118,21 @@ def test_a_new_level_applies_in_place():
     assert usual["forecast"] != usual["last"]
     assert usual["lower"] < changed["lower"] < changed["upper"] < usual["upper"]
     assert narrow.engine.problems() == []
+
+
+def test_the_latest_bounds_follow_a_new_level_at_once_and_through_a_restart():
+    def widths(forecast):
+        both = forecast, forecast["horizons"]["3"]
+        return np.array([np.log(each["upper"] / each["lower"]) for each in both])
+
+    bench = Bench(defaults={"horizons": [3]}).send(*COLUMNS[1][:150])
+    before = bench.forecast("A")
+    after = bench.send(Settings({"defaults": {"horizons": [3], "level": 0.999}})).forecast("A")
+    assert (after["level"], after["forecast"]) == (0.999, before["forecast"])
+    np.testing.assert_allclose(widths(after) / widths(before), norm.isf(0.0005) / norm.isf(0.025))
+    assert after["lower"] < after["quantiles"]["0.01"] < after["quantiles"]["0.99"] < after["upper"]
+    bench.restart()
+    assert bench.forecast("A") == after
 
 
 def test_other_settings_wait_for_a_reset_and_discard_nothing():

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from contextlib import ExitStack
 
 import pytest
 
@@ -49,9 +50,9 @@ def test_a_live_change_is_previewed_guarded_applied_and_outlives_a_restart(tmp_p
         before = api.http.get("/v1/config")
         assert before.headers["etag"] == '"1"'
         assert run("apply", second, "--dry-run").stdout.splitlines() == [
-            "A/USDT: takes the new horizons at once",
-            "B/USDT: takes the new horizons at once; keeps its lags until it is reset or replaced",
-            "C: takes the new horizons at once; it forgets what the horizon 2 has learned",
+            "A/USDT: takes the new horizons",
+            "B/USDT: takes the new horizons; keeps its lags until it is reset or replaced",
+            "C: takes the new horizons; it forgets what the horizon 2 has learned",
             'no stream matches [streams."*/UDST"]',
             "this was a dry run: the configuration stays at revision 1",
         ]
@@ -112,10 +113,13 @@ def test_a_rolling_deploy_undoes_nothing_and_a_rollback_still_works(tmp_path, re
             assert learn(1) == ["2"]
             assert api.client.scores("C", horizon=2).scored == scored + 2
             new.stop()
-        assert (learn(1), is_at(api, 3)) == ([], True)  # only workers with the old file are left
+            assert (learn(1), is_at(api, 2)) == (["2"], True)  # it may only be restarting
+        eventually(lambda: is_at(api, 3))
+        assert learn(1) == []
+        assert "rolled back to this worker's file" in old.output()
 
-        with new:
-            old.stop()
+        old.stop()
+        with new:  # no worker has the later file, so there is no wait
             assert learn(1) == ["2"]
 
 
@@ -144,17 +148,23 @@ def test_a_new_partition_and_an_emptied_redis_get_the_latest_revision(
 ):
     servers = {"redis_url": redis_server.url, "kafka_session_seconds": 6, **kafka}
     arguments = [*arguments[:1], *(written(tmp_path, name, FIRST) for name in arguments[1:])]
-    with Api(tmp_path, **servers) as api, worker(tmp_path, *arguments, **servers) as working:
-        api.learn(TICKS["A/USDT"][:50])
-        apply(api, SECOND)
+    working = worker(tmp_path, *arguments, **servers)
+    with Api(tmp_path, **servers) as api, ExitStack() as stack:
+        early = api.client.send(TICKS["A/USDT"][:50])  # they lie before any settings in the log
+        stack.enter_context(working)
+        api.client.wait(early)
+        apply(api, SECOND + '[streams."A*"]\nlags = 7' * bool(arguments))
         api.learn(TICKS["A/USDT"][50:])
         if arguments:
-            expected = api.client.scores("A/USDT", horizon=3)
+            expected = api.client.scores("A/USDT", horizon=3), api.client.history("A/USDT")
             working.stop()
             redis_server.call("FLUSHALL")
             working.start()
             eventually(lambda: api.get("status")["revision"] == 2 and is_at(api, 2), 120)
-            assert api.client.scores("A/USDT", horizon=3) == expected
+            assert (
+                api.client.scores("A/USDT", horizon=3),
+                api.client.history("A/USDT"),
+            ) == expected
         else:
             broker.add_partitions(kafka["kafka_topic"], 2)
             symbol = next(s for s in map("B{}/USDT".format, range(99)) if default_partition(s, 2))
@@ -162,3 +172,24 @@ def test_a_new_partition_and_an_emptied_redis_get_the_latest_revision(
             api.wait_for(broker.produce(kafka["kafka_topic"], [(symbol, tick, 1)]))
             eventually(lambda: is_at(api, 2))
             assert (horizons(api, symbol), api.problems("settings")) == (["3"], [])
+
+
+def test_freshness_follows_a_change_but_a_change_is_no_tick(tmp_path):
+    replay = '[defaults]\nmax_delay = "any"\nstale_after = "{}"\n'
+    with serve(tmp_path) as api:
+        apply(api, replay.format("1s"))
+        api.learn(TICKS["C"][:60] + [{"symbol": f"S{n}", "value": 1} for n in range(150)])
+        eventually(lambda: api.client.forecast("C").stale)
+        apply(api, replay.format("1s") + "level = 0.8")
+        forecast = api.client.forecast("C")
+        assert (forecast.level, forecast.stale_reason) == (0.8, "silent")
+        apply(api, replay.format("1h") + "lags = 4")
+        assert not api.client.forecast("C").stale
+
+        api.learn([{"symbol": "S149", "value": -1}] * 3)  # many pending settings hide no loss
+        eventually(lambda: api.problems("refused"))
+        assert (len(api.problems("settings")), api.get("status")["unlisted"]) == (
+            100,
+            {"settings": 51},
+        )
+        assert 'tickwise_problems{kind="settings"} 151.0' in api.http.get("/metrics").text

@@ -13,7 +13,11 @@ from support.proxy import LossyProxy
 from support.series import as_ticks, predictable
 from support.service import Api, config_file, serve, worker
 from tickwise import Client, ServiceError, schemas
-from tickwise.api.live.positions import Position, Positions
+from tickwise.api.backend import Backend
+from tickwise.api.live.every import EveryStep
+from tickwise.api.live.hub import Follower, Hub
+from tickwise.api.live.positions import Position, Positions, digest
+from tickwise.core.environment import Environment
 from tickwise_client import AsyncClient
 from tickwise_client.following import Events
 
@@ -118,6 +122,46 @@ def test_a_reader_that_is_ahead_of_a_log_in_redis_is_told_and_gets_the_new_steps
         assert next(steps).reason == "reset"
         desk.learn(ticks[3:])
         assert next(steps).step == 4
+
+
+def test_a_reader_of_many_streams_restarts_after_any_event_with_none_repeated(desk):
+    symbols = [f"MANY{number}" for number in range(250)]
+    desk.learn([tick for symbol in symbols for tick in as_ticks(symbol, [1])])
+    with closing(desk.client.steps(symbols)) as steps:
+        place = list(islice(steps, 250))[-1].event_id
+    desk.learn([tick for symbol in symbols for tick in as_ticks(symbol, [1, 2])[1:]])
+    found = []
+    for count in (1, 1, 2, 5, 7, 100, 134):
+        with closing(desk.client.steps(symbols, after=place + "\n")) as steps:
+            found += islice(steps, count)
+        place = found[-1].event_id
+    assert sorted((step.symbol, step.step) for step in found) == sorted((s, 2) for s in symbols)
+    with pytest.raises(ServiceError, match="not an event_id"):
+        next(desk.client.steps(symbols, after=place + "~x"))
+
+
+def test_a_reader_that_is_catching_up_as_redis_fails_is_told_of_no_reset(tmp_path, redis_server):
+    async def read():
+        backend = Backend(Environment(redis_url=redis_server.url), None)
+        hub, follower = (
+            Hub(backend.store, backend.reader, lambda: False),
+            Follower(["A", "B"], True),
+        )
+        hub.join(follower)
+        resumed = {digest(symbol): Position(1, 5) for symbol in "AB"}
+        events = EveryStep(hub, follower, resumed, False).events()
+        first = await anext(events)  # of one stream; the other waits its turn
+        redis_server.kill()
+        await asyncio.wait_for(hub._task, 30)
+        rest = [data async for data in events]
+        await backend.close()
+        return first, b"".join(rest)
+
+    with serve(tmp_path, redis_url=redis_server.url) as service:
+        service.learn(as_ticks("A", predictable(60)) + as_ticks("B", predictable(60)))
+    first, rest = asyncio.run(read())
+    assert first.count(b"data:") == 55
+    assert b"gap" not in rest
 
 
 def test_a_first_connection_that_fails_is_an_error():

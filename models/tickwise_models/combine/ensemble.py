@@ -87,9 +87,17 @@ def new_ensemble(options: Options, models: int) -> Ensemble:
     )
 
 
-def set_level(state: Ensemble, level: float) -> None:
-    intervals.set_level(state.interval, level)
+def set_level(state: Ensemble, step: Record, level: float) -> None:
+    """The bounds of the latest step follow, since they are served under that level."""
     intervals.set_level(state.across.interval, level)
+    if (factor := intervals.set_level(state.interval, level)) == 1.0 or not state.latest["steps"]:
+        return
+    state.latest["width"] *= factor
+    centre, is_log = float(state.forecasts[-1]), int(state.settings["log"])
+    for name in ("lower", "upper"):
+        reach = factor * change_between(centre, float(state.latest[name]), is_log)
+        state.latest[name] = value_after(centre, reach, is_log)
+        step[name] = state.latest[name] if math.isfinite(step[name]) else math.nan
 
 
 @kernel

@@ -28,11 +28,13 @@ def new_interval(level: float) -> Record:
     return record(_INTERVAL, level=level, width=width, rate=0.015, size=1.0, normal=width)
 
 
-def set_level(interval: Record, level: float) -> None:
-    """Aim at another level, from the width that normal errors would need."""
+def set_level(interval: Record, level: float) -> float:
+    """Aim at another level, from the width that normal errors would need. Return the factor."""
+    factor = _normal_width(level) / _normal_width(interval["level"])
     if level != interval["level"]:
-        interval["width"] *= _normal_width(level) / _normal_width(interval["level"])
+        interval["width"] *= factor
         interval["level"], interval["steps"], interval["normal"] = level, 0, _normal_width(level)
+    return factor
 
 
 @kernel

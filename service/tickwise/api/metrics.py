@@ -31,7 +31,7 @@ from ..formats.rows import StoredForecast, reading
 from ..formats.states import StateFilter
 from ..store.routers import read_reports
 from .backend import Backend, backend_of
-from .operations import survey
+from .operations import survey, unlisted
 from .stalls import has_worker
 
 router = APIRouter(tags=["operations"])
@@ -163,6 +163,7 @@ async def _of_partitions(backend: Backend) -> list[Metric]:
     ]
     problems = Counter(dict.fromkeys(_PROBLEMS, 0))
     problems.update(problem.kind for *_, listed in found.values() for problem in listed)
+    problems.update(unlisted(reports.values()))
     losing: dict[str | None, int] = {"": 0}  # stands for the ticks that have no symbol
     losing |= {p.symbol: 1 for s in statuses.values() for p in s.problems if p.kind == "refused"}
     rejects = Total("tickwise_rejects", "Messages refused.", labels=["partition", "reason"])

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Annotated
 
@@ -80,6 +81,10 @@ async def survey(
     return found
 
 
+def unlisted(reports: Iterable[PartitionReport]) -> Counter[str]:
+    return sum((Counter(report.status.unlisted) for report in reports), Counter())
+
+
 def missing_partition(number: int) -> str:
     return (
         f"partition {number} has streams, but the topic no longer has that partition. Add it "
@@ -118,6 +123,7 @@ async def get_status(request: Request) -> Response:
         {
             "partitions": partitions,
             "problems": problems,
+            "unlisted": unlisted(report for report, *_ in found.values()),
             "compiling": compiling,
             "revision": stored.revision.number if stored and stored.revision else None,
             "notices": await backend.notices.of(stored),

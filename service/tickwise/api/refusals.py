@@ -43,7 +43,8 @@ class Refusal(Exception):
 
 
 def unknown_symbol(symbol: str) -> Refusal:
-    return Refusal(404, f"unknown symbol {symbol[:80]!r}: it has no step yet", field="symbol")
+    why = "it has no step yet, was reset, or has expired"
+    return Refusal(404, f"unknown symbol {symbol[:80]!r}: {why}", field="symbol")
 
 
 def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """`config show` and `config apply`."""
 
+import sys
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -75,7 +76,11 @@ def apply(
             _print_change(change, dry_run)
         if dry_run:
             return
+        sys.stdout.flush()
         try:
+            for problem in admin.status().problems:
+                if problem.kind == "worker":
+                    raise ServiceError(problem.detail)
             admin.settle(change)
         except ServiceError as error:
             stored = f"revision {change.revision} is stored, but is not yet in force everywhere"
@@ -102,7 +107,7 @@ def _print_change(change: "ConfigChange", dry_run: bool) -> None:
 
     alike = defaultdict(list)
     for stream in change.streams:
-        effects = [f"takes the new {', '.join(stream.applied)} at once"] * bool(stream.applied)
+        effects = [f"takes the new {', '.join(stream.applied)}"] * bool(stream.applied)
         if stream.pending:
             effects.append(f"keeps its {', '.join(stream.pending)} until it is reset or replaced")
         effects += stream.warnings

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..schemas import Problem, Status
     from ..sources.admin import Admin
 
+_USUAL_LAG = 1000  # records
 _Report = tuple[list[str], dict[str, Any]]  # its lines, and its JSON
 
 
@@ -47,16 +48,24 @@ def _of_all(admin: "Admin", found: "Status") -> _Report:
         alike[stream.stale_detail or stream.stale_reason].append(stream.symbol)
     streams = sum(each.streams for each in found.partitions)
     workers = {each.worker for each in found.partitions} - {None}
-    verdict = counted(len(found.problems), "problem") if found.problems else "no problems"
+    count, lag = (
+        len(found.problems) + sum(found.unlisted.values()),
+        sum(p.lag for p in found.partitions),
+    )
+    verdict = counted(count, "problem") if count else "no problems"
+    reached = min((each.revision or 0 for each in found.partitions), default=0)
+    verdict = verdict if count or stale or lag > _USUAL_LAG else "all is well"
     lines = [
-        f"{verdict if found.problems or stale else 'all is well'}: {counted(streams, 'stream')}, "
+        f"{verdict}: {counted(streams, 'stream')}, "
         f"{len(stale):,} stale; {counted(len(workers), 'worker')} on "
         f"{counted(len(found.partitions), 'partition')}, "
-        f"{counted(sum(each.lag for each in found.partitions), 'record')} waiting"
+        f"{counted(lag, 'record')} waiting"
         + (f"; configuration at revision {found.revision}" if found.revision else "")
+        + ", which not every partition has reached" * (reached < (found.revision or 0))
     ]
     lines += ["a worker is compiling its models, and reads nothing meanwhile"] * found.compiling
     lines += _problem_lines(found.problems)
+    lines += [f"problem ({kind}): {n:,} more are not listed" for kind, n in found.unlisted.items()]
     lines += [f"stale: {_some_of(symbols)}: {why}" for why, symbols in alike.items()]
     lines += [f"notice: {line}" for line in found.notices]
     fields = {"symbol", "stale_reason", "stale_detail", "market_open"}
@@ -74,7 +83,11 @@ def _of_stream(admin: "Admin", found: "Status", symbol: str) -> _Report:
         if each.symbol == symbol or (not each.symbol and home in (None, each.partition))
     ]
     if forecast is None:
-        state = "has no step yet" if own else "is not known: no tick of it has been learned"
+        state = (
+            "has no step yet"
+            if own
+            else "is not known: it has had no tick, was reset, or has expired"
+        )
     elif forecast.stale:
         state = f"is stale. {forecast.stale_detail or forecast.stale_reason}"
     else:
@@ -85,6 +98,8 @@ def _of_stream(admin: "Admin", found: "Status", symbol: str) -> _Report:
         last = f"; the last is of {own.last_tick:%Y-%m-%dT%H:%M:%SZ}" if own.last_tick else ""
         last += f"; last heard at {own.heard_at:%Y-%m-%dT%H:%M:%SZ}" if own.heard_at else ""
         lines.append(f"step {own.step:,}; {counted(own.accepted, 'tick')} accepted{refused}{last}")
+        if own.pending and not any(each.kind == "settings" for each in problems):
+            lines.append(f"it keeps its {', '.join(own.pending)} until it is reset or replaced")
     for name, driver in forecast.drivers.items() if forecast else ():
         lines += [f"its driver {name} is {driver.status}"] * (driver.status != "ok")
     reject = None if forecast and not forecast.stale else admin.last_reject(symbol)

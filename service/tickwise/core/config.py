@@ -156,11 +156,18 @@ def new_config(tables: dict[str, Any]) -> Config:
     if isinstance(streams, dict) and sum(map(is_pattern, map(str, streams))) > MAX_PATTERNS:
         raise ConfigError(f"it has more patterns than the limit of {MAX_PATTERNS:,}")
     config = _within_limit(_checked_hours(tables))
+    in_order = {name: _by_key(table) for name, table in config.streams.items()}
+    config = make_config(dict(config) | {"streams": in_order})
     for name in config.streams:
         if clash := config.tables.resolve(name).clash:
             others = " and ".join(f"streams.{each}" for each in config.tables.of(name)[:-1])
             raise ConfigError(f"streams.{name}, with {others}: {clash}")
     return config
+
+
+def _by_key(table: dict[str, Any]) -> dict[str, Any]:
+    """The order of a table's keys means nothing, so it must not make a file new."""
+    return {k: _by_key(v) if isinstance(v, dict) else v for k, v in sorted(table.items())}
 
 
 def _checked_hours(tables: dict[str, Any]) -> Config:

@@ -196,8 +196,19 @@ def explain_invalid(error: ValidationError, *prefix: str) -> str:
     first = error.errors(include_url=False, include_context=False)[0]
     where = ".".join([*prefix, *(str(part) for part in first["loc"] if isinstance(part, str))])
     if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        return f"{where}: there is no such setting"
+        return f"{where}: there is no such setting{_hint(where, first['input'])}"
     problem = first["msg"].removeprefix("Value error, ")
+    if first["type"] == "tuple_type":
+        problem = "it should be a list in brackets"
     if first["type"] != "value_error":
         problem = f"{problem[0].lower()}{problem[1:]}, not {first['input']!r:.60}"
     return f"{where}: {problem}" if where else problem
+
+
+def _hint(where: str, given: Any) -> str:
+    if where.endswith((".max_streams", ".max_clock_skew")):
+        return " here; put it at the top of the file, before any table"
+    is_name = where.startswith("streams.") and isinstance(given, dict)
+    if is_name and not (name := where.removeprefix("streams.")).rpartition(".")[2].islower():
+        return f'; if that is a symbol, write [streams."{name}"]'
+    return ""

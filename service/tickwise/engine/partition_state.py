@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -26,6 +27,7 @@ from .stream import Progress, StreamParts, StreamState
 from .table import StreamTable
 
 KEPT_GENERATIONS = 100  # of the symbols that were last reset
+_as_served = attrgetter("level", "stale_after", "max_delay")  # these change the latest forecast
 
 
 class Shared(msgspec.Struct):
@@ -185,7 +187,10 @@ class PartitionState:
 
         Drivers change results, so where no record of the log is applied, they must be kept.
         """
+        served = _as_served(stream.settings)
         stream.reconfigure(self.wanted(stream.symbol), keep_drivers)
+        if served != _as_served(stream.settings):
+            self.outcome.adjusted.add(stream.symbol)
         self._place_drivers(stream)
         has, wants = stream.forecaster and stream.forecaster.options, stream.settings.options
         if has and (has.horizons, has.quantiles) != (wants.horizons, wants.quantiles):

@@ -131,6 +131,7 @@ class PartitionStatus(Struct, gc=False):
     losses: list[tuple[int, str]] = field(default_factory=list)  # when each was found, and what
     revision: int | None = None  # of its configuration
     expired: int = 0  # streams
+    unlisted: dict[str, int] = field(default_factory=dict)  # further problems, by kind
     behind: int = 0  # how long its latest records had waited, unless it has since caught up
 
 

@@ -179,9 +179,13 @@ def encode_control(record: Control) -> bytes:
     return _encode({"tickwise": _version(record), "record": record})
 
 
+def is_own(data: bytes) -> bool:
+    return data.startswith(_MARK)
+
+
 def decode(data: bytes) -> Tick | Control:
     """Read a record. Raise BadTick if it is nothing that any release would understand."""
-    if not data.startswith(_MARK):
+    if not is_own(data):
         return parse_tick(data)
     try:
         envelope = _open_envelope(data)

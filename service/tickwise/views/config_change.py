@@ -21,6 +21,8 @@ def describe_change(
             known[key] = _differences(has, result), result.conflicts(wanted)
         applied, pending = known[key]
         warnings = _losses(has, wanted, status, now)
+        if "drivers" in applied:
+            warnings += [f"it loses the driver {d}" for d in has.drivers if d not in wanted.drivers]
         warnings += filter(None, [new.tables.describe_clash(symbol)])
         if applied or pending or warnings or status.pending:
             change = {"applied": applied, "pending": pending, "warnings": warnings}
@@ -34,7 +36,7 @@ def describe_change(
         notices.append(f"the defaults change in {', '.join(names)}")
     notices += describe_unmatched(new.unmatched(statuses))
     notices += [
-        f"the driver {driver} has had no tick, so it adds nothing yet"
+        f"the driver {driver} has no stream, so it may add nothing until it ticks"
         for driver in sorted(new.all_drivers() - old.all_drivers() - statuses.keys())
     ]
     return {"streams": streams, "unaffected": len(statuses) - len(streams), "notices": notices}

@@ -2,13 +2,13 @@
 
 from ..formats.rows import StoredForecast
 
-_SEE = "`tickwise status` has the cause and the remedy."
 _SENTENCES = {
     "worker": "No worker is reporting on partition {partition}, so its ticks wait in the log. "
     "Start a worker, or check that it can reach Redis.",
-    "halted": "Partition {partition} is halted, so its ticks wait in the log. " + _SEE,
-    "stalled": "The worker of partition {partition} is held up, so its ticks wait in the log. "
-    + _SEE,
+    "halted": "Partition {partition} is halted, so its ticks wait in the log. "
+    "`tickwise status` has the cause and the remedy.",
+    "stalled": "The worker of partition {partition} is held up, as by a compile or a broker. "
+    "If that lasts ten seconds, `tickwise status` lists the cause.",
     "behind": "The worker of partition {partition} is behind, and is still learning older ticks. "
     "Wait for it to catch up, or add workers.",
     "closed": "The market is closed, by the stream's calendar or session. Wait for the open.",
@@ -17,7 +17,8 @@ _SENTENCES = {
     "if such a pause is usual, set a calendar, a session or stale_after.",
     "old": "The last step was already old when it was learned. Check the "
     "feed's delay and clock; for a delayed feed or a replay, set max_delay.",
-    "refusing": "Its latest ticks have been refused. " + _SEE,
+    "refusing": "Its latest ticks have been refused. /v1/rejects says why, and the problem that "
+    "`tickwise status` lists has the remedy.",
 }
 OVERTAKEN = "A later step has been published. Act on that one."
 

@@ -8,6 +8,7 @@ runs with the later one: that is a rollback, and not an old worker's restart dur
 import asyncio
 import json
 import logging
+import math
 import secrets
 import time
 from collections.abc import Mapping
@@ -28,6 +29,7 @@ from .compiling import warm_up_for
 from .schedules import available_schedules
 
 _POLL_SECONDS = 0.5
+_RESTART_SILENCES = 4  # how many of a worker's longest silences its restart may take
 
 _logger = logging.getLogger("tickwise")
 
@@ -62,6 +64,7 @@ class ConfigKeeper:
         self._file, self._flags, self._seconds, self._alone = file, flags, seconds, alone
         self._digest = _digest(file, flags)
         self._was_in_force = self._is_on_record = False  # of its file, since it started
+        self._rival_seen_at = -math.inf  # a worker with the file that replaced this one's
         self._known: StoredConfig | None = None  # the latest that it has met
         self._taken: Revision | None = None
         self._unreadable: str | None = None
@@ -114,7 +117,9 @@ class ConfigKeeper:
             await self._configs.replace(stored, self._own(stored).text, first)
         elif await self._is_new(last):
             revision = next_revision(last, time.time_ns(), self._digest)
-            await self._configs.replace(stored, self._own(stored).text, revision)
+            if await self._configs.replace(stored, self._own(stored).text, revision):
+                what = "rolled back to" if self._digest in last.files else "applied"
+                _logger.info(f"{what} this worker's file, as revision {revision.number}")
         else:
             if last.follows(self._known and self._known.revision):  # an offer may have come
                 self._known = stored
@@ -134,7 +139,10 @@ class ConfigKeeper:
         self._was_in_force |= last.files[-1] == self._digest
         if self._was_in_force:
             return False
-        return self._alone or last.files[-1] not in (await self._configs.files()).values()
+        if not self._alone and last.files[-1] in (await self._configs.files()).values():
+            self._rival_seen_at = time.monotonic()
+        # Its rival may only be restarting, and a rollback would discard what it has learned.
+        return time.monotonic() - self._rival_seen_at > _RESTART_SILENCES * self._seconds
 
     async def _take(self, text: str, revision: Revision) -> None:
         try:

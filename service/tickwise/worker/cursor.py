@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import AsyncGenerator
 from zlib import crc32
 
 from ..core.retries import with_retries
@@ -101,6 +102,13 @@ class Cursor:
                     return polled
         except OutOfRange:
             return None
+
+    async def look_ahead(self) -> AsyncGenerator[list[Message], None]:
+        """All that the log holds now, unchecked."""
+        start, end = await self.bounds()
+        while start < end and (polled := await self._probe(start)):
+            yield polled.messages
+            start = polled.read_to
 
     async def has_lost(self, record: Fingerprint) -> bool:
         """Whether the log ends before a record that it once held, or has another in its place."""

@@ -175,8 +175,9 @@ class Outbox:
         )
         detail = (
             f"partition {self._partition} cannot write to the topic {self._topic.topic}: "
-            f"{self._cause or 'the brokers are slow to answer'}. {steps:,} steps wait, and none is "
-            f"lost. {effect}. Mend that, or restart the workers without TICKWISE_FORECAST_TOPIC"
+            f"{self._cause or 'its brokers do not answer, or it is missing'}. "
+            f"{steps:,} steps wait, and none is lost. {effect}. "
+            "Mend that, or restart the workers without TICKWISE_FORECAST_TOPIC"
         )
         return [Problem("topic", detail, "")]
 

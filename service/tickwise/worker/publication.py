@@ -68,7 +68,9 @@ class Publisher:
         pools = table.pool[numbers]
         for pool in set(pools.tolist()):
             some = numbers[pools == pool]
-            self._add_forecasts(write, self._state.pools[pool], some, reasons[some], now)
+            # A forecast that is published again with no step is no fresher for it.
+            learned = np.where(stepped[some] | (table.heard[some] == 0), now, table.heard[some])
+            self._add_forecasts(write, self._state.pools[pool], some, reasons[some], learned, now)
         self._add_statuses(write, outcome.touched)
         if outcome.new_hours:
             self.add_hours(write)
@@ -108,7 +110,7 @@ class Publisher:
                 self._refusing.add(stream)
 
     def _add_forecasts(
-        self, write: Write, pool: Pool, numbers: Ints, reasons: Ints, now: int
+        self, write: Write, pool: Pool, numbers: Ints, reasons: Ints, learned: Ints, now: int
     ) -> None:
         table, keys = self._table, write.keys
         symbols, offsets = table.symbols[numbers].tolist(), table.offset[numbers]
@@ -120,7 +122,8 @@ class Publisher:
         header["layout"], header["published_at"] = self._layouts[pool], now
         header["generation"] = table.generation[numbers]
         header["regime_changes"] = table.regime_changes[numbers]
-        is_old, header["stale_at"] = freshness(table, numbers, *pool.packer.clocks(offsets), now)
+        clocks = pool.packer.clocks(offsets)
+        is_old, header["stale_at"] = freshness(table, numbers, *clocks, np.minimum(learned, now))
         header["stale_reason"] = np.maximum(reasons, _OLD * is_old)
         start = header["layout"][:1].tobytes()  # the same in every row, so it is sent once
         own = headers.view(np.uint8)[:, len(start) :]

@@ -14,6 +14,7 @@ from ..formats.published import StreamStatus
 from ..formats.rows import STATUS_SUFFIX, read_statuses
 from ..store.reader import Reader
 from ..store.writer import FORMAT, Fingerprint, Head, LostHead, Write
+from .beginning import first_engine
 from .partition import Partition
 from .publication import Publisher
 
@@ -64,8 +65,7 @@ async def _begin(partition: Partition) -> None:
             f"partition {partition.number} had no state, and its log begins at offset {start}, so "
             "the records before that are not learned. If they were wanted, send them again"
         )
-    config, _, schedules = partition.context.configs.current
-    partition.engine, partition.loaded = Engine(config, schedules), True
+    partition.engine, partition.loaded = await first_engine(partition), True
     partition.publisher = Publisher(partition.engine)
     await partition.start_from(start)
 

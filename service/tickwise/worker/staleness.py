@@ -13,11 +13,11 @@ _NEVER_STALE_WITHIN = 10 * SECOND
 
 
 def freshness(
-    table: StreamTable, numbers: Ints, times: Ints, paces: Floats, now: int
+    table: StreamTable, numbers: Ints, times: Ints, paces: Floats, now: Ints
 ) -> tuple[Flags, Ints]:
     """Whether those streams' steps, of those times, are old now; and when each next is overdue.
 
-    `paces` are the present gaps between their steps.
+    `paces` are the present gaps between their steps, and `now` is when each was learned.
     """
     intervals, fixed, allowed = (
         table.interval[numbers],

@@ -16,7 +16,7 @@ from ..formats.batches import Message
 from ..formats.published import LATENCY_BOUNDS, PartitionStatus, Problem, Pulse
 from ..ticklog.base import Consumer
 
-_KEPT_PROBLEMS, _KEPT_LOSSES = 100, 5
+_KEPT_OF_A_KIND, _KEPT_LOSSES = 100, 5
 _LOSS_LISTED = 3600 * SECOND
 
 _logger = logging.getLogger("tickwise")
@@ -79,7 +79,7 @@ class StatusKeeper:
         """Log each when it is first listed. A halt and a loss have been logged already."""
         logged = {(problem.kind, problem.symbol) for problem in self._status.problems}
         first = [*filter(None, [halt]), *self._losses()]
-        others = others[: _KEPT_PROBLEMS - len(first)]
+        others, self._status.unlisted = _first_of_each_kind(others)
         for problem in others:
             if (problem.kind, problem.symbol) not in logged:
                 _logger.warning(problem.detail, extra={"symbol": problem.symbol})
@@ -100,3 +100,13 @@ class StatusKeeper:
 
     def pulse(self, obstacle: str) -> bytes:
         return msgspec.msgpack.encode(Pulse(time.time_ns(), obstacle))
+
+
+def _first_of_each_kind(problems: list[Problem]) -> tuple[list[Problem], dict[str, int]]:
+    """So that thousands of one kind crowd out no other. Also returns how many are left out."""
+    counts, kept = Counter[str](), []
+    for problem in problems:
+        counts[problem.kind] += 1
+        if counts[problem.kind] <= _KEPT_OF_A_KIND:
+            kept.append(problem)
+    return kept, {kind: n - _KEPT_OF_A_KIND for kind, n in counts.items() if n > _KEPT_OF_A_KIND}

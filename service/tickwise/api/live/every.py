@@ -48,6 +48,8 @@ class EveryStep:
                 is_first = False
                 self._begin(changed)
             for symbol in changed:
+                if follower.has_ended:  # the hub has dropped its streams, but they have not ended
+                    break
                 events += self._follow_generation(symbol)
                 if self._is_behind(symbol):
                     async for caught in self._catch_up(symbol):

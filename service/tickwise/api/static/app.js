@@ -28,7 +28,7 @@ async function refresh(view) {
   } catch (error) {
     const cause = error instanceof Refused ? error.message : "the service does not answer";
     if (!(error instanceof Refused || error instanceof DOMException || /fetch|load/i.test(error.message))) reportError(error);
-    report("disconnected", "bad", [`Disconnected: ${cause}. What is shown may be out of date. Retrying.`]);
+    report("disconnected", "bad", [`Disconnected: ${cause.replace(/\.$/, "")}. What is shown may be out of date. Retrying.`]);
   }
 }
 
