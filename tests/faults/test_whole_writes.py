@@ -10,8 +10,8 @@ from support.engines import Bench
 from support.processes import eventually
 from support.series import as_ticks, predictable
 from support.service import Api, config_file, serve, worker
-from tickwise.core.config import MAX_USER_INPUTS
 from tickwise.views.rules import describe_rules
+from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 STREAMS = "tickwise:{ticks:0}:streams"
 KEYS = "step", "forecast", "lower", "quantiles", "horizons"

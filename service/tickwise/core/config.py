@@ -157,7 +157,7 @@ def new_config(tables: dict[str, Any]) -> Config:
         raise ConfigError(f"it has more patterns than the limit of {MAX_PATTERNS:,}")
     config = _within_limit(_checked_hours(tables))
     in_order = {name: _by_key(table) for name, table in config.streams.items()}
-    config = make_config(dict(config) | {"streams": in_order})
+    config = make_config(config.model_dump(mode="json") | {"streams": in_order})
     for name in config.streams:
         if clash := config.tables.resolve(name).clash:
             others = " and ".join(f"streams.{each}" for each in config.tables.of(name)[:-1])
