@@ -42,6 +42,7 @@ def test_a_log_that_lost_its_end_and_grew_again_halts(tmp_path, redis_server, ow
     ticks = [{"symbol": "A", "time": 1_600_000_000, "value": value} for value in values(TICKS)]
     with Api(tmp_path, **settings) as api:
         with worker(tmp_path, **settings) as first:
+            api.wait_for_settings()
             for some in (ticks[:100], ticks[100:150]):
                 api.wait_for(own_broker.produce("ticks", messages(some)))
             first.signal(signal.SIGSTOP)
@@ -49,9 +50,9 @@ def test_a_log_that_lost_its_end_and_grew_again_halts(tmp_path, redis_server, ow
             own_broker.produce("ticks", messages(ticks[150:230]))
             first.signal(signal.SIGCONT)
             (problem,) = eventually(lambda: api.problems("gap"))
-            assert "record 149 of the log is not the one that was learned" in problem["detail"]
+            assert "record 150 of the log is not the one that was learned" in problem["detail"]
             assert learned(api) == values(ticks[:150])
-            eventually(lambda: api.client.status().partitions[0].checkpoint == 150)
+            eventually(lambda: api.client.status().partitions[0].checkpoint == 151)
             first.stop()
         with worker(tmp_path, "--accept-loss", **settings):
             eventually(lambda: api.client.forecast("A").step >= 230, 60)
@@ -98,14 +99,14 @@ def test_a_record_from_a_newer_release_halts_until_it_is_skipped(tmp_path, broke
         positions = broker.produce(kafka["kafka_topic"], sent)
         (problem,) = eventually(lambda: service.problems("record"))
         assert "newer release" in problem["detail"]
-        assert "`tickwise state skip 0 10`" in problem["detail"]
+        assert "`tickwise state skip 0 11`" in problem["detail"]
         assert learned(service) == values(TICKS[:10])
-        assert "is halted at 10" in error_line(
+        assert "is halted at 11" in error_line(
             tickwise("state", "skip", 0, 9, "--url", service.url)
         )
 
-        assert tickwise("state", "skip", 0, 10, "--url", service.url).returncode == 0
-        eventually(lambda: any("skip 0 21" in p["detail"] for p in service.problems("record")))
+        assert tickwise("state", "skip", 0, 11, "--url", service.url).returncode == 0
+        eventually(lambda: any("skip 0 22" in p["detail"] for p in service.problems("record")))
         service.kill()  # so the first is met again, in a replay
         service.command.append("--accept-loss")
         service.start()
@@ -113,7 +114,7 @@ def test_a_record_from_a_newer_release_halts_until_it_is_skipped(tmp_path, broke
         assert learned(service) == values(TICKS[:30])
         rejects = service.get("rejects")["rejects"]
         assert [(each["offset"], each["message"]) for each in rejects] == [
-            (offset, newer[0][1].decode()) for offset in (10, 21)
+            (offset, newer[0][1].decode()) for offset in (11, 22)
         ]
         eventually(lambda: service.get("status")["problems"] == [])
 
@@ -124,13 +125,14 @@ def test_a_batch_that_does_not_add_up_is_learned_again_and_then_halts_at_its_rec
     once, lost, boom = (as_ticks(symbol, [1]) for symbol in ("LOST-ONCE", "LOST", "BOOM"))
     settings = {"redis_url": redis_server.url}
     with Api(tmp_path, **settings) as api, faulty_worker(tmp_path, **settings) as faulty:
+        api.wait_for_settings()
         api.learn(TICKS[:1] + once + TICKS[1:50])
         assert api.client.forecast("LOST-ONCE").step == 1
         assert "51 records ended as 50 accepted, 0 refused, 0 held, 0 controls" in faulty.output()
 
         when = {"time": TICKS[250]["time"]}
         api.client.send([*TICKS[50:251], lost[0] | when, boom[0] | when, *TICKS[251:]])
-        for offset, cause in (252, "Unbalanced"), (253, "ZeroDivisionError"):
+        for offset, cause in (253, "Unbalanced"), (254, "ZeroDivisionError"):
             expected = f"record {offset} cannot be honoured: it failed twice, with {cause}"
             eventually(lambda e=expected: any(e in p["detail"] for p in api.problems("record")))
             assert learned(api) == values(TICKS[:251])
@@ -144,6 +146,7 @@ def test_a_redis_log_that_was_replaced_under_its_worker_halts(tmp_path, redis_se
     """As when the log's shard of a cluster fails over, and the state's does not."""
     settings = {"redis_url": redis_server.url}
     with Api(tmp_path, **settings) as api, worker(tmp_path, **settings) as reading:
+        api.wait_for_settings()
         api.learn(TICKS[:100])
         reading.signal(signal.SIGSTOP)
         eventually(lambda: redis_server.call("INFO", "clients")["blocked_clients"] == 0)
@@ -152,13 +155,14 @@ def test_a_redis_log_that_was_replaced_under_its_worker_halts(tmp_path, redis_se
         api.client.send(TICKS[200:])
         reading.signal(signal.SIGCONT)
         (problem,) = eventually(lambda: api.problems("gap"))
-        assert "record 99 of the log is not the one that was learned" in problem["detail"]
+        assert "record 100 of the log is not the one that was learned" in problem["detail"]
         assert learned(api) == values(TICKS[:100])
 
 
 def test_ticks_that_a_redis_log_lost_with_its_state_are_a_listed_problem(tmp_path, redis_server):
     settings, files = {"redis_url": redis_server.url}, redis_server.folder / "appendonlydir"
     with Api(tmp_path, **settings) as api, worker(tmp_path, **settings):
+        api.wait_for_settings()
         api.learn(TICKS[:100])
         shutil.copytree(files, tmp_path / "older")
         api.learn(TICKS[100:200])
@@ -167,6 +171,6 @@ def test_ticks_that_a_redis_log_lost_with_its_state_are_a_listed_problem(tmp_pat
         redis_server.start()
         eventually(lambda: api.http.get("/v1/status").is_success)
         (problem,) = eventually(lambda: api.problems("lost"))
-        assert "up to offset 199. Send the latest ticks again" in problem["detail"]
+        assert "up to offset 200. Send the latest ticks again" in problem["detail"]
         api.learn(TICKS)
         assert learned(api) == values(TICKS)

@@ -20,7 +20,7 @@ def places(api):
 def test_a_running_worker_writes_lost_keys_again_and_says_so(tmp_path, redis_server):
     with serve(tmp_path, redis_url=redis_server.url, checkpoint_seconds=0.2) as service:
         service.learn(TICKS[:40] + IDLE)
-        eventually(lambda: service.client.status().partitions[0].checkpoint == 60)
+        eventually(lambda: service.client.status().partitions[0].checkpoint == 61)
         before = service.get("rules", "IDLE")
         lost = [SHARED + name for name in ("homes", "symbols", "partitions", "log-end")]
         assert redis_server.call("DEL", *lost, OWN + "checkpoint", OWN + "streams") == 6

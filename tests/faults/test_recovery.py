@@ -52,15 +52,16 @@ def test_a_gap_halts_the_partition_until_the_loss_is_accepted(tmp_path, redis_se
     settings = {"redis_url": redis_server.url, "checkpoint_seconds": 1000}
     with Api(tmp_path, **settings) as api:
         with worker(tmp_path, **settings) as first:
+            api.wait_for_settings()
             api.learn(TICKS[:50])
             first.stop()
         api.client.send(TICKS[50:75])
         api.client.send(TICKS[75:])
-        redis_server.call("XTRIM", "tickwise:{ticks}:log", "MINID", 76)
+        redis_server.call("XTRIM", "tickwise:{ticks}:log", "MINID", 77)
 
         with worker(tmp_path, **settings) as halted:
             (problem,) = eventually(lambda: api.problems("gap"))
-            assert "checkpoint is at 50, but the log starts at 75" in problem["detail"]
+            assert "checkpoint is at 51, but the log starts at 76" in problem["detail"]
             assert "--accept-loss" in problem["detail"]
             assert api.client.forecast("A").step == 50
             halted.stop()

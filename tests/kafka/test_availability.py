@@ -86,4 +86,4 @@ def test_a_workers_checkpoint_is_committed_for_lag_tools(tmp_path, broker, kafka
 
     with serve(tmp_path, checkpoint_seconds=0.2, **kafka) as service:
         service.learn(TICKS)
-        eventually(lambda: committed() == len(TICKS))
+        eventually(lambda: committed() == 1 + len(TICKS))  # the settings come first

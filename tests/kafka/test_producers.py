@@ -115,7 +115,7 @@ def test_markers_and_aborted_records_are_no_backlog_and_no_gap(
     topic, ticks = kafka["kafka_topic"], records("A")
     settings = kafka | {"redis_url": redis_server.url, "kafka_session_seconds": 6}
     with serve(tmp_path, max_backlog=50, checkpoint_seconds=1000, **settings) as service:
-        eventually(lambda: is_caught_up(service, 0))
+        eventually(lambda: is_caught_up(service, 1))  # with its settings
         end = send(*ticks[:300], ("commit",), *records("A", 2 * VALUES[:100]), ("abort",))
         eventually(lambda: is_caught_up(service, end))
         assert service.http.post("/v1/ticks", json=as_ticks("B", [1])).status_code == 202

@@ -34,7 +34,7 @@ def test_stream_metrics_equal_the_routes_under_a_cap_and_survive_a_restart(tmp_p
             ("stream_value", "young"): 1,
             ("ticks_total", "0"): 602,
             ("rejects_total", "0", "not_positive"): 1,
-            ("tick_to_forecast_seconds_count", "0"): 603,
+            ("tick_to_forecast_seconds_count", "0"): 604,  # with the settings
             ("streams_omitted",): 1,
         }
         assert {key: found[key] for key in expected} == expected

@@ -2,6 +2,7 @@ import json
 import math
 import subprocess
 import sys
+from unittest.mock import ANY
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -177,7 +178,8 @@ def test_staleness_history_length_and_bars_follow_the_config(tmp_path):
 
         assert poll().status_code == 304
         eventually(lambda: poll().status_code == 200)
-        assert poll().json() == fresh.json() | {"stale": True, "stale_reason": "silent"}
+        stale = {"stale": True, "stale_reason": "silent", "stale_detail": ANY}
+        assert poll().json() == fresh.json() | stale
 
         history = service.get("history", "A")["history"]
         assert [row["step"] for row in history] == list(range(1701, 2001))

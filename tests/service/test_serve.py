@@ -11,6 +11,8 @@ import redis
 from support.processes import error_line, eventually, is_listening, tickwise
 from support.series import as_ticks, predictable
 from support.service import Api, config_file, serve
+from tickwise.engine import Engine
+from tickwise.formats.pages import Pages
 
 TICKS = as_ticks("A", predictable(60_000), ids=True)
 
@@ -34,7 +36,11 @@ def final_state(service, folder):
     service.learn(TICKS[-1:])
     eventually(lambda: (p := service.client.status().partitions[0]).checkpoint == p.published)
     with redis.Redis(unix_socket_path=embedded_server(folder)[1]) as client:
-        state = client.hgetall("tickwise:{ticks:0}:checkpoint")
+        pages = client.hgetall("tickwise:{ticks:0}:checkpoint")
+    engine = Engine.load(Pages().read({name.decode(): page for name, page in pages.items()}))
+    engine.state.table.heard[:], engine.shared.revision = 0, None  # the runs' own clocks gave these
+    engine.touch_everything()
+    state = engine.save()
     forecast = service.get("forecasts", "A") | {"published_at": None}
     return state, forecast, service.get("history", "A"), service.get("events", "A")
 
@@ -66,7 +72,7 @@ def test_a_signal_checkpoints_and_stops_everything(tmp_path, number):
         assert service.child.wait(10) == 0
         assert has_ended(pid)
         assert "Traceback" not in service.output()
-        assert service.start().client.status().partitions[0].checkpoint == 100
+        assert service.start().client.status().partitions[0].checkpoint == 101  # with the settings
 
 
 def test_a_second_serve_on_one_folder_refuses(tmp_path):

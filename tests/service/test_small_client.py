@@ -34,7 +34,7 @@ ENDLESS = {"live": 1, "steps": 1}
 
 @pytest.fixture(scope="module")
 def desk(service):
-    service.learn(as_ticks(SYMBOL, predictable(150)))
+    service.learn(as_ticks(SYMBOL, predictable(150), ids=True))  # it can be set up twice
     return service
 
 

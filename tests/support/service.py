@@ -46,6 +46,10 @@ class Api(Process):
     def wait_for(self, positions):
         self.client.wait(Accepted(accepted=0, positions=positions))
 
+    def wait_for_settings(self):
+        """So that they are the first record of the log."""
+        eventually(lambda: any(each.revision for each in self.client.status().partitions), 120)
+
     def get(self, route, symbol=None, /, **query):
         path = f"/v1/{route}" if symbol is None else symbol_path(route, symbol)
         response = self.http.get(path, params=query)

@@ -241,6 +241,8 @@ class Partition:
             configs.offer(shared.config, shared.revision)
         current = configs.current
         is_coming = current.revision == self._sent_revision and self.position < self._settings_end
+        if self.position < self.published:  # the replay may bring it
+            is_coming |= self.status.revision == current.revision.number
         if current.revision.follows(shared.revision) and not is_coming:
             self._sent_revision = current.revision
             self._settings_end = await self._write(current.record())

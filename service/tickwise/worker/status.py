@@ -32,6 +32,11 @@ class StatusKeeper:
         status.worker, status.problems = f"{socket.gethostname()}:{os.getpid()}", []
         self._status = status
 
+    @property
+    def revision(self) -> int | None:
+        """Of the configuration, at the position that is published."""
+        return self._status.revision
+
     def take_totals(self, engine: Engine) -> None:
         status, shared = self._status, engine.shared
         status.accepted, status.steps = shared.accepted, shared.steps

@@ -28,7 +28,7 @@ STREAMS = [f"S{number}" for number in range(16)]  # enough for checkpoints of se
 SHORT, IMPORTED, SPLIT = STREAMS[:3]
 CONFIG = make_config({"defaults": {"drivers": ["FX", "OIL"]}, "streams": {SHORT: {"history": 9}}})
 # An earlier release, which the sweep is also tried on, cannot change it live.
-CHANGED = hasattr(CONFIG, "text") and CONFIG.with_stream("S1*", horizons=[2], drivers=["FX"])
+CHANGED = hasattr(CONFIG, "text") and CONFIG.with_stream("S1*", drivers=["FX"], horizons=[2])
 TICKS = {
     symbol: as_ticks(symbol, predictable(300, seed), ids=True)
     for seed, symbol in enumerate(["FX", "OIL", *STREAMS])
