@@ -25,8 +25,7 @@ router = APIRouter(tags=["configuration"])
 
 _ROUTES = "routes are left out: `tickwise route` reads them from its own file, when it starts"
 _TOML = {"schema": {"type": "string"}, "example": '[streams."*/USDT"]\nfee = 0.001\n'}
-_TYPES = ("application/toml", "text/plain")
-_BODY = {"requestBody": {"required": True, "content": dict.fromkeys(_TYPES, _TOML)}}
+_BODY = {"requestBody": {"required": True, "content": {"text/plain": _TOML}}}
 
 
 def _number(stored: StoredConfig | None) -> int:
