@@ -1,6 +1,7 @@
 """What is published is whole, or is known not to be."""
 
 import json
+import re
 import tomllib
 
 import msgspec
@@ -65,7 +66,7 @@ def test_scripts_name_every_key_that_they_use(tmp_path, redis_server):
             client.echo("the end")
             declared, used = set(), set()
             while "the end" not in (line := monitor.connection.read_response().decode()):
-                words = line.split('"')[1::2]
+                words = re.findall(r'"((?:[^"\\]|\\.)*)"', line)  # a row's bytes can hold a quote
                 if " lua] " not in line:
                     declared = set(words)
                 elif words[1:]:
