@@ -15,23 +15,30 @@ public class Produce {
   public static void main(String[] arguments) throws Exception {
     var input = new BufferedReader(new InputStreamReader(System.in, StandardCharsets.UTF_8));
     KafkaProducer<String, String> producer = null;
+    // Closing a producer in an empty transaction takes 30 s, so each begins at its first record.
+    boolean mustBegin = false;
     for (String line; (line = input.readLine()) != null; ) {
       String[] fields = line.split("\t");
       switch (fields[0]) {
         case "open" -> {
           if (producer != null) producer.close();
           producer = open(arguments[0], fields[1], fields.length > 2 ? fields[2] : null);
+          mustBegin = fields.length > 2;
         }
         case "commit" -> {
           producer.commitTransaction();
-          producer.beginTransaction();
+          mustBegin = true;
         }
         case "abort" -> {
           producer.flush(); // so that the aborted records are in the log
           producer.abortTransaction();
-          producer.beginTransaction();
+          mustBegin = true;
         }
-        default -> producer.send(new ProducerRecord<>(arguments[1], fields[0], fields[1]));
+        default -> {
+          if (mustBegin) producer.beginTransaction();
+          mustBegin = false;
+          producer.send(new ProducerRecord<>(arguments[1], fields[0], fields[1]));
+        }
       }
     }
     producer.close();
@@ -44,10 +51,7 @@ public class Produce {
     settings.put("linger.ms", "50");
     if (transactionalId != null) settings.put("transactional.id", transactionalId);
     var producer = new KafkaProducer<>(settings, new StringSerializer(), new StringSerializer());
-    if (transactionalId != null) {
-      producer.initTransactions();
-      producer.beginTransaction();
-    }
+    if (transactionalId != null) producer.initTransactions();
     return producer;
   }
 }

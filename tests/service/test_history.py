@@ -6,7 +6,7 @@ import subprocess
 import pandas as pd
 import pytest
 
-from support.processes import environment, eventually, tickwise_command
+from support.processes import environment, eventually, tickwise, tickwise_command
 from support.series import START, as_ticks, predictable
 from support.service import Api, config_file, serve, worker
 from tickwise import ServiceError
@@ -73,6 +73,15 @@ def test_every_form_has_the_same_numbers(desk, tmp_path):
             found = read(tmp_path / name).astype(frame.dtypes)
             pd.testing.assert_frame_equal(found, frame, check_exact=True)
     assert len(pd.read_csv(tmp_path / "h.csv")) == 1000
+
+
+def test_the_command_says_when_history_begins_after_the_start(desk):
+    early, within = (
+        tickwise("history", "A", "--start", day, "--url", desk.url)
+        for day in ("2020-01-01", "2020-10-01")
+    )
+    assert "no step up to 2020-01-01 is kept" in early.stderr
+    assert (within.stderr, len(early.stdout.splitlines())) == ("", 1001)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,6 @@ class RuleErrors(NamedTuple):
     absolute: float
     square: float
     naive_square: float
-    scaled_square: float = 0.0  # of the changes, over the scale of their time
 
 
 class EllipsoidRules(Struct, tag="ellipsoids", gc=False):

@@ -122,7 +122,6 @@ def _consequents(words: _Words, coef: str, prefix: str) -> _Sources:
         "coef": ("f4", words[coef]),
         "input_energy": ("f4", words[f"{prefix}input_energy"]),
         **{f"error.{name}": ("f5", errors[name]) for name in RuleErrors._fields},
-        "error.scaled_square": ("f4", errors["scaled_square"]),
     }
 
 

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from ..errors import ConfigError, FileError
-from .options import DEFAULT_URL, Url
+from .options import DEFAULT_URL, ReadKey, Url
+from .terminal import notice
 
 
 def history(
@@ -22,7 +23,7 @@ def history(
         bool, typer.Option("--adjusted/--as-served", help="Rescale by any adjustment since.")
     ] = True,
     url: Url = DEFAULT_URL,
-    key: Annotated[str | None, typer.Option(envvar="TICKWISE_KEY", help="A read key.")] = None,
+    key: ReadKey = None,
 ) -> None:
     """Save what a running service said at each step that it still keeps."""
     from ..client import Client
@@ -34,6 +35,8 @@ def history(
         data = client.history_file(
             symbol, form, start=start, end=end, horizon=horizon, adjusted=adjusted
         )
+        if start and not client.history(symbol, limit=1, end=start):
+            notice(f"no step up to {start} is kept, so this begins with the first that is")
     if out is None:
         sys.stdout.buffer.write(data)
         return
