@@ -27,8 +27,8 @@ from .calls import KafkaProxy, Plan, RedisProxy
 STREAMS = [f"S{number}" for number in range(16)]  # enough for checkpoints of several slices
 SHORT, IMPORTED, SPLIT = STREAMS[:3]
 CONFIG = make_config({"defaults": {"drivers": ["FX", "OIL"]}, "streams": {SHORT: {"history": 9}}})
-# An earlier release, which the sweep is also tried on, cannot change it live.
-CHANGED = hasattr(CONFIG, "text") and CONFIG.with_stream("S1*", drivers=["FX"], horizons=[2])
+IS_RELEASE = not hasattr(CONFIG, "text")  # an earlier one, which the sweep is also tried on
+CHANGED = CONFIG if IS_RELEASE else CONFIG.with_stream("S1*", drivers=["FX"], horizons=[2])
 TICKS = {
     symbol: as_ticks(symbol, predictable(300, seed), ids=True)
     for seed, symbol in enumerate(["FX", "OIL", *STREAMS])
@@ -221,7 +221,7 @@ class Run(AsyncExitStack):
         state = (await self._ask(api, "GET", f"/v1/state/{IMPORTED}")).content
         await self._reach(await self._write(api, "PUT", f"/v1/state/{IMPORTED}", content=state))
         plan.phase = "configuration"
-        if CHANGED:
+        if not IS_RELEASE:
             await self._reach(await self._write(api, "PUT", "/v1/config", content=CHANGED.text))
         plan.phase = "stop"
         await self._reach(await self._post(api, STREAMS))
@@ -256,7 +256,7 @@ class Run(AsyncExitStack):
                 name.decode(): data for name, data in (await self._redis.hgetall(key)).items()
             }
             assert Pages().read(stored) == engine.save(), f"checkpoint {partition} differs"
-            assert engine.config == (CHANGED or CONFIG), f"the configuration of {partition} differs"
+            assert engine.config == CHANGED, f"the configuration of {partition} differs"
             for driver in ("FX", "OIL"):
                 assert engine.drivers[driver].values == self._values(driver), f"{driver} differs"
             for symbol, parts in steps.items():
@@ -278,11 +278,14 @@ class Run(AsyncExitStack):
         assert found == expected, "the forecast topic differs"
 
     async def _check_history(self, stream, parts):
-        from ..outlets import expected_history  # an earlier release cannot import it
-
-        symbol, expected = stream.symbol, expected_history(parts, stream.adjustments)
+        symbol = stream.symbol
         values = [value for part in parts for value in part.batch.steps["value"].tolist()]
         assert values == self._values(symbol), f"the log lacks ticks of {symbol}"
         assert len(stream.adjustments) == (symbol == SPLIT)
+        if IS_RELEASE:  # it has other rows, and its losses show in its checkpoint
+            return
+        from ..outlets import expected_history
+
+        expected = expected_history(parts, stream.adjustments)
         served = (await self._direct.get(f"/v1/history/{symbol}")).json()["history"]
         assert served == expected[-stream.settings.history :], f"the history of {symbol} differs"
