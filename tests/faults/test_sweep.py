@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -13,6 +14,7 @@ from support.programs import ROOT
 from support.releases import Release
 
 IS_WHOLE = bool(os.environ.get("FAULTS"))
+PHASES = re.findall(r'plan.phase = "(.*)"', (ROOT / "tests/support/sweep/run.py").read_text())
 
 
 def sweep(*flags, env=None):
@@ -29,7 +31,9 @@ def test_whichever_call_fails_the_end_is_an_undisturbed_engines(request, redis_s
     flags = ["--redis", redis_server.port, "--seed", os.environ.get("SEED", 0)]
     if log == "kafka":
         flags += ["--kafka", request.getfixturevalue("broker").port]
-    outcomes = sweep(*flags, *([] if IS_WHOLE else ["--sample", sample]))
+    # A process keeps what each run leaves, and after many its collector's pauses cause timeouts.
+    parts = [["--only", f"^{phase}:"] for phase in PHASES] if IS_WHOLE else [["--sample", sample]]
+    outcomes = [outcome for part in parts for outcome in sweep(*flags, *part)]
     assert [outcome for outcome in outcomes if "error" in outcome] == []
     fired = [outcome["how"] for outcome in outcomes if outcome["fired"]]
     assert len(fired) >= len(outcomes) / 2 > 0
