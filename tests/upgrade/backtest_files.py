@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tickwise
 
-COLUMNS = ["time", "forecast", "p_up", "fuzzy", "esn"]
+COLUMNS = ["time", "forecast", "fuzzy", "esn"]  # not `p_up`, which the releases did not calibrate
 WIDE = {"all_country": "Brazil", "stocks_daily_wide": "AMZN"}  # the column to take of each
 
 
@@ -38,7 +38,10 @@ def backtests(folder):
 
 
 def ordinary_steps(result):
-    """How many come before the first jump, filler or night, from which the release was wrong."""
+    """How many come before the first jump, filler, night or crossed quote.
+
+    From there on, the release was wrong.
+    """
     steps = result._trace.steps if hasattr(result, "_trace") else None
     if steps is None or "caution" not in steps.dtype.names:
         return None
@@ -48,6 +51,8 @@ def ordinary_steps(result):
 
         is_odd |= steps["marks"] & (AFTER_BREAK | DAYS) == AFTER_BREAK
         is_odd |= steps["marks"] & (CORRECTS | RESTARTS | SURGES) != 0
+    if (quotes := getattr(result._trace, "quotes", None)) is not None:
+        is_odd |= quotes[:, 0] > quotes[:, 1]
     return int(min(is_odd.nonzero()[0], default=len(steps)))
 
 

@@ -147,21 +147,17 @@ def test_every_real_series_is_forecast_as_the_release_did_until_its_first_jump(t
     assert new.keys() == old.keys()
     assert len(old) > 40
     assert sum(count for *_, count in new.values()) > 100_000
-    gaps = []
     for name, (forecasts, events, count) in new.items():
         expected, old_events, _ = old[name]
         # Rules now move and merge otherwise, so after their first change only `esn` is the same.
         changed = [e["step"] - 1 for e in events + old_events if e["kind"] in ("regime", "merge")]
         alike = min([count, *changed])
-        # A case of `p_up` now starts from the stream's own rate of moves, and is calibrated.
-        gaps += (forecasts["p_up"] - expected["p_up"])[:alike].dropna().abs().tolist()
-        for rows, columns in ((alike, forecasts.columns.drop("p_up")), (count, ["time", "esn"])):
+        for rows, columns in ((alike, forecasts.columns), (count, ["time", "esn"])):
             pd.testing.assert_frame_equal(
                 forecasts[:rows][columns], expected[:rows][columns], rtol=0, atol=1e-9, obj=name
             )
         early = [[e for e in each if e["step"] <= alike] for each in (events, old_events)]
         assert early[0] == early[1], name
-    assert np.mean(gaps) < 0.01
 
 
 def test_steps_that_replay_otherwise_after_an_upgrade_start_a_generation(
