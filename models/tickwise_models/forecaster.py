@@ -1,6 +1,7 @@
 """One series, end to end: features, then each model, then the blend and its interval."""
 
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,18 +18,20 @@ from .inputs.breaks import plan
 from .inputs.registry import QUOTES, Inputs
 from .numeric.batch import Batch, Finding
 from .numeric.columns import running_maxima
+from .numeric.side_by_side import Call, compile_for
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
 from .numeric.types import Floats, Ints, Record
 from .options import Options, Transform
 from .options.horizons import Horizon
 from .pool.driver_places import carry_over
 from .pool.pool import COMPILED, new_runs, new_series
-from .pool.refitters import REFITTING, Refitters
+from .pool.refitters import REFITTING, Refitters, refit_once
 from .pool.rescaling import rescale_driver, rescale_series
 
 MODELS = (*COMPILED, *REFITTING)
 
 _DEFAULTS = Options()
+_warm: set[Options] = set()
 
 
 class Forecaster:
@@ -220,11 +223,30 @@ class Forecaster:
         self.pool.explain(self.offset)
 
 
-def warm_up(options: Options = _DEFAULTS) -> None:
-    """Compile or load the kernels that these options need, so that no tick has to wait for that."""
-    learners = (options.tree, options.tsk, options.msed)
-    steps = 1 + options.refits * min(max(each.first + each.delay for each in learners), 1000)
+def warm_up(options: Options = _DEFAULTS, stop: threading.Event | None = None) -> None:
+    """Compile or load the kernels that these options need, so that no tick has to wait for that.
+
+    If `stop` is set during a compile, it ends with `concurrent.futures.CancelledError`.
+    """
+    needs = Options(
+        models=tuple(sorted(options.models)),
+        multiscale=options.multiscale,
+        horizons=(Horizon.of_steps(2),) * bool(options.horizons),
+    )
+    if needs not in _warm:
+        compile_for(_first_calls(needs), stop)
+        _warm.add(needs)
+
+
+def _first_calls(options: Options) -> Iterator[Call]:
+    """Between them they reach every entry, with the types of its real arguments.
+
+    A new entry that none of them reaches needs a line here.
+    """
     forecaster = Forecaster(options, added=[QUOTES])
-    forecaster.run(np.arange(steps), 2 + np.sin(np.arange(steps) ** 2.0))
-    forecaster.detail()
-    running_maxima(*np.zeros((4, 1), np.int64))
+    yield from forecaster.pool.empty_calls()
+    yield forecaster.row
+    yield forecaster.rule_rows
+    yield lambda: running_maxima(*np.zeros((4, 1), np.int64))
+    if options.refits:
+        yield lambda: refit_once(options, forecaster.pool.new_batch)

@@ -8,7 +8,9 @@ import io
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from types import FunctionType
 from typing import IO, Any
 
 import numba
@@ -18,6 +20,25 @@ from xxhash import xxh3_64_digest
 _CHECKSUM_BYTES = 8
 
 _logger = logging.getLogger("tickwise")
+_is_cached_only = ContextVar("is_cached_only", default=False)
+
+
+class NotCached(BaseException):
+    """An entry would have to be compiled. It is no error of a model's, so none may catch it."""
+
+    def __init__(self, function: FunctionType, signature: Any) -> None:
+        super().__init__(function, signature)
+        self.function, self.signature = function, signature
+
+
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """On this thread, an entry that the cache could hold and does not raises `NotCached`."""
+    token = _is_cached_only.set(True)
+    try:
+        yield
+    finally:
+        _is_cached_only.reset(token)
 
 
 class CheckedCache(FunctionCache):  # type: ignore[misc]
@@ -29,6 +50,12 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
             numba.config.CACHE_DIR = users_folder
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        loaded = super().load_overload(signature, context)
+        if loaded is None and _is_cached_only.get():
+            raise NotCached(self._py_func, signature)
+        return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 
 from .cache_files import CheckedCache
 from .cache_folders import cache_folder
+from .compiler import EntryCompiler, KernelCompiler
 from .types import Record
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -63,17 +64,18 @@ OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """A function that is compiled into the entries that call it. From Python it runs as Python."""
-    return cast(_Function, register_jitable(**OPTIONS)(function))
+    return cast(_Function, register_jitable(**OPTIONS, pipeline_class=KernelCompiler)(function))
 
 
 def exact_kernel(function: _Function) -> _Function:
     """Like `kernel`, but arithmetic is done in the order written."""
-    return cast(_Function, register_jitable(**OPTIONS | {"fastmath": {"contract"}})(function))
+    options = OPTIONS | {"fastmath": {"contract"}}
+    return cast(_Function, register_jitable(**options, pipeline_class=KernelCompiler)(function))
 
 
 def entry(function: _Function) -> _Function:
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
-    compiled = numba.njit(**OPTIONS, nogil=True)(function)
+    compiled = numba.njit(**OPTIONS, nogil=True, pipeline_class=EntryCompiler)(function)
     if not numba.config.DISABLE_JIT and (folder := cache_folder(function.__module__)):
         compiled._cache = CheckedCache(function, folder)
     return cast(_Function, compiled)

@@ -15,6 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+from .compiler import KernelCompiler
+from .jit import OPTIONS
 from .types import Floats
 
 _WIDTH = 4
@@ -156,7 +158,7 @@ def _subtract_outer(typing: Any, matrix: Any, vector: Any, scale: Any) -> Any:
     return (types.void(matrix, vector, types.float64), emit) if fits else None
 
 
-_INLINED = {"_nrt": False, "forceinline": True, "fastmath": False}
+_INLINED = OPTIONS | {"fastmath": False, "pipeline_class": KernelCompiler}
 overload(dot, _INLINED, strict=False)(lambda left, right: lambda left, right: _dot(left, right))
 overload(multiply, _INLINED, strict=False)(
     lambda matrix, vector, out: lambda matrix, vector, out: _multiply(matrix, vector, out)

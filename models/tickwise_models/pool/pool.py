@@ -1,6 +1,6 @@
 """Series whose states have one shape, and so are learned together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -147,9 +147,6 @@ class Pool:
         """
         failures: dict[int, Exception] = {}
 
-        def prepare(some: Records) -> None:
-            features.prepare(self._first["features"], some, batch, given)
-
         def refit(whole: Records) -> None:
             for index, own in enumerate(refitters):
                 _, start, stop = whole.item(index)
@@ -158,6 +155,7 @@ class Pool:
                 except Exception as error:
                     failures[index] = error
 
+        prepare = partial(self._prepare, batch, given)
         stages = [prepare, *self._members(batch), *[refit] * bool(refitters), *self._servers(batch)]
         run_stages(stages, runs, can_cut=not refitters)
         _remember(self._first["latest"], runs, batch)
@@ -168,6 +166,17 @@ class Pool:
             for index in runs["stop"].searchsorted(np.flatnonzero(~finite), "right").tolist():
                 failures.setdefault(index, FloatingPointError("its forecast is not finite"))
         return failures
+
+    def empty_calls(self) -> list[Callable[[], object]]:
+        """A call of each entry that `learn` uses, on no series at all."""
+        runs, batch = np.empty(0, RUN), self.new_batch((), (), ())
+        prepare = partial(self._prepare, batch, np.empty((0, self.given)))
+        stages = [prepare, *self._members(batch), *self._servers(batch)]
+        remember = partial(_remember, self._first["latest"], runs, batch)
+        return [*(partial(stage, runs) for stage in stages), remember]
+
+    def _prepare(self, batch: Batch, given: Floats, runs: Records) -> None:
+        features.prepare(self._first["features"], runs, batch, given)
 
     def _members(self, batch: Batch) -> list[Stage]:
         def run(name: str, runs: Records) -> None:

@@ -1,6 +1,7 @@
 """The parts of one series' forecaster that run in Python, and so cannot be pooled."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -67,3 +68,20 @@ class Refitters:
     def arrays(self) -> Arrays:
         states = self.states()
         return dict(pair for name, state in states.items() for pair in named_arrays(state, name))
+
+
+def refit_once(options: Options, new_batch: Callable[[Floats, Floats, float], Batch]) -> None:
+    """Take new refitters through one small refit, on this thread and with made-up steps."""
+    soon: dict[str, Any] = {"first": 40, "delay": 0}
+    options = replace(
+        options,
+        tree=replace(options.tree, **soon),
+        tsk=replace(options.tsk, **soon, evaluations=2),
+        msed=replace(options.msed, **soon),
+    )
+    times = np.arange(soon["first"] + 1.0)
+    batch = new_batch(times, np.ones(len(times)), 0.0)
+    batch.steps["change"] = batch.steps["target"] = batch.inputs[:, 0] = np.sin(times**2)
+    refitters = Refitters(options, inputs := Inputs(options.lags))
+    refitters.run(batch, np.empty((len(times), 0)))
+    refitters.describe(inputs)

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from .options import Key, Port, write_key
+from .terminal import draw_compiling
 
 _WELCOME = """
 Tickwise has learned {learned:,} real ticks. {days} more days follow, one every {pace:g} s.
@@ -69,6 +70,7 @@ def demo(
     # None of the user's TICKWISE_* settings: the demo must never write to their real servers.
     environment = Environment.model_construct(log_format="text")
     start_logging(environment)
+    draw_compiling()
 
     async def player_job(stop: asyncio.Event) -> None:
         stopping = asyncio.create_task(stop.wait())

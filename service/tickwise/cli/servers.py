@@ -9,6 +9,7 @@ import typer
 
 from ..errors import ConfigError
 from .options import ConfigFile, Exchange, Fee, Horizons, Port, Sessions, write_key
+from .terminal import draw_compiling
 
 if TYPE_CHECKING:
     from ..core.environment import Environment
@@ -60,6 +61,7 @@ def serve(
     (settings or Config()).with_given(None, **flags)  # so a bad one is said before anything starts
     environment = running.prepare()
     running.check_exposure(host, environment, allow_no_keys)
+    draw_compiling()
     with running.listen(host, port) as listener, ExitStack() as stack:
         job = _connect_job(connect, listener, environment, stack) if connect else None
         running.serve(environment, listener, data_dir, settings, job, accept_loss, flags=flags)
@@ -112,6 +114,7 @@ def worker(
     from ..worker import Worker
     from ..worker.probes import probe_app
 
+    draw_compiling()
     working = Worker(environment, settings, accept_loss=accept_loss)
     if port is None:
         running.run_jobs(working.run)

@@ -2,10 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from ..errors import TickwiseError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def notice(text: str) -> None:
@@ -22,10 +26,43 @@ def end_with_failures(failed: Sequence[tuple[str, str]], count: int, verb: str) 
 
 
 def notice_compiling() -> None:
-    """From now on, say so if the models have to be compiled."""
+    """From now on, say so if the models have to be compiled, and how far that has come."""
     from tickwise_models.numeric.compiling import Compiling
 
-    Compiling(notice)
+    Compiling(notice, _CompilingBar().show if sys.stderr.isatty() else None)
+
+
+def draw_compiling() -> None:
+    """The same for a command with a worker, which logs the words itself."""
+    from tickwise_models.numeric.compiling import Compiling
+
+    if sys.stderr.isatty():
+        Compiling(lambda _: None, _CompilingBar().show)
+
+
+class _CompilingBar:
+    def __init__(self) -> None:
+        self._drawn, self._share = ExitStack(), 0.0
+        self._advance: Callable[[float], None] | None = None
+
+    def show(self, share: float | None) -> None:
+        if share is None:
+            self._drawn.close()
+            self._advance, self._share = None, 0.0
+            return
+        if self._advance is None:
+            self._advance = self._drawn.enter_context(progress_bar("Compiling", 1))
+        self._advance(share - self._share)
+        self._share = share
+
+
+@cache
+def _bars() -> "Progress":
+    """There is one display, since a compile can begin while another bar is drawn."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    return Progress(console=Console(stderr=True), transient=True)
 
 
 @contextmanager
@@ -34,12 +71,16 @@ def progress_bar(title: str, total: int) -> Iterator[Callable[[float], None]]:
     if not sys.stderr.isatty():
         yield lambda _: None
         return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as progress:
-        task = progress.add_task(title, total=total)
-        yield lambda count: progress.advance(task, count)
+    bars = _bars()
+    task = bars.add_task(title, total=total)
+    bars.start()
+    try:
+        yield lambda count: bars.advance(task, count)
+    finally:
+        if len(bars.tasks) == 1:
+            bars.stop()
+            _bars.cache_clear()
+        bars.remove_task(task)
 
 
 def print_table(

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from tickwise_models.forecaster import warm_up
 from tickwise_models.inputs.registry import Inputs
 
 from ..core.config import Config
@@ -31,6 +32,7 @@ class Replay:
         names = driver_names(series, drivers)
         self._series, self._drivers, self._config, self._live = series, drivers, config, live
         calendars = filter(None, {config.settings(s).calendar for s in (series.symbol, *names)})
+        warm_up(config.settings(series.symbol, names).options)
         self.engine = Engine(config, load_schedules(calendars, time.time_ns()))
         self.engine.control(Feed(series.symbol, names), 0)
         self.refused: dict[str, Counter[str]] = {s: Counter() for s in (series.symbol, *names)}

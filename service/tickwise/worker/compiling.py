@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import sys
+import threading
 from contextlib import suppress
 from typing import cast
 
@@ -22,18 +24,27 @@ _logger = logging.getLogger("tickwise")
 
 async def warm_up_for(config: Config) -> None:
     """Every compiled member is included, so only refitting and horizons can be left for later."""
-    wanted = {(s.models, s.multiscale): s.options for s in config.distinct_settings()}
-    horizons = max(settings.options.horizons for settings in config.distinct_settings())
-    everything = Options(models=cast(tuple[ModelName, ...], tuple(COMPILED)), horizons=horizons)
-    for options in (everything, *(each for each in wanted.values() if each.refits)):
-        await asyncio.to_thread(warm_up, options)
+    wanted = [settings.options for settings in config.distinct_settings()]
+    models = {*COMPILED, *(name for options in wanted for name in options.models)}
+    everything = Options(
+        models=cast(tuple[ModelName, ...], tuple(models)),
+        multiscale=any(options.multiscale for options in wanted),
+        horizons=max(options.horizons for options in wanted),
+    )
+    stop = threading.Event()
+    try:
+        await asyncio.to_thread(warm_up, everything, stop)
+    finally:
+        stop.set()  # a thread cannot be cancelled, and the process would wait for it
 
 
 class CompilingNotice:
-    """Logs the first compile, and keeps a key in Redis while any goes on."""
+    """Logs the first compile and its progress, and keeps a key in Redis while any goes on."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._compiling = store, Compiling(_logger.info)
+        # On a terminal, the command draws a bar in place of the lines of progress.
+        show = (lambda _: None) if sys.stderr.isatty() else None
+        self._store, self._compiling = store, Compiling(_logger.info, show)
 
     async def run(self) -> None:
         key, is_set = self._store.keys.compiling, False
