@@ -11,6 +11,7 @@ from tickwise_models.forecaster import warm_up
 from ..tables import print_table
 from . import (
     engine,
+    first_start,
     kernels,
     latency,
     listings,
@@ -18,6 +19,7 @@ from . import (
     outlets,
     panels,
     processes,
+    refits,
     size,
     sizing,
     throughput,
@@ -32,6 +34,7 @@ GROUPS = {
     "books": live.books,
     "estimators": engine.estimators,
     "streams": engine.many_streams,
+    "refits": refits.longest_batch,
     "worker": throughput.one_worker,
     "workers": throughput.two_workers,
     "latency": latency.produce_to_forecast,
@@ -45,6 +48,7 @@ GROUPS = {
     "all": panels.backtest_all,
     "reader": processes.reader,
     "start": processes.warm_start,
+    "first": first_start.against_release,
     "size": size.one_stream,
     "growth": size.growth,
     "churn": size.churn,

@@ -10,7 +10,7 @@ from river.time_series import base
 
 from ..combine.quantiles import Levels
 from ..detail.quantiles import quantile_values
-from ..forecaster import MODELS, Forecaster
+from ..forecaster import MODELS, Forecaster, warm_up
 from ..inputs.market import BID_SIZE, MARKET_FIELDS, SIDE, SIDES, carried
 from ..inputs.registry import RANGE
 from ..numeric.state import VERSION, migrated
@@ -115,6 +115,8 @@ class SeriesForecaster(base.Forecaster):
                 self._forecaster = model.reshaped(model.options, sources)
             else:
                 self._forecaster = self._new_forecaster((*model.inputs.added, *sources))
+        if not self._steps:
+            warm_up(model.options)
         self._forecaster.run([self._steps], [y], given, span, market)
         self._steps += 1
 

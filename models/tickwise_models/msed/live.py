@@ -41,7 +41,7 @@ class Multiscale:
 
     def __init__(self, options: Options, drivers: int) -> None:
         self._options = options.msed
-        self._refits = Refits(options.msed, _VERDICTS + drivers, self._plan, self._adopt)
+        self._refits = Refits(options.msed, _VERDICTS + drivers, self._plan, self._adopt, _CHANGE)
         self._due: list[Finding] = []
         marks = (np.zeros((len(KINDS), options.msed.window), np.uint8) for _ in range(2))
         self.state = State(self._refits.state, new_extremes(drivers), record(_PLACE), *marks)
@@ -49,15 +49,16 @@ class Multiscale:
     def run(self, batch: Batch, drivers: Floats) -> list[Finding]:
         verdicts = np.empty_like(drivers)
         judge(self.state.extremes, drivers, verdicts)
-        halves = np.divmod(batch.steps["time"], _HALF)
+        times = batch.steps["time"]
+        rows = np.column_stack([batch.steps["change"], *np.divmod(times, _HALF), verdicts])
         findings = []
-        for span in self._refits.spans(np.column_stack([batch.steps["change"], *halves, verdicts])):
+        for span in self._refits.spans(rows, times):
             findings += [finding._replace(row=span.start) for finding in self._due]
             self._due.clear()
         return findings
 
     def _plan(self, window: Floats, number: int) -> Callable[[], _Result]:
-        start = self._options.first + number * self._options.every - len(window)
+        start = self._refits.first + number * self._options.every - len(window)
         levels = window[:, _CHANGE].cumsum()
         return lambda: _Result(start, window, detect_events(levels, seed=number).events)
 

@@ -3,6 +3,11 @@
 A refit is a pure function of a copy of its window, and its result is adopted at a step fixed in
 advance. The ring of rows is long enough to still hold that window then, so after a restart the
 refit is simply started again.
+
+Streams that begin together would refit together, and at several steps a second `delay` is too
+short for them all. So a series that steps that fast moves its refits later, once, by a `phase`.
+It is drawn from the series' own moves: a name, or the other streams, would tell a backtest from
+the service.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,14 +16,17 @@ from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from xxhash import xxh3_64_intdigest
 
 from ..options.schedule import Schedule
 from .jit import layout, record
-from .types import Floats, Record
+from .types import Floats, Ints, Record
 
 _Result = TypeVar("_Result")
 
-_COUNT = layout(ints="rows")
+# Until a series has a phase, `timed` is the time of the step from which its pace is measured.
+_COUNT = layout(ints="rows phase timed")
+_QUICK = 10**9  # nanoseconds: a series gets a phase if its steps take less on average
 
 
 @cache
@@ -44,7 +52,7 @@ class Refits(Generic[_Result]):
     `plan(window, number)` is called on the tick path with a copy of the rows, oldest first, and the
     refit's number from 0, which is its seed. It returns the job, which runs on another thread and
     must read nothing that changes. It may copy state that only `adopt` changes, as a warm start.
-    `adopt(result)` is called on the tick path.
+    `adopt(result)` is called on the tick path. `moves` is the column that holds the series' moves.
     """
 
     def __init__(
@@ -53,19 +61,27 @@ class Refits(Generic[_Result]):
         columns: int,
         plan: Callable[[Floats, int], Callable[[], _Result]],
         adopt: Callable[[_Result], None],
+        moves: int = 0,
     ) -> None:
         self.state = Ring(record(_COUNT), np.zeros((schedule.window + schedule.delay, columns)))
-        self._schedule, self._plan, self._adopt = schedule, plan, adopt
+        self._schedule, self._plan, self._adopt, self._moves = schedule, plan, adopt, moves
         self._running: tuple[Callable[[], _Result], Future[_Result]] | None = None
 
-    def spans(self, rows: Floats) -> Iterator[slice]:
+    @property
+    def first(self) -> int:
+        """The step after which refit 0 starts, or would have with today's phase."""
+        return self._schedule.first + int(self.state.count["phase"])
+
+    def spans(self, rows: Floats, times: Ints | None = None) -> Iterator[slice]:
         """Take in one row a step, and yield runs of steps within which nothing is adopted."""
         schedule, count, done = self._schedule, self.state.count, 0
         while done < len(rows):
             seen = int(count["rows"])
-            number, since = divmod(seen - schedule.first, schedule.every)
-            if seen < schedule.first:
-                ahead = schedule.first - seen
+            if times is not None and not count["phase"]:
+                self._check_pace(seen, times.item(done))
+            number, since = divmod(seen - (first := self.first), schedule.every)
+            if seen < first:
+                ahead = first - seen
             elif since < schedule.delay:
                 self._start(number, seen - since)
                 ahead = schedule.delay - since
@@ -78,15 +94,33 @@ class Refits(Generic[_Result]):
             done = span.stop
             yield span
 
+    def _check_pace(self, seen: int, time: int) -> None:
+        """When a refit is due, draw a phase if the steps since the last one were quick."""
+        schedule, count = self._schedule, self.state.count
+        number, since = divmod(seen - schedule.first, schedule.every)
+        is_due = number >= 0 and since == 0
+        # A moved refit is adopted before the next would have been due, so none is adopted twice.
+        phases = schedule.every - schedule.delay - 1
+        steps = schedule.every if number else schedule.first
+        # Steps with no clock are numbered, and so are a nanosecond apart.
+        if is_due and phases and steps < time - int(count["timed"]) < steps * _QUICK:
+            rises = self._window(seen)[:, self._moves] > 0  # the same in any unit
+            count["phase"] = 1 + xxh3_64_intdigest(rises.tobytes()) % phases
+        if is_due or seen == 0:
+            count["timed"] = time
+
     def _append(self, rows: Floats) -> None:
         count, ring = self.state
         count["rows"] += len(rows)
         kept = rows[-len(ring) :]
         ring[np.arange(count["rows"] - len(kept), count["rows"]) % len(ring)] = kept
 
-    def _job(self, number: int, end: int) -> Callable[[], _Result]:
+    def _window(self, end: int) -> Floats:
         places = np.arange(max(end - self._schedule.window, 0), end) % len(self.state.rows)
-        return self._plan(self.state.rows[places], number)
+        return self.state.rows[places]
+
+    def _job(self, number: int, end: int) -> Callable[[], _Result]:
+        return self._plan(self._window(end), number)
 
     def _start(self, number: int, end: int) -> None:
         if self._running is None:

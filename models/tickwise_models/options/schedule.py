@@ -9,7 +9,8 @@ from .bounds import check_range
 class Schedule:
     """A refit starts after step `first` and then `every` so many, on the last `window` steps.
 
-    Its result takes effect `delay` steps after it starts, however soon it is ready.
+    Its result takes effect `delay` steps after it starts, however soon it is ready. A series with
+    more than a step a second moves all its refits later by a phase of its own, under `every`.
     """
 
     window: int = 1000

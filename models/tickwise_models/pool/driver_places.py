@@ -121,7 +121,8 @@ def _carry_trees(old: "Trees", new: "Trees", columns: Ints) -> None:
 
     _copy(old, new, columns, ring=None)
     # With more inputs the window can be shorter, and the latest rows are kept.
-    count = new.ring.count["rows"] = int(old.ring.count["rows"])
+    _copy(old.ring.count, new.ring.count, columns)
+    count = int(old.ring.count["rows"])
     rows = np.arange(max(count - min(len(old.ring.rows), len(new.ring.rows)), 0), count)
     kept = np.zeros((len(rows), new.ring.rows.shape[1]))
     _copy(old.ring.rows[rows % len(old.ring.rows)], kept, columns)

@@ -80,7 +80,8 @@ class Tree:
         )
         width = len(self._columns)
         window = min(own.window, max(_WINDOW_NUMBERS // (width + 1) - own.delay, 30))
-        self._refits = Refits(replace(own, window=window), width + 1, self._plan, self._adopt)
+        schedule = replace(own, window=window)
+        self._refits = Refits(schedule, width + 1, self._plan, self._adopt, moves=width)
         nodes = (2 * own.max_rules - 1) * (_FOREST_TREES if own.classifier == "forest" else 1)
         self.state = Trees(
             record(_PROGRESS, log=options.transform == "log"),
@@ -99,7 +100,7 @@ class Tree:
         rows = np.empty((len(out), len(self._columns) + 1))
         rows[:, : len(self._shared)] = batch.inputs[:, self._shared]
         _fill(state.progress, state.averages, batch.steps, rows)
-        for span in self._refits.spans(rows):
+        for span in self._refits.spans(rows, batch.steps["time"]):
             if self._adopted:
                 state.progress["since"], self._adopted = batch.steps["time"][span.start], False
             _forecast(state.forest, rows[span], self._flows, out[span])

@@ -56,7 +56,7 @@ class Tsk:
         rows[:, 0] = batch.steps["target"]
         rows[0, 1:], rows[1:, 1:] = system.inputs, batch.inputs[:-1]
         rows[np.isnan(rows[:, 0])] = 0.0
-        for span in self._refits.spans(rows):
+        for span in self._refits.spans(rows, batch.steps["time"]):
             _run(system, batch.steps[span], batch.inputs[span], out[span])
 
     def explain(self) -> Terms:
