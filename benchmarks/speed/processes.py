@@ -83,7 +83,7 @@ def backtest(repeats: int) -> Iterator[Row]:
         commands = tickwise_command("backtest"), [*_PEERS, "backtest"]
         ours, peer = in_turns(repeats, *(partial(timed, command) for command in commands))
     yield compared(
-        "`backtest` of a million rows, beside pandas and river", ours, peer, "s", faster_by=5
+        "`backtest` of a million rows, beside pandas and river", ours, peer, "s", faster_by=6
     )
 
 

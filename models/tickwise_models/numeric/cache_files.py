@@ -52,7 +52,8 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        loaded = super().load_overload(signature, context)
+        # Numba would first import all that it needs to compile, which takes longer than loading.
+        loaded = self._load_overload(signature, context)
         if loaded is None and _is_cached_only.get():
             raise NotCached(self._py_func, signature)
         return loaded

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from .memory import kept_for_good, reuse_memory
 from .options import (
     Align,
     All,
@@ -64,10 +65,12 @@ def backtest(
     for path, source in product(filter(None, (forecasts, report)), sources):
         check_output(path, source)
 
-    from ..core.config import Config, load_config
-    from ..studies.backtest.ablation.words import NOTHING
-    from ..studies.backtest.run import run_backtest
-    from .backtest_summary import print_summary
+    reuse_memory()
+    with kept_for_good():
+        from ..core.config import Config, load_config
+        from ..studies.backtest.ablation.words import NOTHING
+        from ..studies.backtest.run import run_backtest
+        from .backtest_summary import print_summary
 
     settings = load_config(config) if config else Config()
     names = models and models.replace(" ", "").split(",")

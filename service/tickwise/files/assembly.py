@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,7 +23,7 @@ from .parsing import Parser
 from .sides import SIDE_ROLES
 from .spool import Spool
 from .stamps import MISSING, NeedsOrder
-from .table import Table, cell_text
+from .table import Chunk, Table, cell_text
 from .zones import stated_zone
 
 _PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
@@ -124,7 +126,7 @@ def parse(
 
     def in_zone(zone: str | None) -> Parser:
         parser = Parser(choice, order, decimal, zone, times)
-        for chunk in table.chunks():
+        for chunk in _read_ahead(table):
             parser.add(chunk)
         return parser
 
@@ -145,6 +147,19 @@ def parse(
             f"{parser.carried:,} quotes have one side only, and keep the other from before"
         )
     return parser, [note for note in notes if note]
+
+
+def _read_ahead(table: Table) -> Iterator[Chunk]:
+    """In a long text file, a thread splits each chunk into cells while the last one is parsed."""
+    chunks = iter(table.chunks())
+    yield from islice(chunks, 1 if table.delimiter else None)
+    if (chunk := next(chunks, None)) is None:
+        return
+    with ThreadPoolExecutor(1) as thread:
+        while chunk is not None:
+            following = thread.submit(next, chunks, None)
+            yield chunk
+            chunk = following.result()
 
 
 def _pick(parser: Parser, symbol: str | None, mixed: bool, notes: list[str]) -> Spool:

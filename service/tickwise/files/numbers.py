@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .table import Column, as_text
+from .table import Column, as_array, as_text, text_column
 
 _GAPS = frozenset({"null", "nan", "na", "n/a", "n.a.", "n/d", "nd", "n.d.", "none", "nil", "nat"})
-_USUAL_GAPS = pa.array(["", ".", "-", "null", "NULL", "NA", "N/A", "#N/A", "None"])
+_USUAL_GAPS = text_column(["", ".", "-", "null", "NULL", "NA", "N/A", "#N/A", "None"])
 _CURRENCY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₿元円]|[A-Z]{3,4}|kr\.?|zł|Fr\.?|Rs\.?)"
 _OTHER_MARKS = "'\u2019 \u00a0\u202f\u2009"  # of thousands
 _MINUS = "-\u2212\u2013"
@@ -80,11 +80,10 @@ def read_numbers(column: Column, decimal: str) -> NDArray[np.float64]:
 
 def _cast(column: Column) -> NDArray[np.float64]:
     """The quick way, for a column of plain numbers with or without gaps."""
-    if pa.types.is_string(column.type) and pc.any(gaps := pc.is_in(column, _USUAL_GAPS)).as_py():
-        column = pc.if_else(gaps, None, column)
-    cast = pc.cast(column, pa.float64(), safe=False)
-    numbers: NDArray[np.float64] = cast.to_numpy(zero_copy_only=False)
-    return numbers
+    if pa.types.is_string(column.type):
+        gaps = pc.is_in(column, _USUAL_GAPS)
+        column = pc.if_else(gaps, None, column) if pc.any(gaps).as_py() else column
+    return as_array(pc.cast(column, pa.float64(), safe=False), np.nan)
 
 
 def _proof(mark: str, other: str) -> str:

@@ -15,7 +15,7 @@ from .dates import folded, read_clock, readings
 from .names import roles_of
 from .numbers import bare, is_gap, is_number, read_number
 from .stamps import counted_time, is_date
-from .table import TYPED, Chunk, Table, cell_text
+from .table import TYPED, Chunk, Table, cell_text, int_column
 
 _SAMPLE = 60  # cells of each column
 _EPOCHS_FROM = 631_152_000 * 10**9  # an unlabelled count of before 1990 is not taken for a time
@@ -33,7 +33,7 @@ class Sample:
         if pa.types.is_string(cells.type):
             present = present.filter(pc.match_substring_regex(present, r"[\pL\d]"))
         rows = np.unique(np.linspace(0, len(present) - 1, _SAMPLE).astype(int))[: len(present)]
-        present = present.take(rows) if len(present) else present
+        present = present.take(int_column(rows)) if len(present) else present
         if pa.types.is_timestamp(cells.type):
             present = pc.cast(present, pa.timestamp("s"), safe=False)
         texts = [bare(cell_text(cell)) for cell in present.to_pylist()]

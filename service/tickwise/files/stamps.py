@@ -15,7 +15,7 @@ from ..errors import FileError
 from .dates import lacks_day_or_year, read_clock, readings
 from .hints import DATE_ORDERS
 from .numbers import bare
-from .table import TYPED, Column, as_text
+from .table import TYPED, Column, as_array, as_text
 
 MISSING = np.iinfo(np.int64).min
 
@@ -162,7 +162,7 @@ def read_stamps(column: Column, order: str | None, zone: str | None) -> Stamps:
 
 
 def _numbers(timestamps: Column) -> NDArray[np.int64]:
-    numbers: NDArray[np.int64] = pc.fill_null(pc.cast(timestamps, pa.int64()), MISSING).to_numpy()
+    numbers = as_array(pc.cast(timestamps, pa.int64()), MISSING)
     return np.where((numbers >= EARLIEST) & (numbers <= LATEST), numbers, MISSING)
 
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from .limits import check_shape
 
@@ -52,7 +54,31 @@ def cell_text(cell: Any) -> str:
 
 def as_text(column: Column) -> Column:
     """Whatever its type, with a missing cell as an empty one."""
-    return pc.fill_null(pc.cast(column, pa.string()), "")
+    text = pc.cast(column, pa.string())
+    return pc.fill_null(text, "") if text.null_count else text
+
+
+def as_array(column: Column, missing: float) -> NDArray[Any]:
+    """A read-only view of numbers, or a copy with `missing` for the missing.
+
+    Arrow imports pandas for `to_numpy`, and to convert any Python value. That is slow, and a
+    file of plain times and numbers is read with neither.
+    """
+    if column.null_count:
+        column = pc.fill_null(column, missing)
+    return np.from_dlpack(column)
+
+
+def text_column(texts: Sequence[str]) -> Column:
+    """As `pa.array` would make it, with no pandas."""
+    cells = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, cells)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(cells), *map(pa.py_buffer, (ends, b"".join(cells))))
+
+
+def int_column(numbers: NDArray[np.int64]) -> Column:
+    """Likewise."""
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
 
 
 def columns_of(rows: Sequence[Sequence[str]], width: int) -> list[Column]:

@@ -1,6 +1,7 @@
 """Keeps what a backtest needs of each batch, which is under half of it."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...core.series import Series
 from ...engine import Learned
 from ...formats.published import Snapshot
 from ...sources.replay import Replay
+from ..threads import LONG
 from .trace import Trace
 
 _KEPT = np.dtype(
@@ -41,10 +43,18 @@ def record(
     replay: Replay, run: Iterable[Learned], series: Series, settings: StreamSettings
 ) -> Trace:
     """Follow a run of that replay to its end."""
-    recording = None
-    for learned in run:
-        recording = recording or _Recording(learned.batch, series.count)
-        recording.add(learned.batch)
+    recording, copying = None, None
+    with ThreadPoolExecutor(1) as thread:  # it copies one batch while the next is learned
+        for learned in run:
+            recording = recording or _Recording(learned.batch, series.count)
+            if series.count < LONG:
+                recording.add(learned.batch)
+                continue
+            if copying:
+                copying.result()
+            copying = thread.submit(recording.add, learned.batch)
+    if copying:
+        copying.result()
     stream = replay.stream()
     snapshot = stream.snapshot()
     assert snapshot is not None

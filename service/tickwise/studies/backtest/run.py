@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from ...views.explanation import describe_explanation
 from ...views.rules import describe_rules
 from ...views.scores import describe_scores, measures
 from ...views.timeline import describe_event
+from ..threads import on_threads
 from ..verdict import Verdict, judge, with_doubts
 from .ablation.measure import measure_parts
 from .ablation.parts import Given
@@ -32,7 +33,7 @@ from .horizons import describe_horizon, stillness_note
 from .paid import describe_trading
 from .peers import Peer
 from .recording import record
-from .risk.measure import describe_risk
+from .risk.measure import describe_risk, states_of
 from .risk.outcomes import outcomes_of
 from .tails import describe_quantiles
 from .trace import Source, Trace
@@ -83,9 +84,12 @@ class Backtest:
     def _risk(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The checks within groups, and the tests of the quantiles by horizon."""
         trace = self._trace
-        outcomes = {name or "next": outcomes_of(trace, name) for name in (None, *trace.horizons)}
+        aims = {name or "next": name for name in (None, *trace.horizons)}
+        finding = [partial(outcomes_of, trace, name) for name in aims.values()]
+        states, *found = on_threads(len(trace.steps), [partial(states_of, trace), *finding])
+        outcomes = dict(zip(aims, found, strict=True))
         tests = {name: describe_quantiles(each) for name, each in outcomes.items()}
-        return describe_risk(trace, outcomes), tests
+        return describe_risk(trace, outcomes, states), tests
 
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""

@@ -54,20 +54,15 @@ class Trace:
         """Of the forecasts of the next step."""
         return next_step_aims(self.steps)
 
-    def _at(self, rows: Ints) -> Records:
-        """They are nearly always all in a row, and then need no copy."""
-        is_whole = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-        return self.steps[rows[0] : rows[-1] + 1] if is_whole else self.steps[rows]
-
     @property
     def made(self) -> Records:
         """The steps whose forecasts were scored."""
-        return self._at(self.scored.made)
+        return self.steps[as_index(self.scored.made)]
 
     @property
     def met(self) -> Records:
         """The steps that those forecasts aimed at."""
-        return self._at(self.scored.met)
+        return self.steps[as_index(self.scored.met)]
 
     def served(self, horizon: str | None) -> Records:
         """The forecasts of a horizon, or of the next step."""
@@ -119,6 +114,12 @@ class Trace:
     def expected_changes(self) -> Floats:
         """The blend's scored forecasts, as transformed changes."""
         return self.changes(self.made["value"], self.made["forecast"])
+
+
+def as_index(rows: Ints) -> Ints | slice:
+    """Rows nearly always follow one another, and a slice then takes them with no copy."""
+    is_whole = len(rows) and (np.diff(rows) == 1).all()
+    return slice(rows[0], rows[-1] + 1) if is_whole else rows
 
 
 def differ(before: Floats, after: Floats) -> Flags:

@@ -62,10 +62,29 @@ def find_jumps(changes: Floats, is_night: Flags) -> Flags:
         if len(rows) > _FEWEST_MOVES:
             sizes = np.abs(changes[rows])
             squares = np.square(sizes / sizes.max())
-            sums = np.convolve(squares, np.ones(_USUAL_MOVES))[: len(rows) - 1]
+            sums = _trailing_sums(squares[:-1], _USUAL_MOVES)
             counts = np.arange(1, len(rows)).clip(max=_USUAL_MOVES)
             jumps[rows[1:]] = (squares[1:] * counts > JUMP**2 * sums) & (counts >= _FEWEST_MOVES)
     return jumps
+
+
+def _trailing_sums(numbers: Floats, count: int) -> Floats:
+    """Of each number and those before it, `count` in all.
+
+    Differences of a running sum would lose the small numbers after a wild one.
+
+    >>> _trailing_sums(np.array([1e30, 1, 2, 3, 4, 5]), 3).tolist()
+    [1e+30, 1e+30, 1e+30, 6.0, 9.0, 12.0]
+    """
+    if count == 1:
+        return numbers
+    half = count // 2
+    halves = _trailing_sums(numbers, half)
+    sums = halves.copy()
+    sums[half:] += halves[:-half]
+    if count % 2:
+        sums[count - 1 :] += numbers[: 1 - count]
+    return sums
 
 
 class States:

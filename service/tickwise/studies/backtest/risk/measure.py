@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tickwise_models.detail.structs import IN_FILLER
 
+from ...threads import on_threads
 from ...verdict import SIGNIFICANCE
 from ..trace import Trace
 from .checks import Checker, Group
@@ -25,8 +27,11 @@ def check_groups(
     """
     results = {}
     for name, each in outcomes.items():
-        checker = Checker(each, level)
-        results[name] = [checker.group(*group) for group in states.groups(each)]
+        rows = len(each.made)
+        checker, groups = on_threads(
+            rows, [partial(Checker, each, level), partial(list, states.groups(each))]
+        )
+        results[name] = on_threads(rows, [partial(checker.group, *group) for group in groups])
     checks = [check for groups in results.values() for group in groups for check in group.checks()]
     tests = sum(check.p_value is not None for check in checks)
     for check in checks:
@@ -36,11 +41,14 @@ def check_groups(
     return results
 
 
-def describe_risk(trace: Trace, outcomes: Mapping[str, Outcomes]) -> dict[str, Any]:
-    """`outcomes` are under "next" and each horizon's name."""
+def states_of(trace: Trace) -> States:
     steps = trace.steps
     times, changes = (np.ascontiguousarray(steps[name]) for name in ("time", "change"))
-    states = States(times, steps["zone_offset"], changes, steps["caution"] != IN_FILLER)
+    return States(times, steps["zone_offset"], changes, steps["caution"] != IN_FILLER)
+
+
+def describe_risk(trace: Trace, outcomes: Mapping[str, Outcomes], states: States) -> dict[str, Any]:
+    """`outcomes` are under "next" and each horizon's name."""
     results, zone = check_groups(outcomes, states, trace.settings.level), trace.zone
     return risk_verdict(results, zone)._asdict() | {
         "zone": zone,

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tickwise_models.numeric.types import Flags, Floats, Ints
 
 from ....core.config import parse_horizon
-from ..trace import Trace, differ
+from ..trace import Trace, as_index, differ
 
 
 class Outcomes(NamedTuple):
@@ -41,16 +43,20 @@ def outcomes_of(trace: Trace, horizon: str | None) -> Outcomes:
     if horizon is not None and (ahead := parse_horizon(horizon)).is_clock:
         starts = steps["time"][made]
         ends = starts + ahead.length
-    values, levels = steps["value"][met], trace.settings.quantiles
+    at_made, levels = as_index(made), trace.settings.quantiles
+    values = np.ascontiguousarray(steps["value"][as_index(met)])
+    forecasts, volatilities = (
+        np.ascontiguousarray(served[name][at_made]) for name in ("forecast", "deviation")
+    )
     return Outcomes(
         made,
         met,
         starts,
         ends,
-        trace.changes(served["forecast"][made], values),
-        differ(steps["value"][made], values),
-        (values < served["lower"][made]) | (values > served["upper"][made]),
-        served["deviation"][made],
-        dict(zip(levels, trace.scaled_quantiles[horizon].take(made, 1), strict=True)),
-        dict(zip(levels, trace.scaled_shortfalls[horizon].take(made, 1), strict=True)),
+        trace.changes(forecasts, values),
+        differ(steps["value"][at_made], values),
+        (values < served["lower"][at_made]) | (values > served["upper"][at_made]),
+        volatilities,
+        dict(zip(levels, trace.scaled_quantiles[horizon][:, at_made], strict=True)),
+        dict(zip(levels, trace.scaled_shortfalls[horizon][:, at_made], strict=True)),
     )
