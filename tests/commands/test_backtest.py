@@ -11,6 +11,7 @@ from support.processes import error_line, tickwise
 from support.series import changes, predictable, write_csv
 from tickwise import backtest
 from tickwise.studies.verdict import diebold_mariano, judge
+from tickwise_models.forecaster import warm_up
 
 
 @pytest.mark.parametrize("count", [40, 3000])
@@ -79,3 +80,28 @@ def test_a_failed_run_leaves_files_as_they_were(tmp_path):
     error_line(tickwise("backtest", tmp_path / "absent.csv", "--forecasts", old, "--report", new))
     assert "is the input" in error_line(tickwise("backtest", old, "--report", old))
     assert (old.read_text(), new.exists()) == ("kept", False)
+
+
+def test_a_plain_file_needs_neither_pandas_nor_numbas_compiler(tmp_path):
+    """Each would take a tenth of the time of a million rows."""
+    warm_up()
+    code = (
+        "import atexit, sys; from tickwise.cli import main; heavy = {'pandas', 'numba.np.linalg'};"
+        "atexit.register(lambda: print(heavy & sys.modules.keys())); main()"
+    )
+    path = write_csv(tmp_path / "A.csv", predictable(300))
+    said = subprocess.check_output([sys.executable, "-c", code, "backtest", path], text=True)
+    assert said.startswith("A: 300 steps")
+    assert said.endswith("\nset()\n")
+
+
+def test_the_threads_of_a_long_history_change_no_result(tmp_path, monkeypatch):
+    path = write_csv(tmp_path / "A.csv", predictable(45_000))
+    alone = backtest(path, horizons=[5])
+    expected = alone.summary()
+    monkeypatch.setattr("tickwise.studies.threads.LONG", 0)
+    monkeypatch.setattr("tickwise.studies.backtest.recording.LONG", 0)
+    monkeypatch.setattr("tickwise.files.delimited._BLOCK", 2**16)
+    shared = backtest(path, horizons=[5])
+    assert shared.summary() == expected
+    assert shared.forecasts.equals(alone.forecasts)
