@@ -9,7 +9,7 @@ from ..detail.structs import AFTER_JUMP, IN_FILLER
 from ..inputs.changes import change_between, value_after
 from ..inputs.seasons import weekday
 from ..numeric.batch import BEFORE_BREAK, MAX_SCALED, RESTARTS, SURGES, UNDOES, Batch
-from ..numeric.jit import kernel, layout, record
+from ..numeric.jit import kernel, layout, record, separate_kernel
 from ..numeric.types import Floats, Record, Records
 from ..numeric.vectors import clip, finite
 from ..options import SIGNIFICANT, WINDOW, Options
@@ -259,7 +259,7 @@ def predict_tails(state: Ensemble) -> None:
     )
 
 
-@kernel
+@separate_kernel
 def _restart(state: Ensemble) -> None:
     """Skill and intervals that were earned on slower steps must be earned again."""
     state.latest.warmup = state.latest.steps + state.settings.warmup
@@ -270,7 +270,7 @@ def _restart(state: Ensemble) -> None:
     price_evidence.forget(state.price_evidence)
 
 
-@kernel
+@separate_kernel
 def _surge(state: Ensemble) -> None:
     """A peg's small moves revert, and have a shape of their own. None of that outlives it."""
     state.settings.surged, state.held.error, state.held.weight = state.latest.steps, 0.0, 0.0

@@ -5,7 +5,9 @@ calls deep would be optimised and assembled six times, and only the last result 
 Here a kernel stays as LLVM's IR, and an entry links its kernels and optimises them once.
 """
 
+from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,9 +16,37 @@ from llvmlite import ir
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
-from numba.core.compiler_machinery import PassManager
+from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.ir import Assign
+from numba.core.lowering import Lower
 
 from . import compiling
+
+
+class _Lower(Lower):  # type: ignore[misc]
+    def _find_singly_assigned_variable(self) -> None:
+        """Numba keeps these out of memory. Add the first block's, which every use comes after.
+
+        Or LLVM would take an argument such as `Batch` apart at each use, into a hundred loads.
+        """
+        super()._find_singly_assigned_variable()
+        assigned = {
+            label: [each.target.name for each in block.find_insts(Assign)]
+            for label, block in self.blocks.items()
+        }
+        counts = Counter(chain.from_iterable(assigned.values()))
+        self._singly_assigned_vars |= {
+            name for name in assigned[min(assigned)] if counts[name] == 1
+        }
+
+    def delvar(self, name: str) -> None:
+        """Nothing is counted or freed."""
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name, lowering_class = "kernel_lowering", _Lower
+
 
 # The rest of numba's passes serve closures, `with`, array expressions and literal unrolling.
 _PASSES = (
@@ -29,7 +59,7 @@ _PASSES = (
     typed_passes.PreLowerStripPhis,
     typed_passes.IRLegalization,
     typed_passes.AnnotateTypes,
-    typed_passes.NativeLowering,
+    _Lowering,
     typed_passes.NoPythonBackend,
 )
 
@@ -54,6 +84,7 @@ class _Code(JITCodeLibrary):  # type: ignore[misc]
         """Only enough to take the tuples apart, so that there is less to inline."""
         module.data_layout = self._codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
+        passes.add_dead_code_elimination_pass()
         passes.add_sroa_pass()
         passes.add_instruction_combine_pass()
         passes.add_simplify_cfg_pass()
@@ -70,6 +101,17 @@ class _KernelCode(_Code):
 
     def finalize(self) -> None:
         self._finalized = True
+
+
+class _SeparateCode(_KernelCode):
+    def add_ir_module(self, module: ir.Module) -> None:
+        # Not by numba's option: with other options, it would compile `max` and its kin again.
+        for function in module.functions:
+            if function.blocks and "alwaysinline" in function.attributes:
+                function.attributes.remove("alwaysinline")
+                function.attributes.add("noinline")
+                function.attributes.add("cold")
+        super().add_ir_module(module)
 
 
 class _EntryCode(_Code):
@@ -119,6 +161,10 @@ class KernelCompiler(CompilerBase):  # type: ignore[misc]
         self.state.library = self._code(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class SeparateCompiler(KernelCompiler):
+    _code = _SeparateCode
 
 
 class EntryCompiler(KernelCompiler):

@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 
 from .cache_files import CheckedCache
 from .cache_folders import cache_folder
-from .compiler import EntryCompiler, KernelCompiler
+from .compiler import EntryCompiler, KernelCompiler, SeparateCompiler
 from .types import Record
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -65,6 +65,14 @@ OPTIONS: dict[str, Any] = {
 def kernel(function: _Function) -> _Function:
     """A function that is compiled into the entries that call it. From Python it runs as Python."""
     return cast(_Function, register_jitable(**OPTIONS, pipeline_class=KernelCompiler)(function))
+
+
+def separate_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but called and not inlined: for a large one that most steps do not reach.
+
+    The time to optimise a function grows faster than its size, so this shortens the first start.
+    """
+    return cast(_Function, register_jitable(**OPTIONS, pipeline_class=SeparateCompiler)(function))
 
 
 def exact_kernel(function: _Function) -> _Function:

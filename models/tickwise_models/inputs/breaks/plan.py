@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numeric.batch import AFTER_BREAK, RESTARTS
-from ...numeric.jit import kernel, layout, record
+from ...numeric.jit import kernel, layout, record, separate_kernel
 from ...numeric.types import Ints, Record, Records
 from ..times import DAY, HOUR, QUARTER
 from . import closes, exchange, rhythm, sizes, spacing, timetable
@@ -94,7 +94,7 @@ def _learn_gap(breaks: Breaks, step: Record, gap: float) -> None:
         _change_pace(breaks, step, was_daily, was)
 
 
-@kernel
+@separate_kernel
 def _change_pace(breaks: Breaks, step: Record, was_daily: bool, old_bar: float) -> None:
     """The day's last step comes at another time, and days have other breaks than bars."""
     bar = breaks.spacing.bar
@@ -108,7 +108,7 @@ def _change_pace(breaks: Breaks, step: Record, was_daily: bool, old_bar: float) 
         timetable.fit_to_bars(breaks.timetable, step.time + step.zone_offset, int(bar))
 
 
-@kernel
+@separate_kernel
 def _learn(breaks: Breaks, step: Record, final: float, periods: Ints) -> tuple[int, float]:
     status, first, pace = breaks.status, breaks.ahead[0], breaks.spacing
     start, end, length = status.time, step.time, float(step.time - status.time)
@@ -129,7 +129,7 @@ def _learn(breaks: Breaks, step: Record, final: float, periods: Ints) -> tuple[i
     return NOTHING, length
 
 
-@kernel
+@separate_kernel
 def _review(breaks: Breaks, step: Record, periods: Ints) -> None:
     """A close that has not come is looked for at each quarter of an hour, for an hour."""
     status, first = breaks.status, breaks.ahead[0]
@@ -165,14 +165,14 @@ def _overtaken(breaks: Breaks) -> int:
     return int(min(time, first.end - 1) if first.habit == exchange.SHORT else time)
 
 
-@kernel
+@separate_kernel
 def _set_review(breaks: Breaks, step: Record) -> None:
     local = timetable.pass_to(breaks.timetable, step.time + step.zone_offset, breaks.spacing)
     until = step.time + DAY if local == NEVER else local - step.zone_offset
     breaks.status.until = min(until, _last_moment(breaks)) if breaks.status.count else until
 
 
-@kernel
+@separate_kernel
 def _plan(breaks: Breaks, step: Record, periods: Ints) -> None:
     status, since, offset = breaks.status, step.time, step.zone_offset
     timetable.pass_to(breaks.timetable, since + offset, breaks.spacing)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import kernel, layout
+from ...numeric.jit import kernel, layout, separate_kernel
 from ...numeric.types import Floats, Ints, Record, Records
 from ...numeric.vectors import fill
 from ..seasons import weekday
@@ -76,7 +76,7 @@ def _note(table: Timetable, k: int, has_closed: bool) -> None:
     habit.is_used = habit.failed < 2
 
 
-@kernel
+@separate_kernel
 def pass_to(table: Timetable, now: int, spacing: Record) -> int:
     """Note the breaks that have not come by now. Return when the next will have failed to."""
     reach, soonest = int(closes.reach(spacing)), NEVER

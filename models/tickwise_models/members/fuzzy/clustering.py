@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ...numeric.jit import kernel, layout, record
+from ...numeric.jit import kernel, layout, record, separate_kernel
 from ...numeric.types import Floats, Ints, Record, Records
 from ...numeric.vectors import fill
 from . import ellipsoids, regime
@@ -123,7 +123,7 @@ def learn(state: Clustering, point: Floats, time: int) -> tuple[int, int]:
     return -1, -1
 
 
-@kernel
+@separate_kernel
 def learn_shift(state: Clustering, point: Floats, since: int) -> tuple[int, int]:
     """Like `learn`, for a point at a level that the series is known to have had since then.
 
@@ -187,7 +187,7 @@ def _is_apart(state: Clustering, shape: int) -> bool:
     return True
 
 
-@kernel
+@separate_kernel
 def _start_cluster(state: Clustering, point: Floats) -> tuple[int, int]:
     """Make a cluster of the run of anomalies."""
     status, elder, k = state.status, state.status.nearest, _free_place(state)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numeric.jit import kernel, layout, record
+from ...numeric.jit import kernel, layout, record, separate_kernel
 from ...numeric.types import Floats, Record, Records
 from ...numeric.vectors import copy, fill
 
@@ -97,7 +97,7 @@ def pool(shapes: Ellipsoids, k: int, other: int) -> None:
     reshape(shapes, k)
 
 
-@kernel
+@separate_kernel
 def reshape(shapes: Ellipsoids, k: int) -> None:
     """Find the axes of an ellipsoid, and its variance along each."""
     totals, matrix, variances = shapes.totals[k], shapes.scratch.matrix, shapes.variances[k]

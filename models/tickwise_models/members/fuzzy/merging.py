@@ -11,7 +11,7 @@ import numpy as np
 from ...detail.structs import TREND_NOISE, VOLATILITY_NOISE
 from ...detail.words import HIGHEST, NAMED_TRENDS
 from ...numeric import words
-from ...numeric.jit import kernel, layout, record
+from ...numeric.jit import kernel, layout, record, separate_kernel
 from ...numeric.types import Floats, Ints, Record
 from ...numeric.vectors import push
 from . import ellipsoids, regime
@@ -42,7 +42,7 @@ def is_due(names: Names) -> bool:
     return bool(names.status.steps % _EVERY == 1)
 
 
-@kernel
+@separate_kernel
 def name(names: Names, state: Clustering) -> None:
     count, centres, places = state.status.count, state.shapes.mean, names.scratch
     total = support = 0.0
@@ -57,7 +57,7 @@ def name(names: Names, state: Clustering) -> None:
     words.name_rules(places[:count], names.words, names.status.levels != 0)
 
 
-@kernel
+@separate_kernel
 def find_pair(names: Names, state: Clustering) -> tuple[int, int]:
     """The index of a cluster that should take in another, and the other's; or -1.
 
@@ -82,7 +82,7 @@ def _are_alike(names: Names, state: Clustering, k: int, j: int) -> bool:
     return is_bounded and words.read_alike(names.words[k], names.words[j])
 
 
-@kernel
+@separate_kernel
 def merge(state: Clustering, k: int, other: int) -> None:
     kept, gone = state.clusters[k], state.clusters[other]
     ellipsoids.pool(state.shapes, k, other)
