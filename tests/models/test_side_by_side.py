@@ -94,6 +94,24 @@ except CancelledError:
         assert lines_of(running) == ["begun", NOTICE, "False False 0"]
 
 
+def test_with_no_folder_for_a_cache_it_compiles_here_and_can_still_be_stopped(tmp_path):
+    code = """
+from concurrent.futures import CancelledError
+stop = threading.Event()
+compiling.Compiling(lambda notice: stop.set())
+try:
+    compile_for(calls, stop)
+except CancelledError:
+    finish()
+"""
+    planned = program(tmp_path, code)
+    (tmp_path / "cache").touch()
+    (tmp_path / f"tickwise-kernels-{os.getuid()}").touch()
+    planned.env["TMPDIR"] = str(tmp_path)
+    with planned as running:
+        assert lines_of(running)[-1] == "compiled here: judge running_maxima running_maxima"
+
+
 def test_its_processes_end_when_a_program_is_killed(tmp_path):
     code = "compile_for([*calls, threading.Event().wait])"
     with program(tmp_path, code) as running:

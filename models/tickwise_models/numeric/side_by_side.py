@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from queue import SimpleQueue
 from types import FunctionType, ModuleType
 from typing import TypeAlias
@@ -39,9 +40,12 @@ def compile_for(calls: Iterable[Call], stop: threading.Event | None = None) -> N
     The calls must not depend on each other. One that meets an entry that is not compiled yet is
     broken off, and made again later, on another thread.
     """
+    stop = stop or threading.Event()
     jobs: list[_Job] = []
     processes: list[CompileProcess] = []
     with ExitStack() as stack:
+        # With no folder for a cache, each call compiles at once, on this thread.
+        stack.callback(compiling.on_kernel.reset, compiling.on_kernel.set(partial(_check, stop)))
         for call in calls:
             if missing := _first_missing(call):
                 if not jobs:
@@ -51,7 +55,7 @@ def compile_for(calls: Iterable[Call], stop: threading.Event | None = None) -> N
                 jobs.append(_Job(call, missing, len(_reached(missing.function, set()))))
         if jobs:
             stack.callback(compiling.report, None)
-            _run(sorted(jobs, key=lambda job: -job.size), processes, stop or threading.Event())
+            _run(sorted(jobs, key=lambda job: -job.size), processes, stop)
 
 
 def _run(jobs: list[_Job], processes: list[CompileProcess], stop: threading.Event) -> None:
@@ -62,8 +66,7 @@ def _run(jobs: list[_Job], processes: list[CompileProcess], stop: threading.Even
 
     def finish(job: _Job) -> None:
         def on_kernel() -> None:
-            if is_over.is_set():
-                raise CancelledError
+            _check(is_over)
             job.done = min(job.done + 1, job.size - 1)
 
         compiling.on_kernel.set(on_kernel)
@@ -84,8 +87,7 @@ def _run(jobs: list[_Job], processes: list[CompileProcess], stop: threading.Even
         try:
             left = {threads.submit(finish, job) for job in jobs}
             while left:
-                if stop.is_set():
-                    raise CancelledError
+                _check(stop)
                 finished, left = wait(left, _REPORT_SECONDS)
                 for future in finished:
                     future.result()
@@ -95,6 +97,11 @@ def _run(jobs: list[_Job], processes: list[CompileProcess], stop: threading.Even
             threads.shutdown(wait=False, cancel_futures=True)
             for process in processes:
                 process.kill()
+
+
+def _check(stop: threading.Event) -> None:
+    if stop.is_set():
+        raise CancelledError
 
 
 def _first_missing(call: Call) -> NotCached | None:

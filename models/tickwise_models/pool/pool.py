@@ -155,7 +155,7 @@ class Pool:
                 except Exception as error:
                     failures[index] = error
 
-        prepare = partial(self._prepare, batch, given)
+        prepare: Stage = partial(self._prepare, batch, given)
         stages = [prepare, *self._members(batch), *[refit] * bool(refitters), *self._servers(batch)]
         run_stages(stages, runs, can_cut=not refitters)
         _remember(self._first["latest"], runs, batch)
@@ -170,7 +170,7 @@ class Pool:
     def empty_calls(self) -> list[Callable[[], object]]:
         """A call of each entry that `learn` uses, on no series at all."""
         runs, batch = np.empty(0, RUN), self.new_batch((), (), ())
-        prepare = partial(self._prepare, batch, np.empty((0, self.given)))
+        prepare: Stage = partial(self._prepare, batch, np.empty((0, self.given)))
         stages = [prepare, *self._members(batch), *self._servers(batch)]
         remember = partial(_remember, self._first["latest"], runs, batch)
         return [*(partial(stage, runs) for stage in stages), remember]
