@@ -86,7 +86,8 @@ def test_a_plain_file_needs_neither_pandas_nor_numbas_compiler(tmp_path):
     """Each would take a tenth of the time of a million rows."""
     warm_up()
     code = (
-        "import atexit, sys; from tickwise.cli import main; heavy = {'pandas', 'numba.np.arraymath'};"
+        "import atexit, sys; from tickwise.cli import main;"
+        "heavy = {'pandas', 'numba.np.arraymath'};"
         "atexit.register(lambda: print(heavy & sys.modules.keys())); main()"
     )
     path = write_csv(tmp_path / "A.csv", predictable(300))

@@ -22,6 +22,8 @@ from numba.core.lowering import Lower
 
 from . import compiling
 
+_ENVIRONMENT = "_ZN08NumbaEnv"  # how the name of each begins
+
 
 class _Lower(Lower):  # type: ignore[misc]
     def _find_singly_assigned_variable(self) -> None:
@@ -118,6 +120,7 @@ class _EntryCode(_Code):
     def finalize(self) -> None:
         module, called = self._final_module, _called_by(self, {})
         own = {function.name for function in module.functions if not function.is_declaration}
+        self._own_variables = {variable.name for variable in module.global_variables}
         for code in called:
             if isinstance(code, _KernelCode):
                 module.link_in(code._final_module, preserve=True)
@@ -129,6 +132,10 @@ class _EntryCode(_Code):
 
     def _optimize_final_module(self) -> None:
         """Numba's own would first look for reference counting, of which there is none."""
+        for variable in self._final_module.global_variables:
+            # To load a kernel's unused environment, numba would import its module.
+            if variable.name.startswith(_ENVIRONMENT) and variable.name not in self._own_variables:
+                variable.linkage = "internal"
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         tuning.loop_interleaving = False  # like unrolling, it is for long loops

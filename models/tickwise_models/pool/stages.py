@@ -1,5 +1,6 @@
 """Runs the stages of learning, one after another or as a pipeline of two threads."""
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias
@@ -15,25 +16,56 @@ _PIECE = 1024  # steps
 
 
 def run_stages(stages: Sequence[Stage], runs: Records, *, can_cut: bool) -> None:
-    """Where history is being learned, a thread takes the first half of the stages.
-
-    It works on later steps than the caller does, since two cores that write to neighbouring
-    numbers slow each other down.
-    """
+    """Where history is being learned, a second thread shares the work."""
     if not (can_cut and len(runs) and runs["stop"][-1] >= _LONG_RUN * len(runs)):
-        _run_all(stages, runs)
+        for stage in stages:
+            stage(runs)
         return
-    pieces, half = _pieces(runs), len(stages) // 2
+    pipeline = _Pipeline(stages, _pieces(runs))
     with ThreadPoolExecutor(1) as thread:
-        begun = [thread.submit(_run_all, stages[:half], piece) for piece in pieces]
-        for future, piece in zip(begun, pieces, strict=True):
-            future.result()
-            _run_all(stages[half:], piece)
+        helping = thread.submit(pipeline.work)
+        pipeline.work()
+        helping.result()
 
 
-def _run_all(stages: Sequence[Stage], runs: Records) -> None:
-    for stage in stages:
-        stage(runs)
+class _Pipeline:
+    """Each stage takes the pieces in order, after the stage before it, on any thread that is free.
+
+    So two threads never have the same piece: cores that write to neighbouring numbers slow each
+    other down.
+    """
+
+    def __init__(self, stages: Sequence[Stage], pieces: list[Records]) -> None:
+        self._stages, self._pieces = stages, pieces
+        self._done = [0] * len(stages)  # pieces
+        self._busy: set[int] = set()
+        self._changed, self._is_over = threading.Condition(), False
+
+    def work(self) -> None:
+        """Until all is done, or the other thread has failed."""
+        try:
+            while (stage := self._take()) is not None:
+                self._stages[stage](self._pieces[self._done[stage]])
+                with self._changed:
+                    self._done[stage] += 1
+                    self._busy.remove(stage)
+                    self._changed.notify()
+        finally:
+            with self._changed:
+                self._is_over = True
+                self._changed.notify()
+
+    def _take(self) -> int | None:
+        """The last stage that can go on, whose piece is the likeliest to be in the cache."""
+        with self._changed:
+            while not self._is_over and self._done[-1] < len(self._pieces):
+                for stage in reversed(range(len(self._stages))):
+                    ready = self._done[stage - 1] if stage else len(self._pieces)
+                    if stage not in self._busy and self._done[stage] < ready:
+                        self._busy.add(stage)
+                        return stage
+                self._changed.wait()
+        return None
 
 
 def _pieces(runs: Records) -> list[Records]:

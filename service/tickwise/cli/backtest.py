@@ -1,12 +1,14 @@
 """`backtest`."""
 
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .memory import kept_for_good, reuse_memory
+from .importing import importing_meanwhile
+from .memory import reuse_memory
 from .options import (
     Align,
     All,
@@ -66,11 +68,7 @@ def backtest(
         check_output(path, source)
 
     reuse_memory()
-    with kept_for_good():
-        from ..core.config import Config, load_config
-        from ..studies.backtest.ablation.words import NOTHING
-        from ..studies.backtest.run import run_backtest
-        from .backtest_summary import print_summary
+    from ..core.config import Config, load_config
 
     settings = load_config(config) if config else Config()
     names = models and models.replace(" ", "").split(",")
@@ -88,8 +86,14 @@ def backtest(
             results = run_backtests(*given, advance, latency=latency, until=until, ablate=ablate)
         show_backtests(results, forecasts, report, as_json)
         return
-    series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
-    drivers = files.drivers(driver)
+    import_module("tickwise.files")  # first, so that reading begins at once
+    with importing_meanwhile("tickwise.studies.backtest.run"):
+        series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
+        drivers = files.drivers(driver)
+    from ..studies.backtest.ablation.words import NOTHING
+    from ..studies.backtest.run import run_backtest
+    from .backtest_summary import print_summary
+
     unmatched = settings.unmatched_notices(series.symbol, (each.symbol for each in drivers))
     settings = settings.with_given(series.symbol, **flags)
     notice_compiling()

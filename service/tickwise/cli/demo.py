@@ -1,6 +1,5 @@
 """`demo`."""
 
-import asyncio
 import tempfile
 import threading
 from contextlib import ExitStack
@@ -44,6 +43,8 @@ def demo(
     key: Key = None,
 ) -> None:
     """Serve forecasts of real history, replayed as if it were live."""
+    import asyncio
+
     from ..core.environment import Environment
     from ..demo.data import demo_config
     from ..demo.player import Player

@@ -1,13 +1,10 @@
-"""Keeps Python's cycle collector, and the C library's allocator, out of a backtest's way."""
+"""Keeps the C library's allocator out of a backtest's way."""
 
 import ctypes
-import gc
 import os
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # options of glibc's mallopt
 
 
 def reuse_memory() -> None:
@@ -19,14 +16,4 @@ def reuse_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 32 * 2**20)  # the most that it allows
         mallopt(_TRIM_THRESHOLD, 256 * 2**20)
-
-
-@contextmanager
-def kept_for_good() -> Iterator[None]:
-    """For imports, whose many objects the collector would walk in vain."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+        mallopt(_ARENA_MAX, 1)  # so that a thread can use what another has freed

@@ -55,7 +55,7 @@ class Files:
     ) -> "Panel":
         """Every series of the main files. One that is given twice is read once."""
         from ..files import Hints, PanelReader, name_of
-        from ..files.download import file_name, is_url, shown
+        from ..files.urls import file_name, is_url, shown
 
         reader = PanelReader(Hints(**self._main_hints(drivers)), inputs_of)
         distinct = {_identity(source): source for source in sources}
@@ -115,7 +115,7 @@ class Files:
 
 
 def _identity(source: Path | str) -> str:
-    from ..files.download import is_url
+    from ..files.urls import is_url
 
     return str(source) if is_url(source) else os.path.realpath(source)
 
@@ -123,12 +123,13 @@ def _identity(source: Path | str) -> str:
 @contextmanager
 def _local(source: Path | str) -> Iterator[Path]:
     """The file itself, or a download of it that errors call by its URL."""
-    from ..files.download import download, file_name, is_url, shown
+    from ..files.urls import file_name, is_url, shown
 
     if not is_url(source):
         yield Path(source)
         return
     from ..core.environment import load_environment
+    from ..files.download import download
 
     url, limits = str(source), load_environment()
     with tempfile.TemporaryDirectory() as folder:

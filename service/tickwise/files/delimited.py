@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import TextIO
 
 import pyarrow as pa
@@ -43,6 +44,8 @@ def read_delimited(open_text: Callable[[], TextIO]) -> Table:
     if any(layout.labels) and not layout.labels[-1] and filled_width(first) == width:
         _place_short_header(table, first)
 
+    parse = lru_cache(maxsize=1)(_parse)  # the first block is looked at several times
+
     def chunks() -> Iterator[Chunk]:
         with open_text() as file:
             for _ in range(skipped):
@@ -53,7 +56,7 @@ def read_delimited(open_text: Callable[[], TextIO]) -> Table:
                     block = _without_cut_line(block, delimiter, len(first), table)
                 lines = range(row, row + block.count("\n") + (not block.endswith("\n")))
                 if block:
-                    yield Chunk(row, _parse(block, delimiter, len(first), width, lines))
+                    yield Chunk(row, list(parse(block, delimiter, len(first), width, lines)))
                 row = lines.stop
 
     return table

@@ -1,13 +1,11 @@
 """Fetches a file over HTTP, within limits of size and time."""
 
 import asyncio
-import re
 from contextlib import AsyncExitStack
 from http.cookiejar import CookieJar
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import unquote
 
 from tickwise_client.proxies import is_this_machine
 
@@ -18,20 +16,6 @@ if TYPE_CHECKING:
 
 _MIB = 2**20
 _MOST_REDIRECTS = 20
-
-
-def is_url(source: object) -> bool:
-    return isinstance(source, str) and bool(re.match(r"https?://", source, re.IGNORECASE))
-
-
-def shown(url: str) -> str:
-    """Without its login and its query, where keys go."""
-    return re.sub(r"(?<=://)[^/]*@|[?#].*", "", url)
-
-
-def file_name(url: str) -> str:
-    name = unquote(shown(url).rpartition("/")[2])
-    return re.sub(r"[^\w=^.+-]", "_", name)[-100:].strip(".") or "download"
 
 
 def download(url: str, path: Path, most_bytes: int, seconds: float) -> None:

@@ -100,14 +100,15 @@ class Backtest:
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
         scores["has_skill"] &= not self._trace.doubts
-        risk, quantiles = deepcopy(self._risk)
+        finding = [lambda: deepcopy(self._risk), lambda: self._verdict]
+        (risk, quantiles), verdict = on_threads(len(self._trace.steps), finding)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
             "time": format_time(detail.time),
             "regime_name": detail.regime_name,
             **scores,
-            "verdict": self._verdict._asdict(),
+            "verdict": verdict._asdict(),
             "rejected": self._refused,
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
