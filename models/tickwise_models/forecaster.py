@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,8 @@ from .inputs import seasons
 from .inputs.breaks import plan
 from .inputs.registry import QUOTES, Inputs
 from .numeric.batch import Batch, Finding
+from .numeric.cache_files import NotCached, cached_only
+from .numeric.cache_folders import cache_root
 from .numeric.columns import running_maxima
 from .numeric.side_by_side import Call, compile_for
 from .numeric.state import Arrays, copy_arrays, copy_widened, is_saved
@@ -236,6 +239,15 @@ def warm_up(options: Options = _DEFAULTS, stop: threading.Event | None = None) -
     if needs not in _warm:
         compile_for(_first_calls(needs), stop)
         _warm.add(needs)
+
+
+def load_compiled() -> None:
+    """Load the default models' kernels, as far as the cache has them."""
+    if cache_root() is None:
+        return
+    with suppress(NotCached), cached_only():
+        for call in _first_calls(_DEFAULTS):
+            call()
 
 
 def _first_calls(options: Options) -> Iterator[Call]:

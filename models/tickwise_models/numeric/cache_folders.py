@@ -26,7 +26,7 @@ def cache_folder(module: str) -> Path | None:
     for _, reached in sorted(_modules_used(module, {}).items()):
         constants = {k: v for k, v in vars(reached).items() if isinstance(v, int | float)}
         digest.update(Path(str(reached.__file__)).read_bytes() + repr(constants).encode())
-    folder = _cache_root()
+    folder = cache_root()
     return folder and folder / f"{module.rpartition('.')[2]}-{digest.hexdigest()[:16]}"
 
 
@@ -41,7 +41,7 @@ def _modules_used(name: str, found: dict[str, ModuleType]) -> dict[str, ModuleTy
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """With a read-only home, as in many containers, a private temporary folder serves."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "tickwise"))

@@ -30,7 +30,7 @@ _LIBRARY = __name__.partition(".")[0]
 class _Job:
     call: Call
     missing: NotCached
-    size: int  # in kernels
+    size: int  # its kernels, and half as many again for the time that linking them takes
     done: int = 0
 
 
@@ -52,7 +52,8 @@ def compile_for(calls: Iterable[Call], stop: threading.Event | None = None) -> N
                     stack.enter_context(compiling.under_way())
                 if len(processes) < min(_cores(), _MOST_PROCESSES):
                     processes.append(stack.enter_context(closing(CompileProcess())))
-                jobs.append(_Job(call, missing, len(_reached(missing.function, set()))))
+                kernels = len(_reached(missing.function, set()))
+                jobs.append(_Job(call, missing, kernels + kernels // 2))
         if jobs:
             stack.callback(compiling.report, None)
             _run(sorted(jobs, key=lambda job: -job.size), processes, stop)

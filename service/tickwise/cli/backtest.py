@@ -1,13 +1,12 @@
 """`backtest`."""
 
-from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .importing import importing_meanwhile
+from .loading import loading_meanwhile
 from .memory import reuse_memory
 from .options import (
     Align,
@@ -86,8 +85,7 @@ def backtest(
             results = run_backtests(*given, advance, latency=latency, until=until, ablate=ablate)
         show_backtests(results, forecasts, report, as_json)
         return
-    import_module("tickwise.files")  # first, so that reading begins at once
-    with importing_meanwhile("tickwise.studies.backtest.run"):
+    with loading_meanwhile():
         series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
         drivers = files.drivers(driver)
     from ..studies.backtest.ablation.words import NOTHING
@@ -113,4 +111,4 @@ def backtest(
     if as_json:
         print_json(result.summary())
     else:
-        print_summary(result.summary())
+        print_summary(result._summary())

@@ -88,11 +88,17 @@ class Backtest:
         finding = [partial(outcomes_of, trace, name) for name in aims.values()]
         states, *found = on_threads(len(trace.steps), [partial(states_of, trace), *finding])
         outcomes = dict(zip(aims, found, strict=True))
-        tests = {name: describe_quantiles(each) for name, each in outcomes.items()}
-        return describe_risk(trace, outcomes, states), tests
+        testing = [partial(describe_quantiles, each) for each in found]
+        checking = partial(describe_risk, trace, outcomes, states)
+        risk, *tests = on_threads(len(trace.steps), [checking, *testing])
+        return risk, dict(zip(aims, tests, strict=True))
 
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
+        return self._summary(self._events)
+
+    def _summary(self, events: Sequence[Event] = ()) -> dict[str, Any]:
+        """The terminal shows no events, and a long history has thousands."""
         snapshot = self._trace.snapshot
         scores = describe_scores(snapshot)
         del scores["generation"], scores["horizon"]
@@ -112,7 +118,7 @@ class Backtest:
             "rejected": self._refused,
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
-            "events": [describe_event(event) for event in self._events],
+            "events": [describe_event(event) for event in events],
             "quantiles": quantiles["next"],
             "risk": risk,
             "interval_note": stillness_note(self._trace),
