@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
+from support.books import quotes
 from support.processes import error_line, tickwise
 from support.series import changes, predictable, write_csv
 from tickwise import backtest
@@ -106,3 +107,15 @@ def test_the_threads_of_a_long_history_change_no_result(tmp_path, monkeypatch):
     shared = backtest(path, horizons=[5])
     assert shared.summary() == expected
     assert shared.forecasts.equals(alone.forecasts)
+
+
+def test_the_summary_is_the_same_whether_or_not_the_forecasts_are_kept(tmp_path):
+    path = tmp_path / "A.jsonl"
+    path.write_text("".join(json.dumps(quote) + "\n" for quote in quotes(3000, 0)))
+    flags = "--json", "--horizon=5", "--horizon=1s", "--fee=0.0001", "--latency=5ms"
+    alone, kept = (
+        json.loads(tickwise("backtest", path, *flags, *more).stdout)
+        for more in ((), ("--forecasts", tmp_path / "out.csv"))
+    )
+    assert alone["trading"]
+    assert alone == kept

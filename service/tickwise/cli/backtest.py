@@ -97,7 +97,14 @@ def backtest(
     notice_compiling()
     with progress_bar("Backtesting", 1) as advance:
         result = run_backtest(
-            series, drivers, settings, advance, latency=latency, until=until, ablate=ablate
+            series,
+            drivers,
+            settings,
+            advance,
+            latency=latency,
+            until=until,
+            ablate=ablate,
+            summary_only=not (forecasts or report),
         )
     result.notices.extend(unmatched)
     for line in result.notices:

@@ -38,15 +38,24 @@ _KEPT = np.dtype(
     ]
 )
 
+_FOR_SUMMARY = (
+    *("time", "zone_offset", "value", "change", "deviation", "forecast", "lower", "upper"),
+    *("has_skill", "caution", "marks", "regime_code"),
+)
+
 
 def record(
-    replay: Replay, run: Iterable[Learned], series: Series, settings: StreamSettings
+    replay: Replay,
+    run: Iterable[Learned],
+    series: Series,
+    settings: StreamSettings,
+    summary_only: bool = False,
 ) -> Trace:
-    """Follow a run of that replay to its end."""
+    """Follow a run of that replay to its end. A summary alone needs half the memory."""
     recording, copying = None, None
     with ThreadPoolExecutor(1) as thread:  # it copies one batch while the next is learned
         for learned in run:
-            recording = recording or _Recording(learned.batch, series.count)
+            recording = recording or _Recording(learned.batch, series.count, summary_only)
             if series.count < LONG:
                 recording.add(learned.batch)
                 continue
@@ -66,11 +75,13 @@ def record(
 class _Recording:
     """It is filled in place: a stream has no more steps than `most`, and pieces would be copied."""
 
-    def __init__(self, like: Batch, most: int) -> None:
-        self._steps, self._count = np.empty(most, _KEPT), 0
-        self._coordinates = np.empty((most, like.rule_coordinates.shape[1]))
-        self._forecasts = np.empty((len(like.forecasts), most))
-        self._weights = np.empty((len(like.weights), most))
+    def __init__(self, like: Batch, most: int, summary_only: bool) -> None:
+        self._names = list(_FOR_SUMMARY if summary_only else _KEPT.names or ())
+        self._steps, self._count = np.empty(most, [(name, _KEPT[name]) for name in self._names]), 0
+        of_models = 0 if summary_only else most
+        self._coordinates = np.empty((of_models, like.rule_coordinates.shape[1]))
+        self._forecasts = np.empty((len(like.forecasts), of_models))
+        self._weights = np.empty((len(like.weights), of_models))
         self._horizons = np.empty((len(like.horizons), most), like.horizons.dtype)
         self._quantiles = np.empty((*like.quantiles.shape[:2], most), np.float32)
         self._shortfalls = np.empty_like(self._quantiles)
@@ -79,9 +90,11 @@ class _Recording:
     def add(self, batch: Batch) -> None:
         rows = slice(self._count, self._count + len(batch.steps))
         self._count = rows.stop
-        self._steps[rows] = batch.steps[list(_KEPT.names or ())]
-        self._coordinates[rows], self._horizons[:, rows] = batch.rule_coordinates, batch.horizons
-        self._forecasts[:, rows], self._weights[:, rows] = batch.forecasts, batch.weights
+        self._steps[rows] = batch.steps[self._names]
+        self._horizons[:, rows] = batch.horizons
+        if len(self._coordinates):
+            self._coordinates[rows] = batch.rule_coordinates
+            self._forecasts[:, rows], self._weights[:, rows] = batch.forecasts, batch.weights
         self._quantiles[..., rows], self._shortfalls[..., rows] = batch.quantiles, batch.shortfalls
         if len(batch.break_even):
             if self._quotes is None:

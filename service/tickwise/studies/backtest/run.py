@@ -156,8 +156,12 @@ def run_backtest(
     latency: str | None = None,
     until: str | date | None = None,
     ablate: bool = False,
+    summary_only: bool = False,
 ) -> Backtest:
-    """`progress` is told each further share of the work that is done."""
+    """`progress` is told each further share of the work that is done.
+
+    With `summary_only`, the result cannot give its forecasts or a report.
+    """
     try:
         delay = 0 if latency in (None, "0") else parse_duration(str(latency))
     except ValueError as error:
@@ -181,7 +185,7 @@ def run_backtest(
                 rival.run(learned.batch, replay.inputs())
             yield learned
 
-    trace = record(replay, run(), series, settings)
+    trace = record(replay, run(), series, settings, summary_only and not (rivals or ablate))
     rows = trace.steps
     trace.forecasts.update({name: rival.forecasts(rows) for name, rival in rivals.items()})
     sources = [
