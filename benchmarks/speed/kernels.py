@@ -27,6 +27,7 @@ from tickwise_models.horizons import next_step
 from tickwise_models.inputs import features
 from tickwise_models.members import esn
 from tickwise_models.numeric import ridge
+from tickwise_models.numeric.compiler import EntryCompiler
 from tickwise_models.numeric.jit import OPTIONS
 from tickwise_models.options import EsnOptions, Options
 from tickwise_models.pool.pool import COMPILED, new_runs
@@ -52,7 +53,8 @@ def checks(repeats: int) -> Iterator[Row]:
         "the reservoir": (esn.advance, network, x, network.extended),
     }
     for name, (function, *arguments) in calls.items():
-        compiled = numba.njit(**OPTIONS)(function)  # afresh: cached code cannot be inspected
+        # Afresh, since cached code cannot be inspected.
+        compiled = numba.njit(**OPTIONS, pipeline_class=EntryCompiler)(function)
         compiled(*arguments)
         code = compiled.inspect_asm(compiled.signatures[0])
         packed, allocations = len(_PACKED.findall(code)), code.count("NRT_MemInfo_alloc")

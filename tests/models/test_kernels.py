@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from numba.core.errors import NumbaError
@@ -12,11 +13,13 @@ from numba.core.errors import NumbaError
 from support.answers import assert_holds
 from support.processes import tickwise_command
 from support.series import predictable, write_csv
+from tickwise_models.numeric import ridge
 from tickwise_models.numeric.blocks import BlockAllocator
 from tickwise_models.numeric.compiling import NOTICE
 from tickwise_models.numeric.jit import entry
 from tickwise_models.numeric.lanes import dot, multiply, subtract_outer
 from tickwise_models.numeric.tanh import tanh
+from tickwise_models.options import RidgeOptions
 
 
 @entry
@@ -45,6 +48,16 @@ def test_lanes_equal_numpy_and_stay_inside_their_arrays(length):
 def test_tanh_is_exact_to_rounding():
     x = np.r_[np.linspace(-30, 30, 2001), 1e-300, -1e300, np.inf]
     np.testing.assert_allclose(list(map(entry(tanh), x)), np.tanh(x), rtol=2e-15)
+
+
+def test_a_plain_jitted_function_can_call_a_kernel_that_calls_others():
+    @numba.njit
+    def fit(state, x):
+        for _ in range(500):
+            ridge.learn(state, 0, x, 3.0, 1.0)
+        return ridge.predict(state, 0, x)
+
+    assert fit(ridge.new_ridge(RidgeOptions(penalty=1e-3), 2), np.ones(2)) == pytest.approx(3, 1e-4)
 
 
 def test_a_kernel_that_allocates_does_not_compile():

@@ -104,6 +104,19 @@ class _KernelCode(_Code):
     def finalize(self) -> None:
         self._finalized = True
 
+    def _get_module_for_linking(self) -> llvm.ModuleRef:
+        """Only numba's own compiler asks, as for a plain `njit`. It needs the whole."""
+        module, called = self._final_module.clone(), _called_by(self, {})
+        for code in sorted(called, key=lambda code: not isinstance(code, _KernelCode)):
+            is_kernel = isinstance(code, _KernelCode)
+            module.link_in(
+                code._final_module if is_kernel else code._get_module_for_linking(), True
+            )
+        for function in module.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return module
+
 
 class _SeparateCode(_KernelCode):
     def add_ir_module(self, module: ir.Module) -> None:
