@@ -4,6 +4,7 @@ It is given an entry and its signature, and answers with a byte for each kernel 
 the entry. Unlike a process of `multiprocessing`, it never imports the user's program.
 """
 
+import gc
 import inspect
 import os
 import pickle
@@ -84,3 +85,5 @@ def serve() -> None:
         compiled: Any = entry(inspect.unwrap(getattr(import_module(module), name)))
         compiled.compile(signature)
         os.write(sys.stdout.fileno(), _ENTRY)
+        gc.collect()  # only between entries, and each object only once
+        gc.freeze()

@@ -21,7 +21,7 @@ from .compile_process import CompileProcess
 
 Call: TypeAlias = Callable[[], object]
 
-_MOST_PROCESSES = 3  # each takes 400 MB, and more would only wait for the largest entry
+_MOST_PROCESSES = 3  # each takes 450 MB, and more would only wait for the largest entry
 _REPORT_SECONDS = 0.1
 _LIBRARY = __name__.partition(".")[0]
 
