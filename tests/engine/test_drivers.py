@@ -2,11 +2,12 @@ import msgspec
 import numpy as np
 import pytest
 
-from support.engines import Bench
+from support.engines import NOW, Bench
 from support.series import as_ticks, predictable
-from tickwise.core.ticks import Tick
+from tickwise.core.columns import TickColumns
+from tickwise.core.tick_fields import Tick
 from tickwise.core.times import SECOND
-from tickwise.engine.drivers import CAPACITY, DriverHistory
+from tickwise.engine.drivers import CAPACITY
 from tickwise.formats.records import Copy, encode_tick
 
 
@@ -79,12 +80,15 @@ def test_only_accepted_plain_driver_ticks_are_listed_for_copying():
 
 
 def test_a_long_wait_keeps_the_queue_capped_and_its_values_fresh():
-    history = DriverHistory("D", delay=50_000)
-    for time in range(200_000):
-        history.add(time, time + 1.0, None, None)
-        assert len(history.known) <= CAPACITY
-        if time > 60_000:
-            assert 0 <= time - 50_000 - (history.value_at(time) - 1) < 100
+    engine = Bench(streams={"A": {"drivers": ["D"]}, "D": {"delay": "50000s"}}).engine
+    for start in range(0, 200_000, 250):
+        times = np.r_[start : start + 250, start + 249]
+        engine.take(
+            TickColumns.bare(["D"] * 250 + ["A"], times * SECOND, times + 1.0), NOW * SECOND
+        )
+        assert len(engine.drivers["D"].rows) <= CAPACITY
+        if start > 60_000:
+            assert 0 <= times[-1] - 50_000 - (engine.streams["A"].readings[0].value - 1) < 100
 
 
 def test_altering_a_driver_after_a_step_leaves_that_step_alone():

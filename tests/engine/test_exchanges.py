@@ -240,7 +240,7 @@ def test_batches_and_restarts_change_nothing_across_a_new_schedule():
     learned = whole.steps("A")["time"]
     assert list(learned[: len(days)]) == list(days.as_unit("ns").asi8)
     assert parse_time("2018-11-27") // DAY not in learned // DAY
-    assert pieces.engine.drivers["A"].times == list(learned)
+    assert pieces.engine.drivers["A"].rows["time"].tolist() == list(learned)
 
 
 def test_a_schedule_that_ends_sooner_or_is_damaged_or_unused_is_not_taken():

@@ -7,8 +7,9 @@ import pytest
 import tickwise
 from support.engines import NOW, Bench
 from support.series import START, as_ticks, predictable
-from tickwise.api.batches import in_time_order
-from tickwise.core.ticks import Tick, parse_tick
+from tickwise.api.batches import read_batch
+from tickwise.core.tick_fields import Tick
+from tickwise.core.ticks import parse_tick
 from tickwise.core.times import SECOND
 from tickwise.formats.records import encode_tick
 
@@ -107,5 +108,5 @@ def test_an_optional_field_that_does_not_parse_is_left_out_and_counted(junk):
     [([3, 2, 2, 1], [3, 2, 1, 0]), ([2, 1, 1, 3], [1, 2, 0, 3]), ([1, None, 2, 9], [0, 2, 1, 3])],
 )
 def test_a_post_is_put_in_time_order(times, order):
-    ticks = [Tick("A", time, number) for number, time in enumerate(times)]
-    assert [tick.value for tick in in_time_order(ticks, now=5)] == order
+    body = b"\n".join(encode_tick(Tick("A", time, number)) for number, time in enumerate(times))
+    assert [parse_tick(tick).value for _, tick in read_batch(body, 10, now=5)[1]] == order

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tickwise.core.ticks import Tick, parse_tick
+from tickwise.core.tick_fields import Tick
+from tickwise.core.ticks import parse_tick
 from tickwise.core.times import EARLIEST, LATEST, SECOND, format_time, parse_time
 from tickwise.errors import BadTick
 from tickwise.formats.records import encode_tick

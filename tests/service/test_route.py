@@ -18,7 +18,7 @@ from support.processes import (
 from support.series import START, predictable, write_csv
 from support.service import config_file, router, serve
 from tickwise.core.config import Config, load_config
-from tickwise.core.ticks import Tick
+from tickwise.core.tick_fields import Tick
 from tickwise.core.times import SECOND, parse_time
 from tickwise.errors import ConfigError
 from tickwise.sources.route.mapping import Mapper, SourceRecord

@@ -16,7 +16,7 @@ from support.registry import Registry, logical, message_classes, record
 from support.routing import routed
 from support.secured import Certificates
 from support.service import Api, router
-from tickwise.core.ticks import Tick
+from tickwise.core.tick_fields import Tick
 from tickwise.core.times import SECOND, parse_time
 from tickwise.errors import ConfigError, Unavailable
 from tickwise.formats.records import Unrouted

@@ -5,50 +5,62 @@ from itertools import pairwise
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from ..core.ticks import Tick, parse_json, parse_tick, tick_from_object
+from tickwise_models.numeric.types import Ints
+
+from ..core.parsing import decode_all, encode_ticks, read_ticks
+from ..core.ticks import SentTick, convert_tick, decode_tick, parse_json
+from ..core.times import NO_TIME
 from ..errors import BadTick
+from ..ticklog.base import Entry
 from .refusals import Refusal
 
 MAX_NESTING = 16
 
+_SLICE = 2000  # ticks; no other thread runs during one step of a slice
+_AS_OPENS = bytes.maketrans(b"[", b"{")
+_ALL_BUT_OPENS = bytes(set(range(256)) - set(b"[{\0"))  # no valid JSON has a zero
+
 _split_array = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
-def read_batch(body: bytes, most: int) -> list[Tick]:
-    """All of the ticks, or a Refusal that names the first at fault."""
+def read_batch(body: bytes, most: int, now: int) -> tuple[list[str], list[Entry]]:
+    """The symbols, and the ticks as the log is to have them. Or a Refusal of the first at fault.
+
+    A tick with no time is put in order as of `now`.
+    """
     items = _split(body.removeprefix(b"\xef\xbb\xbf").strip(), most)
     if len(items) > most:
         raise Refusal(413, f"the batch has more than {most} ticks (TICKWISE_MAX_BATCH)")
-    ticks: list[Tick] = []
-    try:
-        for item in items:
-            ticks.append(_read(item))
-    except BadTick as error:
-        index = len(ticks)
-        raise Refusal(422, f"tick {index}: {error}", index=index, field=error.field) from None
-    return ticks
+    symbols, entries, times = list[str](), list[Entry](), np.empty(len(items), np.int64)
+    for start in range(0, len(items), _SLICE):
+        parsed = read_ticks(*_decoded(items[start : start + _SLICE]))
+        if parsed.errors:
+            index, error = start + (row := min(parsed.errors)), parsed.errors[row]
+            raise Refusal(422, f"tick {index}: {error}", index=index, field=error.field)
+        symbols += parsed.ticks.symbols
+        entries += zip(parsed.ticks.symbols, encode_ticks(parsed), strict=True)
+        times[start : start + _SLICE] = parsed.ticks.times
+    times[times == NO_TIME] = now
+    if (times[1:] < times[:-1]).any():
+        entries = list(map(entries.__getitem__, time_order(symbols, times)))
+    return list(dict.fromkeys(symbols)), entries
 
 
-def in_time_order(ticks: list[Tick], now: int) -> list[Tick]:
-    """A tick with no time counts as of `now`.
-
-    Equal times keep their order, unless their symbol's ticks come newest first.
-    """
-    times = [now if tick.time is None else tick.time for tick in ticks]
-    if times == sorted(times):
-        return ticks
+def time_order(symbols: list[str], times: Ints) -> list[int]:
+    """Equal times keep their order, unless their symbol's ticks come newest first."""
+    order, given = np.arange(len(times)), times.tolist()
     rows_of: dict[str, list[int]] = defaultdict(list)
-    for row, tick in enumerate(ticks):
-        rows_of[tick.symbol].append(row)
-    order = list(range(len(ticks)))
+    for row, symbol in enumerate(symbols):
+        rows_of[symbol].append(row)
     for rows in rows_of.values():
-        if times[rows[0]] > times[rows[-1]] and all(
-            times[a] >= times[b] for a, b in pairwise(rows)
+        if given[rows[0]] > given[rows[-1]] and all(
+            given[a] >= given[b] for a, b in pairwise(rows)
         ):
-            for row, mirrored in zip(rows, reversed(rows), strict=True):
-                order[row] = mirrored
-    return [ticks[row] for row in sorted(order, key=times.__getitem__)]
+            order[rows] = rows[::-1]
+    found: list[int] = order[np.argsort(times[order], kind="stable")].tolist()
+    return found
 
 
 def _split(body: bytes, most: int) -> list[Any]:
@@ -59,7 +71,7 @@ def _split(body: bytes, most: int) -> list[Any]:
         except BadTick:
             return [line for line in body.split(b"\n") if line.strip()]
     try:
-        return [bytes(raw) for raw in _split_array(body)[: most + 1]]
+        return list(map(bytes, _split_array(body)[: most + 1]))
     except (ValueError, RecursionError):
         try:
             return list(parse_json(body))
@@ -67,14 +79,33 @@ def _split(body: bytes, most: int) -> list[Any]:
             raise Refusal(422, f"body: {error}", field="body") from None
 
 
-def _read(item: Any) -> Tick:
+def _decoded(items: list[Any]) -> tuple[list[SentTick], dict[int, BadTick]]:
+    if isinstance(items[0], bytes) and not _may_be_too_deep(items):
+        return decode_all(items)
+    sent, errors = [], {}
+    for row, item in enumerate(items):
+        try:
+            sent.append(_decoded_alone(item))
+        except BadTick as error:
+            sent.append(SentTick())
+            errors[row] = error
+    return sent, errors
+
+
+def _may_be_too_deep(items: list[bytes]) -> bool:
+    """Whether any has more opening brackets than it may have levels."""
+    opens = b"\0".join(items).translate(_AS_OPENS, _ALL_BUT_OPENS)
+    return b"{" * (MAX_NESTING + 1) in opens
+
+
+def _decoded_alone(item: Any) -> SentTick:
     if isinstance(item, bytes):
-        if item.count(b"{") + item.count(b"[") <= MAX_NESTING:
-            return parse_tick(item)
+        if not _may_be_too_deep([item]):
+            return decode_tick(item)
         item = parse_json(item)
     if _deeper_than(item, MAX_NESTING):
         raise BadTick(None, f"it is nested more than {MAX_NESTING} levels deep")
-    return tick_from_object(item)
+    return convert_tick(item)
 
 
 def _deeper_than(parsed: Any, levels: int) -> bool:

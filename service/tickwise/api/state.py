@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field
 
 from .. import schemas
 from ..core.config import Symbol
-from ..core.ticks import MAX_ID, check_symbol
+from ..core.tick_fields import MAX_ID
+from ..core.ticks import check_symbol
 from ..errors import StateError
 from ..formats.export import LEFT_OUT_HEADER, MAX_ROWS, Label, StreamExport, open_export, read_label
 from ..formats.history import cut, pack_past

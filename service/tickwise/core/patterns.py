@@ -4,7 +4,7 @@ import fnmatch
 import re
 from collections.abc import Callable
 
-from .ticks import MAX_SYMBOL
+from .tick_fields import MAX_SYMBOL
 
 
 def is_pattern(name: str) -> bool:

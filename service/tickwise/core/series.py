@@ -17,7 +17,8 @@ from tickwise_models.inputs.market import MARKET_FIELDS, SIDES
 from ..errors import ConfigError
 from .columns import TickColumns
 from .config import MAX_DRIVERS, Config
-from .ticks import FILE_ID, Tick
+from .tick_fields import Tick
+from .ticks import FILE_ID
 from .times import DAY, EARLIEST
 
 if TYPE_CHECKING:

@@ -9,7 +9,8 @@ from tickwise_models.options.horizons import Horizon
 
 from .calendar import check_zone
 from .hours import read_calendar, read_session
-from .ticks import MAX_SYMBOL, are_symbols, check_symbol
+from .tick_fields import MAX_SYMBOL
+from .ticks import are_symbols, check_symbol
 from .times import HOUR, parse_duration
 
 

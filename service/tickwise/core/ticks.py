@@ -1,80 +1,57 @@
-"""The tick, and how it is read from and written as JSON."""
+"""The rules by which a tick is read from JSON, and written as it."""
 
 import json
 import re
 from collections.abc import Collection
 from contextlib import suppress
 from operator import attrgetter
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from msgspec import Struct
 
 from tickwise_models.inputs.market import SIDES
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ..errors import BadTick
+from .tick_fields import (
+    FIELDS,
+    INPUTS,
+    LENIENT,
+    MAX_ID,
+    MAX_SYMBOL,
+    MAX_VALUE,
+    NUMBER,
+    SENT_FIELDS,
+    SIDE,
+    TIME,
+    TIMESTAMP,
+    InputValue,
+    Tick,
+)
 from .times import format_time, parse_time
 
-MAX_SYMBOL = 64
-MAX_ID = 128
-MAX_VALUE = 1e100  # squares, and sums of them, must stay finite
 FILE_ID = "file:"  # starts the ids that are derived for the rows of a file
 FIRST_TIMESTAMP = 10**17  # 1973; a smaller number under that name is a count of something
 
-Size = Annotated[float, msgspec.Meta(ge=0, le=MAX_VALUE)]
-InputValue = Annotated[float, msgspec.Meta(ge=-MAX_VALUE, le=MAX_VALUE)]
+# A tick as it is sent. `tickwise` marks the log's own records, which are no ticks.
+SentTick: Any = msgspec.defstruct(
+    "SentTick",
+    [
+        *(
+            (n, Any if k.is_lenient else k.sent_as | None, None)
+            for n, (k, _) in SENT_FIELDS.items()
+        ),
+        ("tickwise", Any, None),
+    ],
+    gc=False,
+)
 
+_NUMBERS = [name for name, (kind, _) in FIELDS.items() if kind is NUMBER and name != "value"]
+_ADDED = [name for name in LENIENT if name in FIELDS]
+_sent_numbers, _NO_NUMBERS = attrgetter(*_NUMBERS), (None,) * len(_NUMBERS)
+_sent_added, _NONE_ADDED = attrgetter(*_ADDED), (None,) * len(_ADDED)
 
-class Tick(Struct, gc=False):
-    """One observation of one symbol. Without a `time`, it takes the log's."""
-
-    symbol: str
-    time: int | None
-    value: float
-    known_at: int | None = None
-    high: float | None = None
-    low: float | None = None
-    volume: float | None = None
-    id: str | None = None
-    bid: float | None = None
-    ask: float | None = None
-    closed: bool | None = None
-    ignored: tuple[str, ...] = ()  # optional fields that were sent, and could not be read
-    bid_size: float | None = None
-    ask_size: float | None = None
-    side: str | None = None
-    inputs: dict[str, float] | None = None
-
-
-class Message(Struct, gc=False):
-    """A tick as it is sent."""
-
-    symbol: str | None = None
-    time: int | float | str | None = None
-    value: float | None = None
-    price: float | None = None
-    bid: float | None = None
-    ask: float | None = None
-    high: float | None = None
-    low: float | None = None
-    volume: float | None = None
-    id: str | int | None = None
-    known_at: int | float | str | None = None
-    # Senders fill these with anything, so one that cannot be read costs no tick.
-    timestamp: Any = None
-    ts: Any = None
-    closed: Any = None
-    bid_size: Any = None
-    ask_size: Any = None
-    side: Any = None
-    inputs: Any = None
-
-
-_OPTIONAL = ("timestamp", "ts", "closed", "bid_size", "ask_size", "side", "inputs")
-_added_fields = attrgetter(*_OPTIONAL[2:])
-
-_decode = msgspec.json.Decoder(Message, strict=False).decode
+decode_usual = msgspec.json.Decoder(SentTick, strict=False).decode
 _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
 
 
@@ -95,11 +72,18 @@ def check_symbol(symbol: str) -> str:
 
 def parse_tick(data: bytes) -> Tick:
     """Read one tick from JSON, or raise BadTick."""
+    return read_tick(decode_tick(data))
+
+
+def tick_from_object(parsed: Any) -> Tick:
+    return read_tick(convert_tick(parsed))
+
+
+def decode_tick(data: bytes) -> SentTick:
     try:
-        message = _decode(data)
+        return decode_usual(data)
     except (ValueError, RecursionError):
-        return tick_from_object(parse_json(data))
-    return tick_from_message(message)
+        return convert_tick(parse_json(data))
 
 
 def parse_json(data: bytes) -> Any:
@@ -115,15 +99,15 @@ def parse_json(data: bytes) -> Any:
         raise BadTick(None, problem) from None
 
 
-def tick_from_object(parsed: Any) -> Tick:
+def convert_tick(parsed: Any) -> SentTick:
     if not isinstance(parsed, dict):
         raise BadTick(None, "a tick must be a JSON object")
-    fields = {name: parsed[name] for name in Message.__struct_fields__ if name in parsed}
+    fields = {name: parsed[name] for name in SENT_FIELDS if name in parsed}
     for name, value in fields.items():
-        if isinstance(value, str) and name not in _OPTIONAL and not _is_unicode(value):
+        if isinstance(value, str) and name not in LENIENT and not _is_unicode(value):
             raise BadTick(name, "it is not valid Unicode")
     try:
-        return tick_from_message(msgspec.convert(fields, Message, strict=False))
+        return msgspec.convert(fields, SentTick, strict=False)
     except msgspec.ValidationError as error:
         found = _LOCATION.fullmatch(str(error))
         problem, field = found.groups() if found else (str(error), None)
@@ -137,7 +121,7 @@ def _is_unicode(text: str) -> bool:
     return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)
 
 
-def tick_from_message(message: Message) -> Tick:
+def read_tick(message: SentTick) -> Tick:
     symbol, value, field = message.symbol, message.value, "symbol"
     try:
         if symbol is None:
@@ -145,7 +129,7 @@ def tick_from_message(message: Message) -> Tick:
         check_symbol(symbol)
         field = "value"
         if value is None:
-            field, value = other_value(message)
+            field, value = _other_value(message)
         if not -MAX_VALUE <= value <= MAX_VALUE:
             raise ValueError(f"it must be a finite number within ±{MAX_VALUE:g}, not {value}")
         field = "time"
@@ -159,29 +143,26 @@ def tick_from_message(message: Message) -> Tick:
                 raise ValueError(f"it is longer than {MAX_ID} characters")
     except ValueError as error:
         raise BadTick(field, str(error), None if field == "symbol" else symbol) from None
-    if message.high is not None or message.low is not None or message.volume is not None:
-        tick.high, tick.low = _finite(message.high), _finite(message.low)
-        tick.volume = _finite(message.volume)
-    if message.bid is not None or message.ask is not None:
-        tick.bid, tick.ask = _finite(message.bid), _finite(message.ask)
-    if tick.time is None or _added_fields(message) != (None,) * 5:
-        _read_optional(message, tick)
+    if (numbers := _sent_numbers(message)) != _NO_NUMBERS:
+        for name, number in zip(_NUMBERS, numbers, strict=True):
+            if number is not None and abs(number) <= MAX_VALUE:
+                setattr(tick, name, number)
+    if tick.time is None or _sent_added(message) != _NONE_ADDED:
+        _read_lenient(message, tick)
     return tick
 
 
-def _read_optional(message: Message, tick: Tick) -> None:
-    for name in _OPTIONAL:
+def _read_lenient(message: SentTick, tick: Tick) -> None:
+    for name in LENIENT:
         if (given := getattr(message, name)) is None:
             continue
         try:
-            if name == "closed":
-                tick.closed = msgspec.convert(given, bool, strict=False)
-            elif name == "side":
+            if (kind := SENT_FIELDS[name].kind) is SIDE:
                 tick.side = _side(given)
-            elif name == "inputs":
+            elif kind is INPUTS:
                 _read_inputs(given, tick)
-            elif name.endswith("_size"):
-                setattr(tick, name, msgspec.convert(given, Size, strict=False))
+            elif kind is not TIMESTAMP:
+                setattr(tick, name, msgspec.convert(given, kind.sent_as, strict=False))
             elif tick.time is None:
                 tick.time, tick.ignored = _timestamp(given), ()
         except ValueError:
@@ -218,7 +199,7 @@ def _timestamp(given: Any) -> int:
     return time
 
 
-def other_value(message: Message) -> tuple[str, float]:
+def _other_value(message: SentTick) -> tuple[str, float]:
     """The value of a tick that has no `value`, and the field to blame if it is out of range."""
     if message.price is not None:
         return "price", message.price
@@ -232,21 +213,13 @@ def other_value(message: Message) -> tuple[str, float]:
     return "ask" if abs(bid) <= MAX_VALUE else "bid", (bid + ask) / 2
 
 
-def _finite(optional: float | None) -> float | None:
-    return optional if optional is not None and abs(optional) <= MAX_VALUE else None
-
-
 def tick_to_object(tick: Tick) -> dict[str, Any]:
     """A tick as it is sent, without the fields that it lacks."""
-    fields: dict[str, Any] = {"symbol": tick.symbol}
-    if tick.time is not None:
-        fields["time"] = format_time(tick.time)
-    fields["value"] = tick.value
-    if tick.known_at is not None:
-        fields["known_at"] = format_time(tick.known_at)
-    for name in ("high", "low", "volume", "id", "bid", "ask", *_OPTIONAL[2:]):
-        if (optional := getattr(tick, name)) is not None:
-            fields[name] = optional
+    fields = {
+        name: format_time(given) if kind is TIME else given
+        for name, (kind, _) in FIELDS.items()
+        if (given := getattr(tick, name)) is not None
+    }
     for name in tick.ignored:  # so that the worker counts it
         fields[name] = (
             {**(tick.inputs or {}), "": "unreadable"} if name == "inputs" else "unreadable"

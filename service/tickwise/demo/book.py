@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import MILLISECOND
 
 SYMBOL = "SIMULATED-BOOK"

@@ -6,7 +6,7 @@ import time
 from itertools import groupby
 
 from ..core.series import merge
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import MINUTE, parse_time
 from ..sources.admin import Admin
 from ..sources.feeding import reached, send_all

@@ -4,7 +4,7 @@ import numpy as np
 
 from tickwise_models.inputs.drivers import SMALLEST
 
-from ..core.ticks import MAX_VALUE
+from ..core.tick_fields import MAX_VALUE
 from ..formats import records
 from ..formats.published import Adjustment
 from .partition_state import PartitionState
@@ -20,7 +20,7 @@ def adjust(state: PartitionState, record: records.Adjust) -> None:
     stream, driver = state.streams.get(symbol), state.drivers.get(symbol)
     if (key := f"{symbol}\n{record.id}") in state.shared.adjusted or not (stream or driver):
         return
-    values = list(driver.values) if driver else []
+    values = driver.values if driver else []
     if stream and stream.forecaster:
         values.append(stream.forecaster.latest["value"])
     sizes = factor * np.abs([value for value in values if value])
@@ -31,7 +31,7 @@ def adjust(state: PartitionState, record: records.Adjust) -> None:
     if stream:
         _rescale_stream(state, state.touch(symbol), factor)
     if driver:
-        state.changed_driver(symbol).values = [factor * value for value in driver.values]
+        state.changed_driver(symbol).rows["value"] *= factor
         for dependant, index in state.dependants(symbol):
             _rescale_input(state, state.touch(dependant.symbol), index, factor)
 

@@ -1,13 +1,14 @@
 """Decides which of a batch's ticks are learned, and makes the steps that they lead to.
 
-Each stage takes the whole batch. Those that need Python go only through the rows of the streams
-that use them: ids, bars and drivers. A row's result depends on earlier rows alone, so the
-batching changes nothing.
+Each stage takes the whole batch. A row's result depends on earlier rows alone, so the batching
+changes nothing.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Iterator
 from itertools import repeat
+from operator import is_not
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from ..core.ticks import FILE_ID
 from ..core.times import NO_TIME
 from ..formats.batches import Refusal
 from . import candles, clock
-from .bars import Bar, BarTick
-from .driving import follow_drivers
+from .bar_ticks import BarTicks
+from .bars import Bar, Bars
+from .driving import follow_drivers, offer_values
 from .partition_state import PartitionState
 from .refusals import describe_refusal
+from .repeats import Runs
 from .screening import Screening
 from .sessions import out_of_session
 from .steps import Steps, merged, of_bars, of_ticks
@@ -46,7 +49,7 @@ class Admission:
         self._state, self._table, self._ticks, self._appended = state, state.table, ticks, appended
         self.refusals: dict[int, Refusal] = {}
         self.started: dict[str, int] = {}  # new streams: the row that began each
-        self.news: list[int] = []  # the rows that gave a driver a new value
+        self.news = np.zeros(0, np.int64)  # the rows that gave a driver a new value
         self._is_untimed = ticks.times == NO_TIME
         self.times = np.where(self._is_untimed, appended, ticks.times)
         self._bars: list[tuple[int, Bar]] = []  # each after the row that closed it
@@ -78,7 +81,8 @@ class Admission:
         rows, self.steps = self._make_steps(rows)
         if state.drivers:
             is_offered[list(copies)] = ~is_early[list(copies)]
-            self.news = follow_drivers(state, ticks, self.times, is_offered, rows, self.steps)
+            given = offer_values(state, ticks, self.times, is_offered)
+            self.news, self.steps = given["row"], follow_drivers(state, given, rows, self.steps)
 
     def _refuse_row(
         self, row: int, reason: str, reached: int = 0, cause: str | None = None
@@ -131,14 +135,28 @@ class Admission:
             )
         numbers, times = self.numbers[rows], self.times[rows]
         reached, stamped = np.empty((2, len(rows)), np.int64)
+        is_tied = times == table.reached[numbers]  # with a tick of an earlier batch
         running_maxima(numbers, times, table.reached, reached)
         stamps = np.where(self._is_untimed[rows], times, NO_TIME)
         running_maxima(numbers, stamps, table.stamped, stamped)
-        if ids.count(None) < len(ids):
-            table.has_ids[numbers[[ids[row] is not None for row in rows.tolist()]]] = True
-        if not (some := table.has_ids[numbers] | (times < reached)).any():
-            return
-        values, streams = self._ticks.values[rows], self._streams(rows[some])
+        has_id, runs = np.zeros(len(rows), bool), None
+        if ids != [None] * len(ids):
+            has_id = np.frombuffer(bytes(map(is_not, ids, repeat(None))), bool)[rows]
+            table.has_ids[numbers[has_id]] = True
+        some = table.has_ids[numbers] | (times < reached)
+        if has_id.any():
+            is_doubtful = (some & ~has_id) | is_tied | (times < reached)
+            runs = Runs(self._ticks, rows[some], numbers[some], times[some], is_doubtful[some])
+            some[some] = runs.is_single
+        if some.any():
+            self._admit_singly(rows, some, times, reached, stamped)
+        if runs:
+            runs.admit(self._state.numbered)
+
+    def _admit_singly(
+        self, rows: Ints, some: Flags, times: Ints, reached: Ints, stamped: Ints
+    ) -> None:
+        ids, values, streams = self._ticks.ids, self._ticks.values[rows], self._streams(rows[some])
         columns = (column[some].tolist() for column in (rows, times, values, reached, stamped))
         for stream, row, time, value, limit, stamp in zip(streams, *columns, strict=True):
             order, tick_id = stream.order, ids[row]
@@ -150,32 +168,29 @@ class Admission:
                 is_revised = order.ids.get(tick_id or "") not in (None, value)
                 self._refuse_row(row, refused, limit, "revised" if is_revised else None)
 
-    def _bar_ticks(self, rows: Ints) -> Iterator[tuple[StreamState, int, BarTick]]:
-        ticks, values = self._ticks, self._ticks.values[rows]
-        sides = ticks.highs[rows], ticks.lows[rows]
-        highs, lows = (np.where(np.isnan(side), values, side) for side in sides)
-        times, appended = self.times[rows], self._appended[rows]
-        columns = [column.tolist() for column in (times, values, highs, lows, appended)]
-        columns.append(repeat(None) if ticks.market is None else ticks.market[rows].tolist())
-        columns.append([ticks.inputs[row] for row in rows] if ticks.inputs else repeat(None))
-        streams = list(self._streams(rows))
-        yield from zip(streams, rows.tolist(), map(BarTick, *columns), strict=True)
-        for stream in set(streams):
+    def _bar_ticks(self, rows: Ints) -> Iterator[tuple[StreamState, Bars, BarTicks, int, int]]:
+        """For each stream, where its own start and stop."""
+        ticks = BarTicks(self._table, self._ticks, self.numbers, self.times, self._appended, rows)
+        for number, start, stop in ticks.by_stream():
+            stream = self._state.numbered[number]
+            assert stream.bars is not None
+            yield stream, stream.bars, ticks, start, stop
             stream.note_bars()
 
     def _take_candles(self, rows: Ints) -> None:
         """Whether one is in order depends on whether the one before it was finished."""
-        for stream, row, tick in self._bar_ticks(rows):
-            bars, order, flag = stream.bars, stream.order, self._ticks.closed.item(row)
-            assert bars is not None
-            closed = None if math.isnan(flag) else bool(flag)
+        for stream, bars, ticks, start, stop in self._bar_ticks(rows):
+            order = stream.order
             order.time = max(order.time, stream.latest)
-            if reason := candles.why_refused(bars, order, tick, self._ticks.ids[row], closed):
-                cause = "finished" if reason == "late" and tick.time == bars.opens else None
-                self._refuse_row(row, reason, max(order.time, bars.closed_to - 1), cause)
-            else:
-                finished = candles.add(bars, tick, closed, stream.calendar)
-                self._bars += [(row, bar) for bar in finished]
+            for at in range(start, stop):
+                row, tick = ticks.rows[at], ticks[at]
+                closed = None if math.isnan(flag := self._ticks.closed.item(row)) else bool(flag)
+                if reason := candles.why_refused(bars, order, tick, self._ticks.ids[row], closed):
+                    cause = "finished" if reason == "late" and tick.time == bars.opens else None
+                    self._refuse_row(row, reason, max(order.time, bars.closed_to - 1), cause)
+                else:
+                    finished = candles.add(bars, tick, closed, stream.calendar)
+                    self._bars += [(row, bar) for bar in finished]
 
     def _make_steps(self, rows: Ints) -> tuple[Ints, Steps]:
         """The steps, and the row that led to each.
@@ -195,9 +210,16 @@ class Admission:
         return rows, steps
 
     def _build_bars(self, rows: Ints) -> None:
-        for stream, row, tick in self._bar_ticks(rows):
-            bars = stream.bars
-            assert bars is not None
-            if bars.end is not None and tick.time >= bars.end + bars.holds_end:
-                self._bars.append((row, bars.take()))
-            bars.add(tick, stream.calendar, stream.settings.transform == "log")
+        for stream, bars, ticks, at, stop in self._bar_ticks(rows):
+            is_log = stream.settings.transform == "log"
+            while at < stop:
+                if bars.end is not None and ticks.times[at] >= bars.end + bars.holds_end:
+                    self._bars.append((ticks.rows[at], bars.take()))
+                if bars.end is not None:
+                    end = bisect_left(ticks.times, bars.end + bars.holds_end, at, stop)
+                    if ticks.have_sound_quotes(at, end) and bars.has_sound_quote(is_log):
+                        bars.extend(ticks, at, end)
+                        at = end
+                        continue
+                bars.add(ticks[at], stream.calendar, is_log)
+                at += 1

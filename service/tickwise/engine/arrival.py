@@ -1,13 +1,17 @@
 """What is done with ticks as they arrive, before any is admitted: copies, and holding."""
 
-from collections.abc import Collection, Sequence
 from itertools import pairwise
+from operator import itemgetter
 
-from ..core.ticks import FILE_ID, parse_tick
+import numpy as np
+
+from tickwise_models.numeric.reordering import DROP, HOLD, PASS
+from tickwise_models.numeric.types import Flags, Ints
+
 from ..core.times import NO_TIME
 from ..formats import records
-from ..formats.batches import LoggedTicks, Message, decode_batch
-from .clock import SET_BACK
+from ..formats.batches import LoggedTicks
+from .order import are_from_files
 from .partition_state import PartitionState
 
 _LONGEST_HELD = 1024  # bytes; a longer message is held without the fields that are not read
@@ -19,13 +23,7 @@ def split_at_new_drivers(state: PartitionState, logged: LoggedTicks) -> list[Log
     cuts = sorted(row for symbol, row in firsts.items() if row and symbol not in state.drivers)
     if not cuts:
         return [logged]
-    return [_decoded(logged.messages[a:b]) for a, b in pairwise([0, *cuts, len(logged.messages)])]
-
-
-def _decoded(messages: Sequence[Message]) -> LoggedTicks:
-    (logged,) = decode_batch(messages)
-    assert isinstance(logged, LoggedTicks)
-    return logged
+    return [logged.between(*part) for part in pairwise([0, *cuts, len(logged.messages)])]
 
 
 def find_repeated_copies(state: PartitionState, logged: LoggedTicks) -> set[int]:
@@ -48,40 +46,40 @@ def find_repeated_copies(state: PartitionState, logged: LoggedTicks) -> set[int]
     return useless
 
 
+def list_for_copying(state: PartitionState, logged: LoggedTicks, rows: Ints, times: Ints) -> None:
+    """Those of these drivers' ticks that the other partitions have not been sent."""
+    if len(rows := rows[~logged.is_copied[rows]]):
+        ticks = logged.ticks[rows]
+        ticks.times, offsets = times[rows], (logged.messages[row][0] for row in rows.tolist())
+        state.outcome.to_copy += zip(offsets, ticks.ticks(), strict=True)
+
+
 def hold_and_release(state: PartitionState, logged: LoggedTicks) -> LoggedTicks | None:
     """The ticks to admit in place of these, in order, if there are any."""
-    ticks, held = logged.ticks, state.held
-    going: list[Message] = []
-    passed: set[int] = set()  # the places in `going` of those that were never held
-    for row, (message, time) in enumerate(zip(logged.messages, ticks.times.tolist(), strict=True)):
-        offset, appended, record = message
-        going += held.release(appended)
-        if row in logged.useless:
-            state.controls += 1
-            continue
-        symbol, time = ticks.symbols[row], appended if time == NO_TIME else time
-        is_from_file = (ticks.ids[row] or "").startswith(FILE_ID)  # sorted, and `feed` is waiting
-        is_early = time > appended + state.max_skew
-        if row in logged.refusals or not state.lateness_of(symbol) or is_from_file or is_early:
-            passed.add(len(going))
-            going.append(message)
-            continue
-        if row not in logged.copies and row not in logged.copied:
-            if len(record) > _LONGEST_HELD:
-                record = records.encode_tick(parse_tick(record))
-            if symbol in state.drivers:  # the other partitions hold their copies themselves
-                tick = parse_tick(record)
-                tick.time = time
-                state.outcome.to_copy.append((offset, tick))
-        going += held.release_logged_after(symbol, appended + SET_BACK)
-        going += held.hold(symbol, time, (offset, appended, record))
-    return as_released(going, passed)
+    ticks, appended = logged.ticks, logged.appended
+    times = np.where(ticks.times == NO_TIME, appended, ticks.times)
+    for row in logged.refusals:
+        ticks.symbols[row] = ""  # it could be anything
+    keys = state.held.keys_of(ticks.symbols)
+    is_held = (state.held.lateness(keys) > 0) & (times <= appended + state.max_skew)
+    is_held &= ~are_from_files(ticks.ids)  # they are sorted, and `feed` is waiting
+    is_held[[*logged.refusals, *logged.useless]] = False
+    if max(map(len, map(itemgetter(2), logged.messages))) > _LONGEST_HELD:
+        _shorten(logged, is_held & ~logged.is_copied)
+    if state.drivers:  # the other partitions hold their copies themselves
+        rows = (is_held & state.are_drivers(ticks.symbols)).nonzero()[0]
+        list_for_copying(state, logged, rows, times)
+    logged.is_copied |= is_held
+    actions = np.where(is_held, HOLD, PASS)
+    actions[list(logged.useless)] = DROP
+    state.controls += len(logged.useless)
+    return state.held.hold(logged, keys, times, actions)
 
 
-def as_released(messages: Sequence[Message], passed: Collection[int] = ()) -> LoggedTicks | None:
-    """All but the `passed` rows have been held, and so were copied when they arrived."""
-    if not messages:
-        return None
-    logged = _decoded(messages)
-    logged.copied |= set(range(len(messages))).difference(passed)
-    return logged
+def _shorten(logged: LoggedTicks, may_shorten: Flags) -> None:
+    logged.messages = messages = list(logged.messages)
+    is_long = [len(message[2]) > _LONGEST_HELD for message in messages]
+    rows = (may_shorten & is_long).nonzero()[0]
+    for row, tick in zip(rows.tolist(), logged.ticks[rows].ticks(), strict=True):
+        tick.ignored = logged.ignored.get(row, ())
+        messages[row] = *messages[row][:2], records.encode_tick(tick)

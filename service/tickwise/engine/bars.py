@@ -1,6 +1,8 @@
 """Bars built on tick time. A bar holds the ticks from its start up to, but not at, its end."""
 
 import math
+from functools import reduce
+from operator import sub
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -19,19 +21,10 @@ from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ..core.calendar import Calendar
 from ..core.times import EARLIEST, HOUR, SECOND
+from .bar_ticks import BarTick, BarTicks
 
 GRACE = 2 * SECOND  # for ticks that are still on their way when a bar ends
 HISTORY_AGE, HISTORY_PAUSE = HOUR, 3 * SECOND
-
-
-class BarTick(NamedTuple):
-    time: int
-    value: float
-    high: float
-    low: float
-    appended: int
-    market: list[float] | None = None
-    inputs: dict[str, float] | None = None
 
 
 class Bar(NamedTuple):
@@ -91,6 +84,31 @@ class Bars(Struct, gc=False):
             high, low = max(high, self.high), min(low, self.low)
         self.high, self.low = high, low
         self.gather(tick)
+        self._set_due(time, appended)
+
+    def has_sound_quote(self, is_log: bool) -> bool:
+        """Whether it has none, or one whose mid would count."""
+        bid, ask = self.market[BID : ASK + 1] if self.market else (math.nan, math.nan)
+        return not (is_crossed(bid, ask) or is_stub(bid, ask, is_log))
+
+    def extend(self, ticks: BarTicks, start: int, stop: int) -> None:
+        """What `add` does, for ticks of the open bar. It and they must have sound quotes."""
+        values = ticks.values[start:stop]
+        moves = map(sub, values, [self.close, *values])
+        self.realised, self.close = reduce(math.hypot, moves, self.realised), values[-1]
+        self.high = max(self.high, *ticks.highs[start:stop])
+        self.low = min(self.low, *ticks.lows[start:stop])
+        for inputs in filter(None, ticks.inputs[start:stop]):
+            self._gather_inputs(inputs)
+        if ticks.market is not None and ticks.last_market[stop - 1] >= start:
+            self._gather_quote(ticks.latest_quote(start, stop))
+            if ticks.last_trade[stop - 1] >= start:
+                for volume, side in ticks.market[start:stop, VOLUME:].tolist():
+                    self._gather_trade(volume, side)
+        self._set_due(ticks.times[stop - 1], ticks.appended[stop - 1])
+
+    def _set_due(self, time: int, appended: int) -> None:
+        assert self.end is not None
         # A delayed feed's clock runs behind the log's, so its bar gets the time that it has left.
         # History comes in bursts, so its last bar is over once the ticks pause.
         left = self.end - time if appended - time < HISTORY_AGE else HISTORY_PAUSE
@@ -98,17 +116,27 @@ class Bars(Struct, gc=False):
 
     def gather(self, tick: BarTick) -> None:
         """Take in what a tick has beside its price."""
-        for name, value in (tick.inputs or {}).items():
-            self.inputs = inputs = self.inputs or {}
+        if tick.inputs:
+            self._gather_inputs(tick.inputs)
+        if tick.market is not None and not all(map(math.isnan, tick.market)):
+            self._gather_quote(tick.market)
+            self._gather_trade(tick.market[VOLUME], tick.market[SIDE])
+
+    def _gather_inputs(self, given: dict[str, float]) -> None:
+        self.inputs = inputs = self.inputs or {}
+        for name, value in given.items():
             if name in inputs or len(inputs) < MAX_USER_INPUTS:
                 inputs[name] = value
-        if tick.market is None or all(map(math.isnan, tick.market)):
-            return
+
+    def _gather_quote(self, given: list[float]) -> None:
         self.market = market = self.market or [math.nan] * len(MARKET_FIELDS)
         for field in range(VOLUME):
-            if not math.isnan(tick.market[field]):
-                market[field] = tick.market[field]
-        volume, side = tick.market[VOLUME], tick.market[SIDE]
+            if not math.isnan(given[field]):
+                market[field] = given[field]
+
+    def _gather_trade(self, volume: float, side: float) -> None:
+        market = self.market
+        assert market is not None
         if volume > 0:
             market[VOLUME] = volume + (market[VOLUME] if market[VOLUME] > 0 else 0.0)
         if not math.isnan(side):

@@ -7,7 +7,8 @@ from tickwise_models.inputs.market import VOLUME
 from ..core.calendar import Calendar
 from ..core.ticks import FILE_ID
 from ..core.times import SECOND
-from .bars import GRACE, HISTORY_AGE, HISTORY_PAUSE, Bar, Bars, BarTick
+from .bar_ticks import BarTick
+from .bars import GRACE, HISTORY_AGE, HISTORY_PAUSE, Bar, Bars
 from .order import OrderFilter
 
 _PROMPT = 2  # intervals after its end, within which a new candle is taken for finished at once

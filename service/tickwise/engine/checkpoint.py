@@ -39,7 +39,8 @@ class Checkpoint(Iterator[tuple[str, bytes]]):
         assert state.before_change is None, "the last checkpoint is not finished"
         self._state = state
         self._captured: deque[tuple[str, Callable[[], bytes]]] = deque()
-        self._captured.append((ENGINE_FIELD, partial(frame, msgspec.msgpack.encode(state.shared))))
+        shared = msgspec.msgpack.encode(state.saved_shared())
+        self._captured.append((ENGINE_FIELD, partial(frame, shared)))
         for symbol in state.ended - state.streams.keys() - state.shared.isolated.keys():
             self._captured.append((STREAM_FIELD + symbol, bytes))
         for symbol in state.unsaved_drivers:
@@ -111,7 +112,7 @@ def _load_part(state: PartitionState, name: str, data: bytes) -> None:
 
 def _load_driver(state: PartitionState, symbol: str, data: bytes) -> None:
     try:
-        state.drivers[symbol] = load_driver(data)
+        state.add_driver(symbol, load_driver(data))
     except StateError as error:
         state.driver(symbol)  # its streams say that it is missing until its next tick
         _logger.error(f"a driver's checkpoint cannot be read: {error}", extra={"symbol": symbol})

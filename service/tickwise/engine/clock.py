@@ -5,14 +5,13 @@ import numpy as np
 from tickwise_models.numeric.columns import running_maxima
 from tickwise_models.numeric.types import Flags, Ints
 
-from ..core.times import MINUTE, SECOND
+from ..core.times import SECOND
 from ..formats.published import Problem
 from .bars import GRACE
+from .holding import SET_BACK
 from .losses import in_words
 from .partition_state import PartitionState
 from .table import NEVER
-
-SET_BACK = MINUTE  # a clock that is behind by less is simply waited for
 
 
 def stamps(state: PartitionState, numbers: Ints, appended: Ints) -> Ints:
@@ -25,8 +24,7 @@ def stamps(state: PartitionState, numbers: Ints, appended: Ints) -> Ints:
     running_maxima(numbers, appended, state.table.stamped.copy(), before)
     if not (is_back := (appended < before) & state.table.counts_steps[numbers]).any():
         return appended
-    symbols = state.table.symbols[numbers].tolist()
-    is_driver = np.fromiter(map(state.drivers.__contains__, symbols), bool, len(symbols))
+    is_driver = state.are_drivers(state.table.symbols[numbers].tolist())
     return np.where(is_back & ~is_driver, before, appended)
 
 

@@ -75,9 +75,8 @@ def begin_feed(state: PartitionState, record: records.Feed) -> None:
 def _attach(state: PartitionState, symbol: str, drivers: tuple[str, ...]) -> None:
     for driver in state.config.settings(symbol, drivers).drivers:
         state.driver(driver)
-    state.shared.attached.pop(symbol, None)
-    if more := tuple(d for d in drivers if d not in state.config.settings(symbol).drivers):
-        state.shared.attached[symbol] = more
+    named = state.config.settings(symbol).drivers
+    state.attach(symbol, tuple(driver for driver in drivers if driver not in named))
 
 
 def reset(state: PartitionState, record: records.Reset) -> None:
@@ -87,7 +86,7 @@ def reset(state: PartitionState, record: records.Reset) -> None:
         number is None or state.table.heard[number] > record.heard_by
     ):
         return
-    shared.attached.pop(symbol, None)
+    state.attach(symbol, ())
     if symbol in state.drivers and not record.keep_driver:
         _clear_driver(state, symbol)
     if symbol in state.streams or symbol in shared.isolated:

@@ -1,70 +1,80 @@
 """Gives drivers their values, and reads them for each step, in the order of the log."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from tickwise_models.numeric.types import Flags, Ints
+from tickwise_models.numeric.as_of import ASKING, GIVEN, MISSING, READING, Reads, give_and_read
+from tickwise_models.numeric.types import Flags, Ints, Records
 
 from ..core.columns import TickColumns
-from ..core.times import NO_TIME
+from ..formats.published import DriverReading
+from .drivers import FIRST_SERIES
 from .partition_state import PartitionState
 from .steps import Steps, of_bars
-from .stream import StreamState
+
+_STATUSES = ("ok", "missing", "stale")
 
 
-def follow_drivers(
-    state: PartitionState,
-    ticks: TickColumns,
-    times: Ints,
-    is_offered: Flags,
-    step_rows: Ints,
-    steps: Steps,
-) -> list[int]:
-    """Fill in the steps' drivers. Return the rows that gave a driver a new value."""
-    symbols = ticks.symbols
-    is_driver = np.fromiter(map(state.drivers.__contains__, symbols), bool, len(symbols))
-    giving, least = set((is_offered & is_driver).nonzero()[0].tolist()), ticks.least_prices()
-    driven = state.table.has_drivers[steps.numbers].nonzero()[0].tolist()
-    numbers, step_times = steps.numbers.tolist(), steps.times.tolist()
-    last_steps = {numbers[step]: step for step in driven}
-    steps_of: dict[int, list[int]] = defaultdict(list)
-    for row, step in zip(step_rows[driven].tolist(), driven, strict=True):
-        steps_of[row].append(step)
-
-    news = []
-    for row in sorted(giving | steps_of.keys()):
-        if row in giving:
-            driver = state.changed_driver(symbols[row])
-            known_at = None if (known := ticks.known_at.item(row)) == NO_TIME else known
-            tick = times.item(row), ticks.values.item(row), known_at, ticks.ids[row]
-            if driver.takes(least.item(row)) and driver.add(*tick):
-                news.append(row)
-        for step in steps_of.get(row, ()):
-            stream, is_last = state.numbered[numbers[step]], last_steps[numbers[step]] == step
-            steps.drivers[step] = _read(stream, step_times[step], is_last or state.keeps_records)
-            if state.keeps_records:
-                steps.readings[step] = stream.readings[:]
-    return news
+def offer_values(state: PartitionState, ticks: TickColumns, times: Ints, offered: Flags) -> Records:
+    """The new values that those rows have for drivers, which `follow_drivers` must then give."""
+    rows, given = (offered & state.are_drivers(ticks.symbols)).nonzero()[0], []
+    if len(rows):
+        numbers = rows, times[rows], ticks.values[rows], ticks.known_at[rows]
+        columns = (each.tolist() for each in (*numbers, ticks.least_prices()[rows]))
+        for row, time, value, known_at, least in zip(*columns, strict=True):
+            driver = state.changed_driver(ticks.symbols[row])
+            if (known := driver.admit(time, least, known_at, ticks.ids[row])) is not None:
+                given.append((value, row, driver.offset, known, time))
+    return np.array(given, GIVEN)
 
 
-def _read(stream: StreamState, time: int, is_shown: bool) -> list[float]:
-    """Its drivers' values for a step. What its last step saw is kept, to be shown."""
-    if is_shown:
-        stream.seen = [driver.reading_at(time) for driver in stream.drivers]
-    return [driver.value_at(time) for driver in stream.drivers]
+def follow_drivers(state: PartitionState, given: Records, rows: Ints, steps: Steps) -> Steps:
+    """The steps with their drivers' values. `rows` are those that led to them."""
+    table, shape = state.table, (len(rows), state.table.drivers.shape[1])
+    driven = table.driver_count[steps.numbers].nonzero()[0]
+    if not (len(driven) or len(given)):
+        return steps
+    numbers, last_steps = steps.numbers[driven], np.empty(len(table.symbols), np.int64)
+    last_steps[numbers] = driven  # each stream's last stays
+    is_last = last_steps[numbers] == driven
+    asking = np.empty(len(driven), ASKING)
+    asking["row"], asking["step"], asking["reader"] = rows[driven], driven, numbers
+    asking["time"], asking["is_shown"] = steps.times[driven], is_last | state.keeps_records
+    found = np.empty(shape), np.zeros(shape, np.int64)
+    readings = np.empty(int(asking["is_shown"].sum()) * shape[1], READING)
+    reads = Reads(
+        asking, table.drivers, table.driver_count, *found, readings, np.zeros(3, np.int64)
+    )
+    while not give_and_read(FIRST_SERIES, given, reads):
+        last = given[reads.done[0] - 1]
+        state.driver_at[last["series"]].make_room(int(last["time"]))
+
+    shown = driven if state.keeps_records else driven[is_last]
+    seen = _described(state, readings[: reads.done[2]])[reads.seen[shown]].tolist()
+    by_step = {}
+    for step, number, own in zip(shown.tolist(), steps.numbers[shown].tolist(), seen, strict=True):
+        stream = state.numbered[number]
+        stream.see(own)
+        if state.keeps_records:
+            by_step[step] = stream.readings[:]
+    return steps._replace(drivers=reads.values, readings=by_step)
+
+
+def _described(state: PartitionState, readings: Records) -> np.ndarray:
+    described = []
+    for value, offset, status, time in readings.tolist():
+        symbol = state.driver_at[offset].symbol if offset else ""
+        facts = (None, None) if status == MISSING else (value, time)
+        described.append(DriverReading(symbol, _STATUSES[status], *facts))
+    return np.fromiter(described, object, len(described))
 
 
 def close_bars(state: PartitionState, now: int) -> Steps:
     """The steps of the bars that are due at that log time."""
     numbers = (state.table.bar_due <= now).nonzero()[0]
     state.touch_all(numbers)
-    bars, drivers, readings = [], {}, {}
-    for step, number in enumerate(numbers.tolist()):
-        stream = state.numbered[number]
+    bars = []
+    for stream in map(state.numbered.__getitem__, numbers.tolist()):
         assert stream.bars is not None
         bars.append(stream.bars.take())
-        drivers[step] = _read(stream, bars[-1].end, True)
-        readings[step] = stream.readings[:]
         stream.note_bars()
-    return of_bars(numbers, bars)._replace(drivers=drivers, readings=readings)
+    return follow_drivers(state, np.zeros(0, GIVEN), np.arange(len(bars)), of_bars(numbers, bars))

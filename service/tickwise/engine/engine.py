@@ -9,7 +9,6 @@ import numpy as np
 from ..core.columns import TickColumns
 from ..core.config import Config, make_config
 from ..core.schedule import Schedule
-from ..core.ticks import parse_tick
 from ..errors import ConfigError, StateError
 from ..formats import records
 from ..formats.batches import Logged, LoggedControl, LoggedTicks, Message, Refusal, decode_batch
@@ -18,9 +17,10 @@ from ..formats.published import Problem, StreamStatus
 from . import checkpoint, clock, controls, expiry
 from .adjusting import adjust
 from .admission import Admission
-from .arrival import as_released, find_repeated_copies, hold_and_release, split_at_new_drivers
+from .arrival import find_repeated_copies, hold_and_release, list_for_copying, split_at_new_drivers
 from .books import Tally, check_records
 from .driving import close_bars
+from .holding import SET_BACK
 from .learning import learn
 from .outcome import Outcome
 from .partition_state import PartitionState
@@ -94,19 +94,14 @@ class Engine:
     def _admit(self, logged: LoggedTicks | None) -> None:
         if logged is None:
             return
-        state, messages = self.state, logged.messages
-        appended = np.array([message[1] for message in messages], np.int64)
-        skipped = logged.refusals.keys() | logged.useless
+        state, skipped = self.state, logged.refusals.keys() | logged.useless
         copies = logged.copies.keys() - logged.useless
-        admitted = Admission(state, logged.ticks, appended, skipped, copies)
+        admitted = Admission(state, logged.ticks, logged.appended, skipped, copies)
         state.controls += len(logged.copies)
         if logged.refusals or admitted.refusals or logged.ignored:
             reject_rows(state, logged, admitted)
-        for row in admitted.news:
-            if row not in logged.copied and row not in logged.copies:
-                tick = parse_tick(messages[row][2])
-                tick.time = admitted.times.item(row)
-                state.outcome.to_copy.append((messages[row][0], tick))
+        if len(admitted.news):
+            list_for_copying(state, logged, admitted.news, admitted.times)
         learn(state, admitted.steps)
 
     def take(self, ticks: TickColumns, appended: int) -> list[Refusal]:
@@ -120,8 +115,8 @@ class Engine:
         state = self.state
         state.now = appended
         if held := state.held:
-            self._admit(as_released(held.release(appended)))
-            self._admit(as_released(held.release_all(self._affected_by(record, appended))))
+            self._admit(held.release(appended))
+            self._admit(held.release_all(self._affected_by(record, appended)))
         if isinstance(record, records.Heartbeat):
             state.parts.expire(appended)
             clock.redate_bars(state, appended)
@@ -136,14 +131,14 @@ class Engine:
         """The symbols whose held ticks must be learned before a record, as they came before it."""
         match record:
             case records.Heartbeat():
-                return self.state.held.logged_after(appended + clock.SET_BACK)
+                return self.state.held.logged_after(appended + SET_BACK)
             case records.Reset() | records.Adjust():
                 return [record.symbol]
             case records.Import():
                 return [open_export(record.export).symbol]
             case records.Settings() if controls.is_current(self.state, record):
                 is_new = make_config(record.config).text != self.shared.config
-                return list(self.shared.held) if is_new else []
+                return self.state.held.symbols() if is_new else []
         return []
 
     def next_due(self) -> int | None:
@@ -187,6 +182,8 @@ class Engine:
         """Whether applying a batch could take long: for a refit, a large model or a compile."""
         state = self.state
         has_controls = any(isinstance(logged, LoggedControl) for logged in batch)
+        if state.holds and not state.held.has_run:
+            return True
         return has_controls or state.config_waits or bool(state.table.is_slow.any())
 
     def problems(self) -> list[Problem]:

@@ -16,7 +16,8 @@ def _candidates(state: PartitionState) -> Ints:
     """One that has an open bar or held ticks has yet to learn them."""
     table = state.table
     may_expire = (table.expire_after > 0) & (table.bar_due == NEVER)
-    may_expire[[state.numbers[each] for each in state.shared.held if each in state.numbers]] = False
+    if may_expire.any():
+        may_expire[[state.numbers[s] for s in state.held.symbols() if s in state.numbers]] = False
     return np.flatnonzero(may_expire)
 
 

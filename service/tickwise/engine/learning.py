@@ -119,7 +119,8 @@ def _with_calendars(batch: Batch, calendars: list[tuple[Calendar, Ints]]) -> Bat
 def _given(pool: Pool, steps: Steps, rows: Ints) -> Floats:
     given, drivers = np.full((len(rows), pool.given), np.nan), len(pool.inputs.drivers)
     if drivers:
-        given[:, :drivers] = [steps.drivers[row] for row in rows.tolist()]
+        assert steps.drivers is not None
+        given[:, :drivers] = steps.drivers.take(rows, 0)[:, :drivers]
     if steps.inputs and pool.given > drivers:
         sent = [steps.inputs[row] or {} for row in rows.tolist()]
         for column, name in enumerate(pool.inputs.users, drivers):

@@ -1,8 +1,12 @@
 """The late and duplicate policy for one symbol."""
 
+from collections.abc import Sequence
 from zlib import crc32
 
+import numpy as np
 from msgspec import Struct, field
+
+from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.ticks import FILE_ID
 from ..core.times import EARLIEST
@@ -44,6 +48,19 @@ class OrderFilter(Struct, gc=False):
         self._remember(time, tick_id)
         return None
 
+    def admit_all(self, time: int, latest: dict[str, float | None], prints: bytes) -> None:
+        """Record ticks that are known to be in order and new, and whose ids are no file's.
+
+        `latest` are those at the last one's time, and `prints` are the fingerprints of all.
+        """
+        if time > self.time:
+            self.time, self.ids = time, latest
+        else:
+            self.ids |= latest
+        self.in_span = False
+        self.recent += prints
+        del self.recent[:-_RECENT_BYTES]
+
     def note(self, time: int, tick_id: str) -> None:
         """Record a tick that may be followed by others with its time and id."""
         self.time, self.ids = time, {}
@@ -75,3 +92,15 @@ class OrderFilter(Struct, gc=False):
 
 def _fingerprint(time: int, tick_id: str) -> bytes:
     return crc32(f"{time} {tick_id}".encode()).to_bytes(4)
+
+
+def fingerprints(times: Ints, ids: Sequence[str | None]) -> Ints:
+    """The same for many, as numbers of four bytes."""
+    pairs = zip(times.tolist(), ids, strict=True)
+    return np.array([crc32(f"{time} {tick_id}".encode()) for time, tick_id in pairs], ">u4")
+
+
+def are_from_files(ids: Sequence[str | None]) -> Flags:
+    if FILE_ID not in "".join(filter(None, ids)):
+        return np.zeros(len(ids), bool)
+    return np.array([(each or "").startswith(FILE_ID) for each in ids])

@@ -11,7 +11,7 @@ from tickwise_models.detail.rows import RowLayout
 from tickwise_models.numeric.batch import Batch
 from tickwise_models.numeric.types import Flags, Ints, Records
 
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..formats.published import KEPT_REJECTS, DriverReading, Event, Origin, Past, Reject
 
 

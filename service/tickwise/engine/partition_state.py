@@ -1,6 +1,6 @@
 """The streams and drivers of one partition: how they begin and end, and what has changed."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from operator import attrgetter
 
@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from tickwise_models.forecaster import Forecaster
-from tickwise_models.numeric.types import Ints
+from tickwise_models.numeric.types import Flags, Ints
 from tickwise_models.pool.pool import Pool, release_unused_pools
 
 from ..core.config import Config, StreamSettings
@@ -43,7 +43,7 @@ class Shared(msgspec.Struct):
     ignored: dict[str, int] = msgspec.field(default_factory=dict)  # unreadable fields, by name
     losses: Losses | None = None  # of the ticks that reached no stream
     adjusted: list[str] = msgspec.field(default_factory=list)  # the ids of the last adjustments
-    held: dict[str, list[Held]] = msgspec.field(default_factory=dict)
+    held: dict[str, list[Held]] = msgspec.field(default_factory=dict)  # only while it is stored
     first_generation: int = 1  # of other symbols: as high as any dropped from `generations`
     gathering: Gathering = msgspec.field(default_factory=Gathering)
     schedules: dict[str, bytes] = msgspec.field(default_factory=dict)  # by calendar
@@ -63,6 +63,7 @@ class PartitionState:
         self.pools: list[Pool] = []
         self._may_have_spare_pools = False
         self.drivers: dict[str, DriverHistory] = {}
+        self.driver_at: dict[int, DriverHistory] = {}  # by offset
         self.unsaved_drivers: set[str] = set()
         self.ended: set[str] = set()  # symbols whose saved stream is of an ended generation
         self.before_change: Callable[[Ints], None] | None = None  # while a checkpoint is taken
@@ -75,9 +76,21 @@ class PartitionState:
 
     def resume(self, shared: Shared) -> None:
         self.shared = shared
-        self.held = HeldTicks(shared.held, self.lateness_of, self._drivers_of)
+        self.held = HeldTicks(self.lateness_of, self._drivers_of)
+        self.held.load(shared.held)
+        shared.held = {}
         self.parts = Parts(shared.gathering)
         self.calendars = Calendars(shared.schedules)
+
+    def saved_shared(self) -> Shared:
+        return msgspec.structs.replace(self.shared, held=self.held.save())
+
+    def attach(self, symbol: str, drivers: tuple[str, ...]) -> None:
+        """Give a symbol these drivers beyond the configuration's, and no others."""
+        self.shared.attached.pop(symbol, None)
+        if drivers:
+            self.shared.attached[symbol] = drivers
+        self.held.note_drivers(symbol)
 
     def lateness_of(self, symbol: str) -> int:
         return self._settings_of(symbol).hold
@@ -90,6 +103,7 @@ class PartitionState:
     def use(self, config: Config) -> None:
         self._settings_of = lru_cache(min(2 * config.max_streams, 2**20))(config.settings)
         self.holds = config.has_lateness()
+        self.held.read_settings()
         self.config, self.max_skew = config, parse_duration(config.max_clock_skew)
         # The horizons' kernel is compiled only when it is needed.
         self.config_waits = any(s.is_slow or s.horizons for s in config.distinct_settings())
@@ -118,11 +132,20 @@ class PartitionState:
     def driver(self, symbol: str) -> DriverHistory:
         """Once a driver, a symbol stays one: a stream may still depend on it."""
         if symbol not in self.drivers:
-            self.drivers[symbol] = DriverHistory(symbol)
-            self.configure_driver(self.drivers[symbol])
+            self.configure_driver(self.add_driver(symbol, DriverHistory(symbol)))
             self.unsaved_drivers.add(symbol)
             self.outcome.reconfigured = True
         return self.drivers[symbol]
+
+    def add_driver(self, symbol: str, driver: DriverHistory) -> DriverHistory:
+        """No stream may yet have one of that symbol."""
+        if symbol in self.drivers:
+            del self.driver_at[self.drivers[symbol].offset]
+        self.drivers[symbol] = self.driver_at[driver.offset] = driver
+        return driver
+
+    def are_drivers(self, symbols: Sequence[str]) -> Flags:
+        return np.frombuffer(bytes(map(self.drivers.__contains__, symbols)), bool)
 
     def changed_driver(self, symbol: str) -> DriverHistory:
         self.unsaved_drivers.add(symbol)

@@ -1,6 +1,7 @@
 """Why a tick was refused, in words."""
 
 from ..core.times import format_time
+from ..formats.records import NO_ROOM
 from .order import MAX_IDS_AT_ONE_TIME
 
 _WORDS = {
@@ -9,7 +10,7 @@ _WORDS = {
     "not_positive": 'a log change needs prices above zero; set transform = "difference"',
     "session": "its time is outside the stream's session",
     "too_many_ids": f"more than {MAX_IDS_AT_ONE_TIME} ticks with ids share its time",
-    "too_many_streams": "its symbol is new, and the partition has max_streams streams already",
+    "too_many_streams": NO_ROOM,
     "isolated": "its stream is isolated until it is reset or imported",
 }
 

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..formats.batches import LoggedTicks, Message, Refusal
 from ..formats.published import Reject
+from ..formats.records import KEPT_MESSAGE
 from .admission import Admission
 from .losses import Losses, cause_of
 from .partition_state import PartitionState
 from .stream import StreamState
-
-_KEPT_MESSAGE = 512  # bytes of a refused message
 
 
 def reject_rows(state: PartitionState, logged: LoggedTicks, admitted: Admission) -> None:
@@ -53,7 +52,7 @@ def reject(state: PartitionState, refusal: Refusal, message: Message) -> None:
     offset, appended, data = message
     _count(state.shared.rejected, refusal.reason)
     kept = data if refusal.text is None else refusal.text
-    text = kept[:_KEPT_MESSAGE].decode(errors="backslashreplace")
+    text = kept[:KEPT_MESSAGE].decode(errors="backslashreplace")
     state.outcome.rejects.append(Reject(*refusal[:3], text, offset, appended))
 
 

@@ -8,7 +8,7 @@ from tickwise_models.inputs.market import ASK, BID, FAR_APART, is_crossed, is_st
 from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.columns import TickColumns
-from ..core.ticks import MAX_VALUE
+from ..core.tick_fields import MAX_VALUE
 from .partition_state import PartitionState
 
 WILD_RANGE = "range"  # the models find these, since it takes the stream's history

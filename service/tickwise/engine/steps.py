@@ -1,7 +1,7 @@
 """The steps that a batch leads to, as columns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +26,8 @@ class Steps(NamedTuple):
     realised: Floats  # within bars, or 0
     market: Floats | None  # as in the ticks' columns, like `inputs`
     inputs: list[dict[str, float] | None] | None
-    drivers: dict[int, list[float]]  # by step, for streams that have any: their values as of it
-    readings: dict[int, list[DriverReading]]  # likewise, if the engine `keeps_records`
+    drivers: Floats | None = None  # (steps, places): their values as of it, if any stream has one
+    readings: Mapping[int, list[DriverReading]] = {}  # by step, if the engine `keeps_records`
 
 
 def of_ticks(numbers: Ints, times: Ints, ticks: TickColumns, rows: Ints) -> Steps:
@@ -37,7 +37,7 @@ def of_ticks(numbers: Ints, times: Ints, ticks: TickColumns, rows: Ints) -> Step
     market = None if ticks.market is None else ticks.market[rows]
     inputs = ticks.inputs and [ticks.inputs[row] for row in rows.tolist()]
     prices = ticks.values[rows], spans, np.zeros(len(rows))
-    return Steps(numbers[rows], times[rows], *prices, market, inputs, {}, {})
+    return Steps(numbers[rows], times[rows], *prices, market, inputs)
 
 
 def of_bars(numbers: Ints, bars: Sequence[Bar]) -> Steps:
@@ -50,8 +50,6 @@ def of_bars(numbers: Ints, bars: Sequence[Bar]) -> Steps:
         np.array([bar.realised for bar in bars], float),
         np.array([bar.market or _NO_MARKET for bar in bars]) if has_market else None,
         inputs if any(inputs) else None,
-        {},
-        {},
     )
 
 
@@ -70,4 +68,4 @@ def merged(parts: Sequence[Steps], order: Ints) -> Steps:
     if any(part.inputs for part in parts):
         given = [each for part in parts for each in part.inputs or [None] * len(part.times)]
         inputs = [given[row] for row in order.tolist()]
-    return Steps(numbers, times, values, spans, realised, market, inputs, {}, {})
+    return Steps(numbers, times, values, spans, realised, market, inputs)

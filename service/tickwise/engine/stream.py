@@ -95,6 +95,10 @@ def _layout(options: Options, drivers: tuple[Transform, ...], added: tuple[str, 
     return describe(Forecaster(options, drivers, added).arrays())
 
 
+def _missing(symbol: str) -> DriverReading:
+    return DriverReading(symbol, "missing", None, None)
+
+
 class StreamState:
     """Its counts are in its row of the table, where a batch changes many streams' at once."""
 
@@ -162,9 +166,15 @@ class StreamState:
         return [each for each in self.seen if each.symbol not in left] if left else self.seen
 
     def _find_drivers(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
-        """One that has left is read from an empty history. Its real one is still adjusted."""
-        self.places, known = places, map(driver_of, places.symbols)
-        self.drivers = [DriverHistory(d.symbol) if d.symbol in places.left else d for d in known]
+        self.places, self.drivers = places, list(map(driver_of, places.symbols))
+
+    def see(self, readings: list[DriverReading]) -> None:
+        """What its latest step has read, by place. There may be more than it has places."""
+        del readings[len(self.drivers) :]
+        if self.places.left:
+            for place in self.places.vacant:
+                readings[place] = _missing(self.places.symbols[place])
+        self.seen = readings
 
     def take_places(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
         """Its models must then be given the same places."""
@@ -173,7 +183,7 @@ class StreamState:
         self._find_drivers(places, driver_of)
         if self.forecaster is not None:
             seen = {reading.symbol: reading for reading in self.seen}
-            self.seen = [seen.get(s) or DriverHistory(s).reading_at(0) for s in places.symbols]
+            self.seen = [seen.get(s) or _missing(s) for s in places.symbols]
         self._note_settings()
 
     def _note_settings(self) -> None:
@@ -190,7 +200,9 @@ class StreamState:
         table.lateness[number], table.has_candles[number] = settings.hold, settings.candles
         self.note_calendar()
         table.history[number], table.is_slow[number] = settings.history, settings.is_slow
-        table.has_drivers[number], table.status_unsent[number] = bool(self.drivers), True
+        left, table.status_unsent[number] = self.places.left, True
+        # One that has left is read from an empty series. Its real one is still adjusted.
+        table.set_drivers(number, [0 if d.symbol in left else d.offset for d in self.drivers])
         by_clock = any(horizon.is_clock for horizon in settings.options.horizons)
         has_hours = settings.session or settings.calendar
         table.counts_steps[number] = not (self.bars or has_hours or by_clock or settings.drivers)

@@ -45,7 +45,7 @@ class StreamTable:
     has_candles: Flags
     counts_steps: Flags  # it has no bars, calendar, session, clock horizons or drivers
     history: Ints
-    has_drivers: Flags
+    driver_count: Ints  # of its places
     is_slow: Flags
 
     # What is still to be done for it.
@@ -58,6 +58,7 @@ class StreamTable:
         for name, kind in _COLUMNS.items():
             setattr(self, name, np.zeros(0, _DTYPES[kind]))
         self.symbols = np.zeros(0, object)
+        self.drivers = np.zeros((0, 0), np.int64)  # (streams, places): the offset of each
         self.calendars = [Calendar()]
         self._free: list[int] = []
 
@@ -66,6 +67,7 @@ class StreamTable:
             size, more = len(self.symbols), max(len(self.symbols), 16)
             for name in (*_COLUMNS, "symbols"):
                 setattr(self, name, np.pad(getattr(self, name), (0, more)))
+            self.drivers = np.pad(self.drivers, ((0, more), (0, 0)))
             self.bar_due[size:] = NEVER
             self._free = list(reversed(range(size, size + more)))
         number = self._free.pop()
@@ -76,6 +78,11 @@ class StreamTable:
         for name in _COLUMNS:
             getattr(self, name)[number] = NEVER if name == "bar_due" else 0
         self._free.append(number)
+
+    def set_drivers(self, number: int, offsets: list[int]) -> None:
+        if (more := len(offsets) - self.drivers.shape[1]) > 0:
+            self.drivers = np.pad(self.drivers, ((0, 0), (0, more)))
+        self.drivers[number, : len(offsets)], self.driver_count[number] = offsets, len(offsets)
 
     def set_calendar(self, number: int, calendar: Calendar) -> None:
         if calendar not in self.calendars:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.series import KNOWN_AFTER, Rows, Series
-from ..core.ticks import MAX_SYMBOL, check_symbol
+from ..core.tick_fields import MAX_SYMBOL
+from ..core.ticks import check_symbol
 from ..core.times import DAY
 from ..errors import FileError
 from .choice import Choice

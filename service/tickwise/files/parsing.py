@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..core.ticks import MAX_VALUE
+from ..core.tick_fields import MAX_VALUE
 from ..errors import FileError
 from .choice import Choice
 from .formats import Times, time_column

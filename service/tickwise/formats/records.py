@@ -13,12 +13,15 @@ import msgspec
 from msgspec import Struct
 
 from ..core.hours import needs_calendars
-from ..core.ticks import MAX_ID, Tick, parse_tick, tick_to_object
+from ..core.tick_fields import MAX_ID, Tick
+from ..core.ticks import parse_tick, tick_to_object
 from ..errors import BadTick, NewerFormat
 from .revisions import Revision
 
 VERSION = 3
 MAX_FACTOR = 1e6
+KEPT_MESSAGE = 512  # bytes of one that is refused
+NO_ROOM = "its symbol is new, and the partition has max_streams streams already"
 _MARK = b'{"tickwise":'
 
 
@@ -185,12 +188,17 @@ def is_own(data: bytes) -> bool:
 
 def decode(data: bytes) -> Tick | Control:
     """Read a record. Raise BadTick if it is nothing that any release would understand."""
+    return decode_own(data) or parse_tick(data)
+
+
+def decode_own(data: bytes) -> Control | None:
+    """The same, but None for one that is not Tickwise's."""
     if not is_own(data):
-        return parse_tick(data)
+        return None
     try:
         envelope = _open_envelope(data)
     except (ValueError, RecursionError):
-        return parse_tick(data)
+        return None
     if envelope.tickwise > VERSION:
         raise NewerFormat("a record in the log", envelope.tickwise, VERSION)
     try:

@@ -16,7 +16,7 @@ from tickwise_client.connection import checked, service_errors
 from .. import schemas
 from ..client import Client, symbol_path
 from ..core.config import Config, make_config
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import parse_time
 from ..errors import ServiceError
 from ..formats.export import LEFT_OUT_HEADER, StreamExport

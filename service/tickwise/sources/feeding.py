@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..core.config import DRIVER_CAPACITY, Config
 from ..core.panel import some_of
 from ..core.series import Series, batched, driver_names, merge
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import EARLIEST, parse_time
 from ..errors import ServiceError
 from ..schemas import Accepted, StreamStatus

@@ -9,7 +9,7 @@ from operator import attrgetter
 from ..core.config import Config
 from ..core.panel import Failure, Panel, failure_of, some_of
 from ..core.series import Rows, Series, driver_names, driver_notices, merge
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..errors import ConfigError, FileError, ServiceError
 from .admin import Admin
 from .feeding import (

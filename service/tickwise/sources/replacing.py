@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..core.config import Config
 from ..core.series import Series, merge
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import format_time
 from ..formats.export import MAX_ROWS, StreamExport
 from ..formats.history import Rows, count_rows, cut, history_rows, pack_past

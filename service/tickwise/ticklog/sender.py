@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..formats.parts import encode_in_parts
 from ..formats.records import Control, Copied, Copy, Import, encode_control, encode_tick
 from ..store.directory import Directory
@@ -41,28 +41,25 @@ class Sender:
         known = await self._directory.homes(symbols) if count > 1 else {}
         return {s: known[s] if s in known else default_partition(s, count) for s in symbols}
 
-    async def place(self, ticks: Sequence[Tick]) -> dict[int, list[Entry]]:
+    async def place(self, ticks: list[Entry], homes: Mapping[str, int]) -> dict[int, list[Entry]]:
         """The records for each partition. A driver's ticks go to them all, in the order given."""
         count = await self._log.partitions()
         if count == 1:
-            return {0: [(tick.symbol, encode_tick(tick)) for tick in ticks]} if ticks else {}
-        homes = await self.homes(list({tick.symbol for tick in ticks}))
+            return {0: ticks} if ticks else {}
         # While a partition cannot take copies, that is left to the workers, which can keep them.
         drivers = set() if self._log.leaderless() else await self._directory.drivers()
         entries: dict[int, list[Entry]] = defaultdict(list)
         for tick in ticks:
-            symbol, home, plain = tick.symbol, homes[tick.symbol], encode_tick(tick)
+            symbol, plain = tick
+            home = homes[symbol]
             if symbol not in drivers:
-                entries[home].append((symbol, plain))
+                entries[home].append(tick)
                 continue
             original = encode_control(Copied(msgspec.Raw(plain)))
             copy = encode_control(Copy(msgspec.Raw(plain), home))
             for partition in range(count):
                 entries[partition].append((symbol, original if partition == home else copy))
         return entries
-
-    async def send(self, ticks: Sequence[Tick]) -> dict[int, int]:
-        return await self._log.append(await self.place(ticks))
 
     async def control(self, record: Control, partition: int | None = None) -> dict[int, int]:
         """Write a control record to one partition, or to all."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 
 from ..core.retries import Obstacle, obstacle, with_retries
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..errors import Unavailable
 from ..formats.published import Problem
 from ..store.writer import Write, Writer

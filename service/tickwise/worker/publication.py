@@ -129,7 +129,7 @@ class Publisher:
         own = headers.view(np.uint8)[:, len(start) :]
         packed = np.concatenate([own, pool.packer.rows(offsets)], axis=1)
 
-        if pool.refits or table.has_drivers[numbers[0]]:
+        if pool.refits or table.driver_count[numbers[0]]:
             tails = map(self._tail, numbers.tolist())
             whole = list(map(bytes.__add__, map(bytes, packed), tails))
             write.set_rows(keys.streams, symbols, b"".join(whole), [*map(len, whole)], start=start)

@@ -7,10 +7,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
-from ...core.ticks import Tick, tick_from_object
+from ...core.tick_fields import LENIENT, SENT_FIELDS, TIME, TIMESTAMP, Tick
+from ...core.ticks import tick_from_object
 from ...core.times import MILLISECOND
 from ...errors import BadTick
-from ...formats.records import Unrouted
+from ...formats.records import KEPT_MESSAGE, Unrouted
 from .decoding.connect_json import is_envelope, read_payload
 from .decoding.decoder import Decoder, SourceRecord
 from .decoding.schemas import Schemas
@@ -22,11 +23,10 @@ from .tick_times import in_zone, likely_type
 
 Mapped: TypeAlias = Tick | Unrouted | PassedOver
 
-_KEPT_MESSAGE = 512  # bytes
 _TOPIC_IN_ID = 64  # characters; a topic's name can be longer than an id
-_TIMES = frozenset(("time", "timestamp", "ts", "known_at"))
+_TIMES = frozenset(name for name, (kind, _) in SENT_FIELDS.items() if kind in (TIME, TIMESTAMP))
 _NEVER_ZERO = _TIMES | {"bid", "ask", "high", "low"}
-_SPARED = ("timestamp", "ts", "bid_size", "ask_size", "side", "closed")  # these cost no tick
+_SPARED = set(LENIENT) - {"inputs"}  # these cost no tick
 _BASE64 = re.compile(r"(?=.)([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?")
 
 
@@ -214,7 +214,7 @@ class Mapper:
             with suppress(RecursionError):
                 message = json.dumps(decoded, default=_shown).encode()
         symbol = error.symbol if error.symbol and error.symbol.isprintable() else None
-        text = message[:_KEPT_MESSAGE].decode(errors="backslashreplace")
+        text = message[:KEPT_MESSAGE].decode(errors="backslashreplace")
         return Unrouted("invalid", f"{where}{element}: {problem}", symbol, text)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...core.ticks import Tick
+from ...core.tick_fields import Tick
 from ...core.times import EARLIEST, MINUTE
 from ...ticklog.kafka.brokers import TopicPartition
 from .mapping import Mapped

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from ...core.environment import Environment
 from ...core.retries import SAFE_BATCH, obstacle, with_retries
-from ...core.ticks import Tick
+from ...core.tick_fields import Tick
 from ...errors import ConfigError
 from ...formats.records import Unrouted, encode_control, encode_tick
 from ...store.connection import Store
@@ -100,11 +100,13 @@ class Router:
         return entries
 
     async def _place(self, ticks: Sequence[Tick]) -> dict[int, list[Entry]]:
+        encoded, symbols = [(t.symbol, encode_tick(t)) for t in ticks], {t.symbol for t in ticks}
         if self._directory:
-            return await Sender(self._log, self._directory).place(ticks)
+            sender = Sender(self._log, self._directory)
+            return await sender.place(encoded, await sender.homes(list(symbols)))
         count = await self._log.partitions()
-        homes = {symbol: default_partition(symbol, count) for symbol in {t.symbol for t in ticks}}
+        homes = {symbol: default_partition(symbol, count) for symbol in symbols}
         entries: dict[int, list[Entry]] = defaultdict(list)
-        for tick in ticks:
-            entries[homes[tick.symbol]].append((tick.symbol, encode_tick(tick)))
+        for entry in encoded:
+            entries[homes[entry[0]]].append(entry)
         return entries

@@ -10,13 +10,16 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     ValidationError,
+    create_model,
     model_validator,
 )
 
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
 
 from ...core.config import Symbol, explain_invalid
+from ...core.tick_fields import ALIASES, FIELDS
 from ...errors import ConfigError
 from .decoding.values import TIME_TYPES
 
@@ -69,32 +72,18 @@ Choices = Annotated[tuple[Wanted, ...], BeforeValidator(_choices)]
 TypeName = Annotated[str, AfterValidator(_check_type)]
 
 
-class Fields(BaseModel):
-    """A dotted path, or several to try, for each field that does not go by Tickwise's name."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    symbol: Paths | None = None
-    time: Paths | None = None
-    value: Paths | None = None
-    bid: Paths | None = None
-    ask: Paths | None = None
-    bid_size: Paths | None = None
-    ask_size: Paths | None = None
-    side: Paths | None = None
-    closed: Paths | None = None
-    high: Paths | None = None
-    low: Paths | None = None
-    volume: Paths | None = None
-    known_at: Paths | None = None
-    inputs: dict[Symbol, Paths] = Field({}, max_length=MAX_USER_INPUTS)  # by name
+# A dotted path, or several to try, for each field that does not go by Tickwise's name. A tick's id
+# is its record's place in the topic.
+_PATHS: dict[str, Any] = {name: (Paths | None, None) for name in FIELDS if name != "id"}
+_PATHS["inputs"] = dict[Symbol, Paths], Field({}, max_length=MAX_USER_INPUTS)  # by name
+Fields: Any = create_model("Fields", __config__=ConfigDict(extra="forbid", frozen=True), **_PATHS)
 
 
 class Route(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     topic: str = Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")
-    fields: Fields = Fields()
+    fields: Annotated[Any, GetPydanticSchema(lambda _, schema_of: schema_of(Fields))] = Fields()
     symbol: Symbol | None = None
     symbol_from_key: bool = False
     rename: dict[str, Symbol] = {}
@@ -120,7 +109,7 @@ class Route(BaseModel):
         """Where to look for each field of a tick, the inputs that the route names aside."""
         fields = self.fields
         paths = {name: given or (name,) for name, given in fields if name != "inputs"}
-        paths |= {name: (name,) for name in ("price", "timestamp", "ts", "inputs")}
+        paths |= {name: (name,) for name in (*ALIASES, "inputs")}
         # Where the route says what the value is, a stray "price" or "bid" must not stand in.
         if fields.value:
             for name in ("price", *(side for side in ("bid", "ask") if not getattr(fields, side))):
