@@ -117,8 +117,7 @@ def _live_times(streams: int = 500, warm: int = 300, batches: int = 50) -> dict[
     checkpoint()
     for batch in batched(messages[streams * warm :], streams):
         (logged,) = timed("decoding JSON", decode_batch, batch)
-        appended = np.full(streams, now)
-        admitted = timed("admission", Admission, engine.state, logged.ticks, appended, (), {})
+        admitted = timed("admission", Admission, engine.state, logged.ticks, logged.appended)
         timed("learning", learn, engine.state, admitted.steps)
         write = Write(PartitionKeys("ticks", 0))
         timed("packing what is published", publisher.add, write, engine.flush(), now)

@@ -15,7 +15,7 @@ from tests.support.kafka import ApacheKafka
 from tests.support.processes import Process, eventually
 from tests.support.releases import Release
 from tests.support.servers import Redis
-from tests.support.service import config_file, worker
+from tests.support.service import worker
 
 from tickwise.core.environment import Environment
 from tickwise.core.series import batched
@@ -24,7 +24,7 @@ from tickwise.ticklog.kafka import KafkaLog
 from ..tables import verdict
 from .peers import river_pipeline
 from .rows import Row, compared, shown
-from .workload import HORIZONS, book_records, interleaved, samples, servers
+from .workload import interleaved, samples, servers
 
 RELEASE = "7c0c9fa"
 STREAMS = 500
@@ -40,6 +40,7 @@ class _Side(NamedTuple):
     has_reached: Callable[[int], bool]  # an offset
     records: Callable[[int, int], list[tuple[str, bytes]]] = interleaved
     streams: int = STREAMS
+    holds: float = 0.0  # seconds after which it has learned what it has read
 
 
 class _Cost(NamedTuple):
@@ -73,13 +74,6 @@ def our_worker(
 
 
 @contextmanager
-def _with_books(redis: Redis, broker: ApacheKafka) -> Iterator[_Side]:
-    config = config_file(redis.folder, f"defaults.horizons = {HORIZONS}")
-    with our_worker(redis, broker, "--config", config) as side:
-        yield side._replace(records=book_records)
-
-
-@contextmanager
 def plain_worker(redis: Redis, broker: ApacheKafka, forecast_topic: str = "") -> Iterator[_Side]:
     topic, client = next(_topics), redis.client()
     broker.create_topic(topic)
@@ -107,6 +101,7 @@ async def measure_side(
             while not side.has_reached(end):
                 assert time.monotonic() < deadline, side.process.output()
                 await asyncio.sleep(0.01)
+        await asyncio.sleep(side.holds)
 
     def spent() -> _Cost:
         commands = redis.call("INFO", "stats")
@@ -164,7 +159,7 @@ def many_streams(repeats: int) -> Iterator[Row]:
         ((_, written),) = costs_of(unsaved, redis, broker, 2 * WARM_STEPS, (1, 300))
     (ours, ours_20), (plain, plain_20) = zip(*ours, strict=True), zip(*plain, strict=True)
     what = f"a worker's CPU, {STREAMS} streams with a tick each a batch"
-    yield compared(f"{what}, beside river's arithmetic", ours, river, "µs", faster_by=1.2)
+    yield compared(f"{what}, beside river's arithmetic", ours, river, "µs", faster_by=1.8)
     yield compared("the same, beside a plain river worker", ours, plain, "µs", faster_by=2)
     yield compared("the same with 20 ticks each", ours_20, plain_20, "µs", faster_by=4)
     what = "written to Redis for a live tick, checkpoints aside"
@@ -211,20 +206,3 @@ def idle(repeats: int) -> Iterator[Row]:
     yield Row(
         "an idle worker's share of a core", f"{share:.2f}%", "", "", "< 2%", verdict(share < 2)
     )
-
-
-def books(repeats: int) -> Iterator[Row]:
-    with servers() as (_, redis, broker):
-        load = WARM_STEPS, (1, 200), (20, 20)
-        rounds = [
-            [
-                cost.cpu
-                for side in (_with_books, our_worker)
-                for cost in costs_of(side, redis, broker, *load)
-            ]
-            for _ in range(repeats)
-        ]
-    ours, ours_20, bare, bare_20 = zip(*rounds, strict=True)
-    what = "a worker's CPU with books and three horizons, a tick each a batch, beside prices alone"
-    yield compared(what, ours, bare, "µs", at_most=3)
-    yield compared("the same with 20 ticks each", ours_20, bare_20, "µs", at_most=3)

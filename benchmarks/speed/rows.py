@@ -35,9 +35,10 @@ def compared(
     *,
     faster_by: float | None = None,
     at_most: float | None = None,
+    is_cost: bool = False,
 ) -> Row:
-    """Both sides are costs. With `at_most` the ratio is ours over the peer's; else the reverse."""
-    ratios = [a / b if at_most else b / a for a, b in zip(ours, peer, strict=True)]
+    """The ratio is the peer's cost over ours, or with `at_most` or `is_cost`, the reverse."""
+    ratios = [a / b if at_most or is_cost else b / a for a, b in zip(ours, peer, strict=True)]
     ratio, target, outcome = median(ratios), "", ""
     if at_most:
         target, outcome = f"≤ {at_most:g}", verdict(ratio <= at_most)
