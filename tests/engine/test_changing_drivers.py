@@ -16,8 +16,8 @@ from tickwise.formats.export import StreamExport
 from tickwise.formats.former_drivers import FORMER_DRIVERS
 from tickwise.formats.records import Adjust, Feed, Heartbeat, Import, Reset, Settings
 from tickwise.views.explanation import describe_explanation
-from tickwise.views.records import describe_records
 from tickwise.views.rules import describe_rules
+from tickwise.worker.outbox import Outbox
 from tickwise_models.forecaster import MODELS, Forecaster
 
 COUNT = 500
@@ -279,13 +279,7 @@ def test_each_record_of_the_forecast_topic_has_the_drivers_of_its_step():
     for step, drivers in enumerate([["OIL", "VIX"], ["VIX"], []], 10):
         engine.control(change(*drivers), NOW * SECOND)
         engine.apply([(0, NOW * SECOND, json.dumps(t).encode()) for t in ticks(step, step + 1)])
-    records = [
-        record
-        for s in engine.flush().steps
-        for record in describe_records(
-            s.batch, s.layout, s.origins, s.runs["stop"] - s.runs["start"], s.events, s.readings
-        )
-    ]
+    records = [json.loads(value) for _, value in Outbox.encode(engine.flush())]
     named = [list(record["drivers"]) for record in records if record["symbol"] == "A"]
     assert named == [["OIL", "VIX"], ["VIX"], []]
 

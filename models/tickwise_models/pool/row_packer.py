@@ -9,19 +9,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..detail.rows import Codec, Field
 from ..detail.structs import BookState, RuleErrors, Score
 from ..numeric import packing
 from ..numeric.batch import SERVED, SERVED_ONCE
 from ..numeric.blocks import Block, BlockLayout
-from ..numeric.jit import record
 from ..numeric.types import Floats, Ints, Records
 
 # By field: its codec, and the words of the block that it is read from.
 _Sources: TypeAlias = dict[str, tuple[Codec, NDArray[Any]]]
 _Words: TypeAlias = Mapping[str, NDArray[Any]]
+
+_USUAL_RULES = 3  # that are prefetched
 
 
 def _served(words: _Words, step: NDArray[Any], prefix: str = "") -> _Sources:
@@ -160,12 +161,13 @@ class _Plan(NamedTuple):
     fields: list[Field]
     numbers: Records
     size: int  # of a row, in bytes
+    lines: Ints
 
-    def room_for(self, rows: int) -> NDArray[np.uint8]:
-        return np.empty(rows * self.size + packing.SPARE_BYTES, np.uint8)
 
-    def rows_in(self, packed: NDArray[np.uint8], count: int) -> NDArray[np.uint8]:
-        return packed[: count * self.size].reshape(count, self.size)
+def _lines(words: ArrayLike) -> Ints:
+    """Enough of those words to reach them all, wherever in a line of the cache a block starts."""
+    halves = np.unique(words) // (packing.LINE // 2)
+    return np.unique(words)[np.diff(halves, prepend=-1) > 0].astype(np.int64)
 
 
 def _plan(sources: _Sources, *, by_rule: bool = False) -> _Plan:
@@ -178,9 +180,19 @@ def _plan(sources: _Sources, *, by_rule: bool = False) -> _Plan:
         kind = packing.HIGH_BYTES if codec in ("f5", "f6") else packing.LOW_BYTES
         kind = packing.SINGLE if codec == "f4" else kind
         fields.append(Field(name, codec, words.shape))
-        numbers += [(word, stride, kind, int(codec[1])) for word in words.ravel().tolist()]
+        numbers += [(word, stride, kind, int(codec[1]), 0) for word in words.ravel().tolist()]
     planned = np.array(numbers, packing.NUMBER)
-    return _Plan(fields, planned, int(planned["width"].sum()))
+    return _Plan(fields, planned, int(planned["width"].sum()), _lines(planned["source"]))
+
+
+def _items(parts: Sequence[_Plan], total: int, digests: int) -> packing.Items:
+    numbers = np.concatenate([part.numbers for part in parts], dtype=packing.NUMBER)
+    numbers["factor"] = np.random.RandomState(0).randint(2**62, size=len(numbers)) * 2 + 1
+    stops = np.cumsum([len(part.numbers) for part in parts]).tolist()
+    spans = [(stop - len(p.numbers), stop, p.size) for p, stop in zip(parts, stops, strict=True)]
+    usual = numbers["source"] + np.arange(_USUAL_RULES)[:, None] * numbers["stride"]
+    reached = [*usual.flat, total, *range(digests, digests + _USUAL_RULES * len(parts))]
+    return packing.Items(total, digests, numbers, np.array(spans, packing.PART), _lines(reached))
 
 
 class RuleRows(NamedTuple):
@@ -203,35 +215,28 @@ class RowPacker:
         self._row = _plan(forecast | detail)
         pace, time = words["features.pace.status"]["current"], forecast["time"]
         self._clock = _plan({"time": time, "pace": ("f8", pace)})
-        self._parts: list[tuple[_Plan, Any]] = []
-        self.words, self._capacity, self._count = layout.words, 0, 0
+        self.words, self._capacity, parts = layout.words, 0, []
         if "fuzzy" in compiled:
+            parts = [_plan(sources, by_rule=True) for sources in _rule_parts(words, horizons)]
             self._capacity = len(words["fuzzy.clustering.clusters"])
-            self._count = int(words["fuzzy.clustering.status"]["count"])
-            for sources in _rule_parts(words, horizons):
-                plan = _plan(sources, by_rule=True)
-                self._parts.append(
-                    (plan, record(packing.ITEMS, count=self._count, packed=self.words))
-                )
-                self.words += self._capacity * len(plan.numbers)
-        self.rule_parts = [plan.fields for plan, _ in self._parts]
+            self._rules = _items(parts, int(words["fuzzy.clustering.status"]["count"]), self.words)
+            self.words += self._capacity * len(parts)
+        self.rule_parts, self._sizes = [part.fields for part in parts], [p.size for p in parts]
         self._notes = slice(layout.words, self.words)
         self.first = self.new_block()
 
     def new_block(self) -> Block:
         """Room for a state, with notes that say that no rule has been packed."""
-        block = np.zeros(self.words, np.uint64)
-        block[self._notes] = np.iinfo(np.uint64).max  # a NaN, which no rule holds
-        return block
+        return np.zeros(self.words, np.uint64)
 
-    def _pack(self, plan: _Plan, offsets: Ints) -> NDArray[np.uint8]:
-        packed = plan.room_for(len(offsets))
-        packing.pack_rows(self.first, offsets, plan.numbers, packed)
-        return plan.rows_in(packed, len(offsets))
+    def _pack(self, plan: _Plan, offsets: Ints, gap: int = 0) -> NDArray[np.uint8]:
+        packed = np.empty(len(offsets) * (gap + plan.size) + packing.SPARE_BYTES, np.uint8)
+        packing.pack_rows(self.first, offsets, plan.numbers, plan.lines, gap, packed)
+        return packed[: -packing.SPARE_BYTES].reshape(len(offsets), gap + plan.size)
 
-    def rows(self, offsets: Ints) -> NDArray[np.uint8]:
-        """(series, bytes)"""
-        return self._pack(self._row, offsets)
+    def rows(self, offsets: Ints, gap: int = 0) -> NDArray[np.uint8]:
+        """(series, gap + bytes). The gap is for the caller to fill."""
+        return self._pack(self._row, offsets, gap)
 
     def clocks(self, offsets: Ints) -> tuple[Ints, Floats]:
         """The time of each series' last step, and the present gap between its steps."""
@@ -240,18 +245,24 @@ class RowPacker:
 
     def changed_rules(self, offsets: Ints) -> list[RuleRows]:
         """The rule rows that differ from those that the last call gave, if any did."""
-        changes = []
-        for part, (plan, items) in enumerate(self._parts):
-            most = len(offsets) * self._capacity
-            packed, origins = plan.room_for(most), np.empty((most, 2), np.int64)
-            found = packing.pack_changed_items(
-                self.first, offsets, plan.numbers, items, packed, origins
-            )
-            series, rules = origins[:found].T
-            changes.append(
-                RuleRows(plan.rows_in(packed, found), series, rules * len(self._parts) + part)
-            )
-        return changes
+        if not (parts := len(self._sizes)):
+            return []
+        most = len(offsets) * self._capacity
+        changes = packing.Changes(
+            np.zeros(parts, np.int64),
+            np.empty((parts, most * max(self._sizes) + packing.SPARE_BYTES), np.uint8),
+            np.empty((parts, 2, most), np.int64),
+        )
+        packing.pack_changes(self.first, offsets, self._rules, changes)
+        found = []
+        for part, (count, size) in enumerate(
+            zip(changes.counts.tolist(), self._sizes, strict=True)
+        ):
+            if count:
+                rows, (series, rules) = changes.rows[part], changes.origins[part, :, :count]
+                rows = rows[: count * size].reshape(count, size)
+                found.append(RuleRows(rows, series, rules * parts + part))
+        return found
 
     def all_rules(self, block: Block) -> list[bytes]:
         """Every rule row of one series, in order. Its block is left as it is."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import astuple
 
 from tickwise_models.inputs.market import ASK, BID, MARKET_FIELDS, SIDES
 from tickwise_models.numeric.types import Floats, Ints
@@ -111,10 +111,9 @@ class TickColumns:
 
 
 def by_field(rows: Sequence[Struct]) -> dict[str, list[Any]]:
-    """The values of each field that some row has."""
-    names, flat = rows[0].__struct_fields__ if rows else (), [*chain(*map(astuple, rows))]
-    absent, columns = [None] * len(rows), (flat[at :: len(names)] for at in range(len(names)))
-    return {name: own for name, own in zip(names, columns, strict=True) if own != absent}
+    """The values of each field that some row has. The last row must have room for them all."""
+    names, absent = rows[-1].__struct_fields__ if rows else (), [None] * len(rows)
+    return {name: own for name in names if (own := [*map(attrgetter(name), rows)]) != absent}
 
 
 def as_column(kind: Kind, given: list[Any]) -> Any:

@@ -24,18 +24,24 @@ from .ticks import (
     SentTick,
     are_inputs,
     are_symbols,
+    decode_any,
     decode_tick,
-    decode_usual,
     read_tick,
+    sent_type,
     tick_to_object,
 )
 from .times import LATEST, NO_TIME, epoch_unit, format_times, parse_time
 
 _UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z )*+", re.ASCII)
+_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _BAD_TIME = NO_TIME + 1
 _NOTHING = SentTick()
 _LISTS = {kind: GenericAlias(list, kind.sent_as | None) for kind, _ in FIELDS.values()}
 
+# Most batches have no more than these, and are spared a pass for each field that they lack.
+_Plain = sent_type(("symbol", "time", "value", "price", "id"), forbid_unknown_fields=True)
+
+_decode_plain = msgspec.json.Decoder(_Plain, strict=False).decode
 _encode = msgspec.json.Encoder().encode
 
 
@@ -46,12 +52,17 @@ class Parsed(NamedTuple):
 
 
 def decode_all(records: Sequence[bytes]) -> tuple[list[SentTick], dict[int, BadTick]]:
-    """One that cannot be decoded has no fields, and its error is given by its row."""
+    """One that cannot be decoded has no fields, and its error is given by its row.
+
+    The last has room for every field that any has.
+    """
     sent: list[SentTick] = []
-    errors, remaining = {}, iter(records)
+    with suppress(ValueError, RecursionError):
+        sent.extend(map(_decode_plain, records))  # it keeps those before a failure
+    errors, remaining = {}, iter(records[len(sent) :])
     while len(sent) < len(records):
         try:
-            sent.extend(map(decode_usual, remaining))  # it keeps those before a failure
+            sent.extend(map(decode_any, remaining))
         except (ValueError, RecursionError):
             try:
                 sent.append(decode_tick(records[len(sent)]))
@@ -145,14 +156,25 @@ def _column(kind: Kind, given: list[Any], is_odd: Flags) -> Any:
 def _times(given: list[Any]) -> Ints:
     """NumPy is many times faster at the two usual forms: whole epochs, and RFC 3339 in UTC."""
     with suppress(TypeError, ValueError):
-        text = " ".join(given) + " "
-        if _UTC_TIMES.fullmatch(text) and len(each := text.split("Z ")[:-1]) == len(given):
+        text, count = " ".join(given) + " ", len(given)
+        width, data = len(given[0]) + 1, text.encode()
+        if _are_alike(data, width, count) and _UTC_TIMES.fullmatch(text, 0, width):
+            texts = np.ndarray(count, f"S{width - 2}", data, strides=width)
+            return texts.astype("datetime64[ns]").view(np.int64)
+        if _UTC_TIMES.fullmatch(text) and len(each := text.split("Z ")[:-1]) == count:
             return np.array(each, "datetime64[ns]").view(np.int64)
     if set(map(type, given)) == {int} and (first := min(given)) >= 0:
         unit = epoch_unit(last := max(given))
         if unit == epoch_unit(first) and last * unit <= LATEST:
             return np.array(given, np.int64) * unit
     return np.array(list(map(_time, given)), np.int64)
+
+
+def _are_alike(texts: bytes, width: int, count: int) -> bool:
+    """Whether each is like the first, but for its digits after the century."""
+    shapes = texts.translate(_AS_ZEROS)
+    centuries = texts[::width] + texts[1::width] == texts[:1] * count + texts[1:2] * count
+    return centuries and shapes == shapes[:width] * count and shapes.count(b" ") == count
 
 
 def _time(given: str | float | None) -> int:

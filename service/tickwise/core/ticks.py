@@ -26,6 +26,7 @@ from .tick_fields import (
     TIME,
     TIMESTAMP,
     InputValue,
+    Kind,
     Tick,
 )
 from .times import format_time, parse_time
@@ -33,25 +34,23 @@ from .times import format_time, parse_time
 FILE_ID = "file:"  # starts the ids that are derived for the rows of a file
 FIRST_TIMESTAMP = 10**17  # 1973; a smaller number under that name is a count of something
 
-# A tick as it is sent. `tickwise` marks the log's own records, which are no ticks.
-SentTick: Any = msgspec.defstruct(
-    "SentTick",
-    [
-        *(
-            (n, Any if k.is_lenient else k.sent_as | None, None)
-            for n, (k, _) in SENT_FIELDS.items()
-        ),
-        ("tickwise", Any, None),
-    ],
-    gc=False,
-)
+
+def sent_type(names: Collection[str], **options: Any) -> Any:
+    """A tick as it is sent, with room for those fields. The others are None."""
+    kinds = {name: kind for name, (kind, _) in SENT_FIELDS.items()} | {"tickwise": Kind(Any)}
+    fields = [(n, Any if kinds[n].is_lenient else kinds[n].sent_as | None, None) for n in names]
+    absent = dict.fromkeys(kinds.keys() - set(names))
+    return msgspec.defstruct("SentTick", fields, namespace=absent, gc=False, **options)
+
+
+SentTick: Any = sent_type([*SENT_FIELDS, "tickwise"])  # the last marks the log's own records
 
 _NUMBERS = [name for name, (kind, _) in FIELDS.items() if kind is NUMBER and name != "value"]
 _ADDED = [name for name in LENIENT if name in FIELDS]
 _sent_numbers, _NO_NUMBERS = attrgetter(*_NUMBERS), (None,) * len(_NUMBERS)
 _sent_added, _NONE_ADDED = attrgetter(*_ADDED), (None,) * len(_ADDED)
 
-decode_usual = msgspec.json.Decoder(SentTick, strict=False).decode
+decode_any = msgspec.json.Decoder(SentTick, strict=False).decode
 _LOCATION = re.compile(r"(.*) - at `\$\.(\w+).*", re.DOTALL)
 
 
@@ -81,7 +80,7 @@ def tick_from_object(parsed: Any) -> Tick:
 
 def decode_tick(data: bytes) -> SentTick:
     try:
-        return decode_usual(data)
+        return decode_any(data)
     except (ValueError, RecursionError):
         return convert_tick(parse_json(data))
 

@@ -51,6 +51,7 @@ def _rescale_stream(state: PartitionState, stream: StreamState, factor: float) -
 def _rescale_input(state: PartitionState, stream: StreamState, index: int, factor: float) -> None:
     if stream.forecaster:
         state.give_models(stream, stream.forecaster.rescaled(factor, index))
-        if (reading := stream.seen[index]).value is not None:
-            stream.seen[index] = reading._replace(value=factor * reading.value)
+        if (value := (seen := stream.seen)[index].value) is not None:
+            seen[index] = seen[index]._replace(value=factor * value)
+            stream.seen = seen
         state.outcome.adjusted.add(stream.symbol)

@@ -151,7 +151,7 @@ class Admission:
         if some.any():
             self._admit_singly(rows, some, times, reached, stamped)
         if runs:
-            runs.admit(self._state.numbered)
+            runs.admit(self._state)
 
     def _admit_singly(
         self, rows: Ints, some: Flags, times: Ints, reached: Ints, stamped: Ints

@@ -48,14 +48,14 @@ def follow_drivers(state: PartitionState, given: Records, rows: Ints, steps: Ste
         last = given[reads.done[0] - 1]
         state.driver_at[last["series"]].make_room(int(last["time"]))
 
-    shown = driven if state.keeps_records else driven[is_last]
-    seen = _described(state, readings[: reads.done[2]])[reads.seen[shown]].tolist()
+    described, latest = _described(state, readings[: reads.done[2]]), numbers[is_last]
+    table.seen[latest] = described[reads.seen.take(driven[is_last], 0)]
+    table.seen_count[latest] = table.driver_count[latest]
     by_step = {}
-    for step, number, own in zip(shown.tolist(), steps.numbers[shown].tolist(), seen, strict=True):
-        stream = state.numbered[number]
-        stream.see(own)
-        if state.keeps_records:
-            by_step[step] = stream.readings[:]
+    if state.keeps_records:
+        seen, counts = described[reads.seen[driven]].tolist(), table.driver_count[numbers].tolist()
+        for step, own, count in zip(driven.tolist(), seen, counts, strict=True):
+            by_step[step] = [reading for reading in own[:count] if reading.symbol]
     return steps._replace(drivers=reads.values, readings=by_step)
 
 

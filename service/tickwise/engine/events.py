@@ -1,6 +1,7 @@
 """The events in a batch of learned steps."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -11,16 +12,21 @@ from tickwise_models.numeric.types import Ints, Records
 from ..formats.published import Event
 from .places import Places
 
+_rule_name = lru_cache(maxsize=4096)(rule_name)
+
 
 def find_events(
-    steps: Records, runs: Records, first_steps: Ints, drivers_of: Callable[[int], Sequence[str]]
+    steps: Records, runs: Records, first_steps: Ints, drivers_of: Callable[[int], tuple[str, ...]]
 ) -> dict[int, list[Event]]:
     """By the index of the run, for the runs that have any."""
     found: dict[int, list[Event]] = {}
-    for index in steps["flags"].nonzero()[0].tolist():
-        run = int(runs["stop"].searchsorted(index, "right"))
-        row, step = steps[index], int(first_steps[run] + index - runs["start"][run])
-        flags, now, events = row["flags"], int(row["time"]), found.setdefault(run, [])
+    if not len(rows := steps["flags"].nonzero()[0]):
+        return found
+    of_runs = runs["stop"].searchsorted(rows, "right")
+    numbers = first_steps[of_runs] + rows - runs["start"][of_runs]
+    for index, run, step in zip(rows.tolist(), of_runs.tolist(), numbers.tolist(), strict=True):
+        row = steps[index]
+        flags, now, events = int(row["flags"]), int(row["time"]), found.setdefault(run, [])
         if flags & OUTLIER:
             facts: dict[str, Any] = {"value": float(row["value"]), "change": float(row["change"])}
             events.append(Event("outlier", step, now, now, facts))
@@ -29,7 +35,7 @@ def find_events(
             events.append(Event("merge", step, now, now, facts))
         if flags & REGIME:
             facts = {"rule": int(row["regime"]), "previous_rule": int(row["previous_regime"])}
-            facts["rule_name"] = rule_name(int(row["regime_words"]), drivers_of(run))
+            facts["rule_name"] = _rule_name(int(row["regime_words"]), drivers_of(run))
             facts["regime_name"] = REGIME_NAMES[row["regime_code"]]
             events.append(Event("regime", step, int(row["regime_time"]), now, facts))
         if flags & DRIFT:

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from tickwise_models.inputs.registry import RANGE
-from tickwise_models.numeric.batch import REGIME, Batch
+from tickwise_models.numeric.batch import Batch
 from tickwise_models.numeric.types import Floats, Ints
 from tickwise_models.pool.pool import Pool, new_runs
 
 from ..core.calendar import Calendar
-from ..formats.published import Origin
+from ..formats.published import Origins
 from .books import Unbalanced
 from .events import add_findings, find_events
 from .joining import between_joins
@@ -61,13 +61,13 @@ def _learn_rows(state: PartitionState, steps: Steps, rows: Ints) -> None:
 def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> None:
     """`rows` are those of the pool's streams, stream by stream."""
     table, pool = state.table, state.pools[index]
-    starts = _starts(steps.numbers[rows])
-    numbers, counts = steps.numbers[rows[starts[:-1]]], starts[1:] - starts[:-1]
+    starts = _starts(of_rows := steps.numbers[rows])
+    numbers, counts = of_rows[starts[:-1]], starts[1:] - starts[:-1]
     runs = new_runs(table.offset[numbers], counts)
     market = None if steps.market is None else steps.market[rows]
     batch = pool.new_batch(steps.times[rows], steps.values[rows], steps.spans[rows], market)
     batch.steps["realised"] = steps.realised[rows]
-    if calendars := list(table.by_calendar(steps.numbers[rows])):
+    if calendars := list(table.by_calendar(of_rows)):
         batch = _with_calendars(batch, calendars)
     given = _given(pool, steps, rows)
     streams = [state.numbered[number] for number in numbers.tolist()] if pool.refits else []
@@ -87,17 +87,16 @@ def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> 
             own_steps = batch.steps[starts[run] : starts[run + 1]]
             found = events.setdefault(run, [])
             add_findings(found, own.findings, own_steps, int(first_steps[run]), stream.places)
-    if events:
-        changed = (batch.steps["flags"] & REGIME).astype(bool)
-        np.add.at(table.regime_changes, steps.numbers[rows[changed]], 1)
+    for run, found in events.items():
+        table.regime_changes[numbers[run]] += sum(event.kind == "regime" for event in found)
     table.step[numbers] += counts
-    symbols, kept = table.symbols[numbers].tolist(), np.ones(len(numbers), bool)
-    origins, readings = [], []
-    if state.keeps_records:
-        levels = (state.numbered[number].settings.level for number in numbers.tolist())
-        counted = table.generation[numbers].tolist(), first_steps.tolist()
-        origins = list(map(Origin, symbols, *counted, levels))
-        readings = [steps.readings[row] for row in rows.tolist()] if pool.inputs.drivers else []
+    symbols, kept = table.symbols_of(numbers), np.ones(len(numbers), bool)
+    origins, readings = (
+        Origins(symbols, table.generation[numbers], first_steps, table.level[numbers]),
+        [],
+    )
+    if state.keeps_records and pool.inputs.drivers:
+        readings = [steps.readings[row] for row in rows.tolist()]
     learned = numbers, symbols, first_steps, runs, kept, events, batch, pool.row_layout
     state.outcome.steps.append(PoolSteps(*learned, failures.keys(), origins, readings))
     for run, error in failures.items():

@@ -96,8 +96,12 @@ def _fingerprint(time: int, tick_id: str) -> bytes:
 
 def fingerprints(times: Ints, ids: Sequence[str | None]) -> Ints:
     """The same for many, as numbers of four bytes."""
-    pairs = zip(times.tolist(), ids, strict=True)
-    return np.array([crc32(f"{time} {tick_id}".encode()) for time, tick_id in pairs], ">u4")
+    pairs: list[object] = [None] * (2 * len(ids))
+    pairs[::2], pairs[1::2] = times.tolist(), ids
+    texts = ("%d %s\0" * len(ids) % tuple(pairs)).encode().split(b"\0")[:-1]
+    if len(texts) > len(ids):  # an id has a zero in it
+        texts = [f"{time} {own}".encode() for time, own in zip(pairs[::2], ids, strict=True)]
+    return np.fromiter(map(crc32, texts), np.uint32, len(ids)).astype(">u4")
 
 
 def are_from_files(ids: Sequence[str | None]) -> Flags:

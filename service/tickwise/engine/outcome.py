@@ -12,7 +12,7 @@ from tickwise_models.numeric.batch import Batch
 from tickwise_models.numeric.types import Flags, Ints, Records
 
 from ..core.tick_fields import Tick
-from ..formats.published import KEPT_REJECTS, DriverReading, Event, Origin, Past, Reject
+from ..formats.published import KEPT_REJECTS, DriverReading, Event, Origins, Past, Reject
 
 
 class Learned(NamedTuple):
@@ -37,9 +37,8 @@ class PoolSteps(NamedTuple):
     batch: Batch
     layout: RowLayout
     failed: Collection[int]  # runs
-    # Only if the engine `keeps_records`:
-    origins: list[Origin]  # by run
-    readings: list[list[DriverReading]]  # by step, if the pool has drivers
+    origins: Origins
+    readings: list[list[DriverReading]]  # by step, if there are drivers and it `keeps_records`
 
 
 @dataclass(slots=True)

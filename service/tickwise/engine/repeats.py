@@ -1,14 +1,12 @@
 """Finds the ticks with ids that cannot be repeats, and records them a stream at a time."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.columns import TickColumns
 from .order import MAX_IDS_AT_ONE_TIME, are_from_files, fingerprints
-from .stream import StreamState
+from .partition_state import PartitionState
 
 
 class Runs:
@@ -22,11 +20,13 @@ class Runs:
     ) -> None:
         order = np.argsort(numbers, kind="stable")
         rows, self._numbers, self._times = rows[order], numbers[order], times[order]
-        self._ids = list(map(ticks.ids.__getitem__, rows.tolist()))
-        self._values, self._prints = ticks.values[rows], fingerprints(self._times, self._ids)
-        is_first = np.diff(self._numbers, prepend=-1) != 0
-        self._is_tied = ~is_first & (np.diff(self._times, prepend=0) == 0)
-        is_doubtful = is_doubtful[order] | are_from_files(self._ids)
+        self._ids = np.fromiter(ticks.ids, object, len(ticks))[rows]
+        self._values, ids = ticks.values[rows], self._ids.tolist()
+        self._prints, is_doubtful = fingerprints(self._times, ids), is_doubtful[order]
+        is_doubtful |= are_from_files(ticks.ids)[rows]
+        is_first, self._is_tied = np.ones(len(rows), bool), np.zeros(len(rows), bool)
+        is_first[1:] = self._numbers[1:] != self._numbers[:-1]
+        self._is_tied[1:] = ~is_first[1:] & (self._times[1:] == self._times[:-1])
         if self._is_tied.any() or is_doubtful.any():
             is_doubtful |= self._repeats(np.cumsum(is_first))
         places = np.arange(len(rows))
@@ -45,16 +45,18 @@ class Runs:
             is_repeat[np.unique(streams << 32 | self._prints, return_index=True)[1]] = False
         return is_repeat
 
-    def admit(self, streams: Mapping[int, StreamState]) -> None:
+    def admit(self, state: PartitionState) -> None:
         is_left = self._starts < self._stops
         starts, stops = self._starts[is_left], self._stops[is_left]
-        time_began = np.maximum.accumulate(np.arange(len(self._ids)) * ~self._is_tied)
-        lasts = np.maximum(time_began[stops - 1], starts)  # where each run's last time begins
-        ids, values, prints = self._ids, self._values.tolist(), self._prints.tobytes()
-        columns = self._numbers[starts], self._times[lasts], starts, lasts, stops
-        for number, time, start, last, stop in zip(*(c.tolist() for c in columns), strict=True):
-            if last + 1 == stop:
-                latest = {ids[last]: values[last]}
-            else:
-                latest = dict(zip(ids[last:stop], values[last:stop], strict=True))
-            streams[number].order.admit_all(time, latest, prints[4 * start : 4 * stop])
+        numbers, counts, recent = self._numbers[starts], stops - starts, state.table.recent_ids
+        is_usual = recent.have_room(numbers, counts) & ~self._is_tied[stops - 1]
+        for start, stop in zip(starts[~is_usual].tolist(), stops[~is_usual].tolist(), strict=True):
+            time = self._times.item(stop - 1)
+            last = start + int(self._times[start:stop].searchsorted(time))
+            latest = dict(zip(self._ids[last:stop], self._values[last:stop].tolist(), strict=True))
+            order = state.numbered[self._numbers.item(start)].order
+            order.admit_all(time, latest, self._prints[start:stop].tobytes())
+        starts, lasts, counts = starts[is_usual], stops[is_usual] - 1, counts[is_usual]
+        rows = (starts - (counts.cumsum() - counts)).repeat(counts) + np.arange(counts.sum())
+        last_ticks = self._times[lasts], self._ids[lasts], self._values[lasts]
+        recent.add(numbers[is_usual], counts, self._prints[rows], last_ticks)

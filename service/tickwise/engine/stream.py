@@ -111,9 +111,9 @@ class StreamState:
     ) -> None:
         progress, self.settings, _ = parts
         self.symbol, self._calendars = progress.symbol, calendars
-        self.rejected, self.seen = progress.rejected, progress.readings
+        self.rejected = progress.rejected
         self._find_drivers(progress.places or Places(self.settings.drivers), driver_of)
-        self.order, self.bars = progress.order, progress.bars
+        self._order, self.bars = progress.order, progress.bars
         self.losses, self.ignored = progress.losses, progress.ignored
         self.adjustments = progress.adjustments
         self.pending_settings: list[str] = []
@@ -126,6 +126,7 @@ class StreamState:
             self.bars = Bars(parse_duration(self.settings.interval))
 
         self._table, self.number = table, table.add(self.symbol)
+        table.set_seen(self.number, progress.readings)
         for name in ("generation", "step", "accepted", "regime_changes", *_TIMES):
             getattr(table, name)[self.number] = getattr(progress, name)
         table.latest[self.number] = table.reached[self.number] = self.order.time
@@ -160,6 +161,23 @@ class StreamState:
         return float(paces[0])
 
     @property
+    def order(self) -> OrderFilter:
+        self._table.recent_ids.hand_over(self.number, self._order)
+        return self._order
+
+    @property
+    def seen(self) -> list[DriverReading]:
+        """What its latest step read, by place. At a vacant one, that was a series with no name."""
+        if not (count := self._table.seen_count.item(self.number)):
+            return []
+        pairs = zip(self.places.symbols, self._table.seen[self.number, :count], strict=False)
+        return [each if each.symbol else _missing(symbol) for symbol, each in pairs]
+
+    @seen.setter
+    def seen(self, readings: list[DriverReading]) -> None:
+        self._table.set_seen(self.number, readings)
+
+    @property
     def readings(self) -> list[DriverReading]:
         """What its latest step saw of the drivers that it has now."""
         left = self.places.left
@@ -168,21 +186,13 @@ class StreamState:
     def _find_drivers(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
         self.places, self.drivers = places, list(map(driver_of, places.symbols))
 
-    def see(self, readings: list[DriverReading]) -> None:
-        """What its latest step has read, by place. There may be more than it has places."""
-        del readings[len(self.drivers) :]
-        if self.places.left:
-            for place in self.places.vacant:
-                readings[place] = _missing(self.places.symbols[place])
-        self.seen = readings
-
     def take_places(self, places: Places, driver_of: Callable[[str], DriverHistory]) -> None:
         """Its models must then be given the same places."""
-        if any(each.status == "ok" and each.symbol not in places.symbols for each in self.seen):
+        seen = {reading.symbol: reading for reading in self.seen}
+        if any(seen[symbol].status == "ok" for symbol in seen.keys() - places.symbols):
             places = places._replace(forgot_at=self.step)
         self._find_drivers(places, driver_of)
         if self.forecaster is not None:
-            seen = {reading.symbol: reading for reading in self.seen}
             self.seen = [seen.get(s) or _missing(s) for s in places.symbols]
         self._note_settings()
 
@@ -201,6 +211,8 @@ class StreamState:
         self.note_calendar()
         table.history[number], table.is_slow[number] = settings.history, settings.is_slow
         left, table.status_unsent[number] = self.places.left, True
+        table.has_former_drivers[number] = bool(left or self.places.forgot_at)
+        table.level[number] = settings.level
         # One that has left is read from an empty series. Its real one is still adjusted.
         table.set_drivers(number, [0 if d.symbol in left else d.offset for d in self.drivers])
         by_clock = any(horizon.is_clock for horizon in settings.options.horizons)

@@ -111,9 +111,9 @@ def _open_own(
     messages: Sequence[Message], sent: list[SentTick], errors: dict[int, BadTick]
 ) -> dict[int, records.Control]:
     """Tickwise's own records, by row. The tick that one holds takes its place in `sent`."""
-    marks, own = [each.tickwise for each in sent], {}
-    if not errors and marks == [None] * len(marks):
+    if not (sent and isinstance(sent[-1], SentTick)):
         return {}
+    marks, own = [each.tickwise for each in sent], {}
     for row in [row for row, mark in enumerate(marks) if mark is not None or row in errors]:
         try:
             if (record := records.decode_own(messages[row][2])) is None:

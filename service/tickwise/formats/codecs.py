@@ -46,7 +46,8 @@ def encode(codec: Codec, values: NDArray[Any], stored: NDArray[Any]) -> None:
     if codec == "s3":
         bits = values.astype(np.float32, copy=False).view(np.uint32) + 2**7 >> 8
     elif codec == "p3":
-        bits = np.fmin(values.clip(0, 1) * _CERTAIN + 0.5, _UNKNOWN_CHANCE).astype(np.uint32)
+        chances = np.minimum(np.maximum(values, 0), 1)
+        bits = np.fmin(chances * _CERTAIN + 0.5, _UNKNOWN_CHANCE).astype(np.uint32)
     else:
         stored[...] = values
         return

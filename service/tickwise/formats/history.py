@@ -93,7 +93,8 @@ def history_rows(made: Made, layout: RowLayout) -> Rows:
     table, columns = made.table(Shape.of(layout), _OF_STEP, KEPT_OF_FORECAST), list[Any]()
     for name, values in table.columns.items():
         if (codec := _CODECS[name.partition("@")[0]]) == "id":
-            codec = f"u{np.min_scalar_type(values.max(initial=0)).itemsize}"
+            most = int(np.maximum.reduce(values, initial=0))
+            codec = "u1" if most < 2**8 else "u2" if most < 2**16 else "u4"
         elif name.startswith("upper"):
             apart = values.view(np.int64) - _mirror(table.columns, name, table.is_log)
             if (apart.astype(np.int8) == apart).all():
@@ -152,17 +153,16 @@ class Tags:
 
 
 def pack_blocks(packed: NDArray[Any], tag: int, starts: NDArray[Any]) -> tuple[bytes, list[int]]:
-    """Blocks that begin at those rows, one after another, and the length of each."""
-    size, counts = packed.itemsize, np.append(starts[1:], len(packed)) - starts
-    headed = np.empty((len(packed), _HEADER.size + size), np.uint8)
-    headed[:, _HEADER.size :] = packed.view(np.uint8).reshape(-1, size)
-    headed[starts, 0], headed[:, 1], headed[:, 2] = counts, tag & 0xFF, tag >> 8
-    if len(starts) < len(packed):
-        is_sent = np.ones(headed.shape, bool)
-        is_sent[:, : _HEADER.size] = False
-        is_sent[starts] = True
-        headed = headed[is_sent]
-    return headed.tobytes(), (counts * size + _HEADER.size).tolist()
+    """Blocks that begin at those rows, one after another, and their lengths, or one for all."""
+    size = packed.itemsize
+    if len(starts) == len(packed):
+        joined = _HEADER.pack(1, tag).join([b"", *packed.view(f"V{size}").tolist()])
+        return joined, [size + _HEADER.size]
+    counts = np.append(starts[1:], len(packed)) - starts
+    data, parts = packed.view(np.uint8).data, list[bytes | memoryview]()
+    for start, count in zip((starts * size).tolist(), counts.tolist(), strict=True):
+        parts += _HEADER.pack(count, tag), data[start : start + count * size]
+    return b"".join(parts), (counts * size + _HEADER.size).tolist()
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from tickwise_models.detail.structs import ForecastDetail
 from tickwise_models.inputs.registry import Inputs
+from tickwise_models.numeric.types import Floats, Ints
 
 KEPT_EVENTS = 250
 KEPT_REJECTS = 1000
@@ -22,13 +23,13 @@ class DriverReading(NamedTuple):
     time: int | None
 
 
-class Origin(NamedTuple):
-    """What a stream was while it learned a run of steps."""
+class Origins(NamedTuple):
+    """What each stream was while it learned its run of steps."""
 
-    symbol: str
-    generation: int
-    first_step: int
-    level: float
+    symbols: list[str]
+    generations: Ints
+    first_steps: Ints
+    levels: Floats
 
 
 class Snapshot(Struct, gc=False):

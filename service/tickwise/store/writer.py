@@ -77,7 +77,7 @@ class Write:
         self.keys = keys
         self.declared = [keys.head]  # every key that the commands use
         self._indices = {keys.head: 1}
-        self._named: dict[str, int] = {}  # lists of names: where each is among the arguments
+        self._named: list[tuple[Sequence[str], int]] = []  # with each one's place in `arguments`
         self.arguments: list[Any] = []
 
     def _index(self, key: str) -> int:
@@ -100,12 +100,12 @@ class Write:
         self.arguments += ("push to each", first, 3, len(keys), joined, _lengths(lengths))
 
     def _names(self, names: Sequence[str]) -> str:
-        """The next command's first argument. Names that were sent already are only pointed to."""
-        joined = "\t".join(names)
-        if joined in self._named:
-            return f"\t{self._named[joined]}"
-        self._named[joined] = _HEADER_ARGUMENTS + len(self.arguments) + 4
-        return joined
+        """The next command's first argument. A list that was sent already is only pointed to."""
+        for earlier, place in self._named:
+            if earlier is names:
+                return f"\t{place}"
+        self._named.append((names, _HEADER_ARGUMENTS + len(self.arguments) + 4))
+        return "\t".join(names)
 
     def set_rows(
         self,
@@ -130,7 +130,7 @@ class Write:
         arguments: list[bytes | memoryview | str] = []
         for rows, indices, numbers in groups:
             if len(rows):
-                picks, form = _pairs(numbers, indices)
+                picks, form = _pairs(numbers, indices, _width(len(prefixes) - 1))
                 arguments += (picks, form, rows.reshape(-1).data, _lengths(rows.shape[1:]))
         if arguments:
             self.command("set numbered", key, self._names(prefixes), *arguments)
@@ -159,13 +159,13 @@ class Write:
 
 def _lengths(lengths: Sequence[int]) -> bytes:
     """One alone, if they are all the same."""
-    given = lengths[:1] if min(lengths) == max(lengths) else lengths
+    given = lengths[:1] if lengths.count(lengths[0]) == len(lengths) else lengths
     return struct.pack(f"<{len(given)}I", *given)
 
 
-def _pairs(firsts: NDArray[np.int64], seconds: NDArray[np.int64]) -> tuple[bytes, str]:
-    """Each kind of number is as wide as its largest needs. Also the format that unpacks a pair."""
-    kind, form = _PAIRS[_width(firsts.max()), _width(seconds.max())]
+def _pairs(firsts: NDArray[np.int64], seconds: NDArray[np.int64], width: int) -> tuple[bytes, str]:
+    """Also the format that unpacks a pair. `width` is that of the second of each."""
+    kind, form = _PAIRS[_width(firsts.max()), width]
     pairs = np.empty(len(firsts), kind)
     pairs["f0"], pairs["f1"] = firsts, seconds
     return pairs.tobytes(), form

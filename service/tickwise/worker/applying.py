@@ -103,7 +103,10 @@ async def _advance(partition: Partition, messages: list[Message], read_to: int) 
             [(partition.copy_base + at, tick) for at, tick in outcome.to_copy]
         )
     # 2. New symbols are listed before they are published, so that none is ever unfindable.
-    await partition.homes.register(partition.engine.state.table.symbols[outcome.touched].tolist())
+    table = partition.engine.state.table
+    if len(new := outcome.touched[~table.is_listed[outcome.touched]]):
+        await partition.homes.register(table.symbols[new].tolist())
+        table.is_listed[new] = True
     # 3. The forecasts and the position that they reflect are one write.
     partition.position = partition.published = read_to
     if messages:

@@ -10,9 +10,11 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from ..core.environment import Environment
 from ..core.retries import with_retries
@@ -96,16 +98,14 @@ class Outbox:
     @staticmethod
     def encode(outcome: Outcome) -> list[Record]:
         """A stream's steps count even if it was reset later in the batch, unless they failed."""
-        records = []
+        records: list[Record] = []
         for steps in outcome.steps:
             counts = steps.runs["stop"] - steps.runs["start"]
             given = steps.batch, steps.layout, steps.origins, counts, steps.events, steps.readings
-            failed = {steps.symbols[run] for run in steps.failed}
-            records += [
-                (record["symbol"].encode(), _encode(record))
-                for record in describe_records(*given)
-                if record["symbol"] not in failed
-            ]
+            runs = np.arange(len(counts)).repeat(counts).tolist()
+            keys = map(list(map(str.encode, steps.symbols)).__getitem__, runs)
+            made = zip(keys, map(_encode, describe_records(*given)), strict=True)
+            records += compress(made, (run not in steps.failed for run in runs))
         return records
 
     def add(self, start: int, stop: int, records: list[Record]) -> None:

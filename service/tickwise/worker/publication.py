@@ -1,6 +1,7 @@
 """Turns what the engine has learned into the write that shows it to readers."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from weakref import WeakKeyDictionary, WeakSet
 
 import msgspec
@@ -19,6 +20,7 @@ from .staleness import freshness
 from .timelines import add_past, add_steps
 
 _OLD, _REFUSING = map(rows.STALE_REASONS.index, ("old", "refusing"))
+_OWN_HEADER = np.dtype(rows.HEADER.descr[1:])  # all but the layout
 
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -66,7 +68,7 @@ class Publisher:
             reasons[number] = _REFUSING if is_refusing else reasons[number]
         numbers = (advanced & (table.pool >= 0)).nonzero()[0]
         pools = table.pool[numbers]
-        for pool in set(pools.tolist()):
+        for pool in np.bincount(pools).nonzero()[0].tolist():
             some = numbers[pools == pool]
             # A forecast that is published again with no step is no fresher for it.
             learned = np.where(stepped[some] | (table.heard[some] == 0), now, table.heard[some])
@@ -113,26 +115,26 @@ class Publisher:
         self, write: Write, pool: Pool, numbers: Ints, reasons: Ints, learned: Ints, now: int
     ) -> None:
         table, keys = self._table, write.keys
-        symbols, offsets = table.symbols[numbers].tolist(), table.offset[numbers]
+        symbols, offsets = table.symbols_of(numbers), table.offset[numbers]
         if pool not in self._layouts:
             self._layouts[pool], layout = rows.pack_layout(pool.row_layout)
             write.command("HSET", keys.layouts, str(self._layouts[pool]), layout)
-        headers = np.empty((len(numbers), 1), rows.HEADER)
-        header = headers[:, 0]
-        header["layout"], header["published_at"] = self._layouts[pool], now
+        start = self._layouts[pool].to_bytes(rows.LAYOUT_BYTES, "little")  # it is sent once
+        packed = pool.packer.rows(offsets, _OWN_HEADER.itemsize)
+        header = np.ndarray(len(numbers), _OWN_HEADER, packed, strides=packed.strides[:1])
+        header["published_at"] = now
         header["generation"] = table.generation[numbers]
         header["regime_changes"] = table.regime_changes[numbers]
         clocks = pool.packer.clocks(offsets)
         is_old, header["stale_at"] = freshness(table, numbers, *clocks, np.minimum(learned, now))
         header["stale_reason"] = np.maximum(reasons, _OLD * is_old)
-        start = header["layout"][:1].tobytes()  # the same in every row, so it is sent once
-        own = headers.view(np.uint8)[:, len(start) :]
-        packed = np.concatenate([own, pool.packer.rows(offsets)], axis=1)
 
         if pool.refits or table.driver_count[numbers[0]]:
-            tails = map(self._tail, numbers.tolist())
-            whole = list(map(bytes.__add__, map(bytes, packed), tails))
-            write.set_rows(keys.streams, symbols, b"".join(whole), [*map(len, whole)], start=start)
+            parts = packed.view(f"V{packed.shape[1]}")[:, 0].tolist() * 2
+            tails = self._tails(pool, numbers)
+            parts[::2], parts[1::2] = parts[: len(tails)], tails
+            lengths = [packed.shape[1] + len(tail) for tail in tails]
+            write.set_rows(keys.streams, symbols, memoryview(b"".join(parts)), lengths, start=start)
         else:
             joined = packed.reshape(-1).data
             write.set_rows(keys.streams, symbols, joined, packed.shape[1:], start=start)
@@ -144,20 +146,29 @@ class Publisher:
             for key in (keys.v1_forecasts, keys.v1_snapshots, keys.v1_statuses):
                 write.delete_fields(key, list(old))
 
-    def _tail(self, number: int) -> bytes:
-        stream = self._state.numbered[number]
-        assert stream.forecaster is not None
-        return _encode(stream.tail(stream.forecaster.refitted()))
+    def _tails(self, pool: Pool, numbers: Ints) -> list[bytes]:
+        table, tails = self._table, list[bytes]()
+        seen = table.seen.take(numbers, 0)[:, : (width := len(pool.inputs.drivers))].tolist()
+        for readings, alike in groupby(seen):  # most have read the same as the one before
+            tails += [_encode(rows.Tail(readings))] * len(list(alike))
+        is_odd = table.has_former_drivers[numbers] | (table.seen_count[numbers] != width)
+        for at in (is_odd | pool.refits).nonzero()[0].tolist():
+            stream = self._state.numbered[numbers.item(at)]
+            assert stream.forecaster is not None
+            tails[at] = _encode(stream.tail(stream.forecaster.refitted()))
+        return tails
 
     def _add_statuses(self, write: Write, numbers: Ints) -> None:
         table, counts = self._table, np.empty(len(numbers), rows.COUNTS)
         for name in rows.COUNTS.names or ():
             counts[name] = getattr(table, name)[numbers]
-        symbols, lengths = table.symbols[numbers].tolist(), [counts.itemsize]
+        symbols, lengths = table.symbols_of(numbers), [counts.itemsize]
         write.set_rows(
             write.keys.streams, symbols, counts.tobytes(), lengths, suffix=rows.COUNTS_SUFFIX
         )
-        unsent, statuses = numbers[table.status_unsent[numbers]], {}
+        if not len(unsent := numbers[table.status_unsent[numbers]]):
+            return
+        statuses = {}
         table.status_unsent[unsent] = False
         for stream in map(self._state.numbered.__getitem__, unsent.tolist()):
             settings, pending = stream.settings, stream.pending_settings

@@ -7,6 +7,8 @@ import time
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
 import msgspec
 
@@ -52,7 +54,8 @@ class StatusKeeper:
 
     def count_latencies(self, messages: Sequence[Message]) -> None:
         status, now = self._status, time.time_ns()
-        for appended, count in Counter([message[1] for message in messages]).items():
+        for appended, alike in groupby(sorted(map(itemgetter(1), messages))):
+            count = len(list(alike))
             seconds = max(now - appended, 0) / SECOND
             status.latencies[bisect_left(LATENCY_BOUNDS, seconds)] += count
             status.latency_seconds += count * seconds

@@ -17,7 +17,8 @@ _encode = msgspec.msgpack.Encoder().encode
 
 def _tag(write: Write, tags: Tags, layout: Layout) -> int:
     tag, new = tags.of(layout)
-    write.set_fields(write.keys.layouts, new)
+    if new:
+        write.set_fields(write.keys.layouts, new)
     return tag
 
 
@@ -34,17 +35,17 @@ def add_past(write: Write, tags: Tags, symbol: str, past: Past) -> None:
 
 def add_steps(write: Write, tags: Tags, steps: PoolSteps, table: StreamTable) -> None:
     counts = steps.runs["stop"] - steps.runs["start"]
-    runs = np.arange(len(counts)).repeat(counts)  # of each row
-    within = np.arange(len(runs)) - steps.runs["start"][runs]
-    kept = steps.kept[runs]
-    if not kept.any():
-        return
-    starts = (within[kept] % BLOCK_ROWS == 0).nonzero()[0]
-    symbols = table.symbols[steps.numbers[runs[kept][starts]]]
     layout, packed = history_rows(Made.of(steps.batch), steps.layout)
-    packed = packed if steps.kept.all() else packed.compress(kept)
+    starts, symbols = steps.runs["start"], steps.symbols  # of the blocks
+    if not (steps.kept & (counts <= BLOCK_ROWS)).all():
+        runs = np.arange(len(counts)).repeat(counts)  # of each row
+        within, kept = np.arange(len(runs)) - starts[runs], steps.kept[runs]
+        starts, packed = (within[kept] % BLOCK_ROWS == 0).nonzero()[0], packed.compress(kept)
+        symbols = [symbols[run] for run in runs[kept][starts].tolist()]
+    if not symbols:
+        return
     blocks = pack_blocks(packed, _tag(write, tags, layout), starts)
-    write.push_to_each((write.keys.history_prefix + symbols).tolist(), *blocks)
+    write.push_to_each(list(map(write.keys.history_prefix.__add__, symbols)), *blocks)
 
     for run, events in steps.events.items():
         if steps.kept[run]:
