@@ -71,7 +71,7 @@ def _split(body: bytes, most: int) -> list[Any]:
         except BadTick:
             return [line for line in body.split(b"\n") if line.strip()]
     try:
-        return list(map(bytes, _split_array(body)[: most + 1]))
+        return _split_array(body)
     except (ValueError, RecursionError):
         try:
             return list(parse_json(body))
@@ -80,7 +80,7 @@ def _split(body: bytes, most: int) -> list[Any]:
 
 
 def _decoded(items: list[Any]) -> tuple[list[SentTick], dict[int, BadTick]]:
-    if isinstance(items[0], bytes) and not _may_be_too_deep(items):
+    if isinstance(items[0], bytes | msgspec.Raw) and not _may_be_too_deep(items):
         return decode_all(items)
     sent, errors = [], {}
     for row, item in enumerate(items):
@@ -99,10 +99,10 @@ def _may_be_too_deep(items: list[bytes]) -> bool:
 
 
 def _decoded_alone(item: Any) -> SentTick:
-    if isinstance(item, bytes):
+    if isinstance(item, bytes | msgspec.Raw):
         if not _may_be_too_deep([item]):
             return decode_tick(item)
-        item = parse_json(item)
+        item = parse_json(bytes(item))
     if _deeper_than(item, MAX_NESTING):
         raise BadTick(None, f"it is nested more than {MAX_NESTING} levels deep")
     return convert_tick(item)

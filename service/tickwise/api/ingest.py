@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from .. import schemas
 from ..core.config import MAX_DRIVERS, Symbol
 from ..core.tick_fields import json_schema
+from ..formats.published import PartitionStatus
 from ..formats.records import KEPT_MESSAGE, NO_ROOM, Feed, Unrouted, encode_control
 from .backend import Backend, backend_of, json_response
 from .batches import read_batch
@@ -76,23 +77,20 @@ async def _check_room(
 
     Returns each symbol's partition. Then the same for those that have no room, unless they are all.
     """
-    reader, most = backend.reader, backend.environment.max_backlog
+    reader = backend.reader
+    if symbols and await backend.log.partitions() == 1:
+        status = await _status_unless_behind(backend, 0)
+        if status.max_streams is None or status.streams + len(symbols) <= status.max_streams:
+            return dict.fromkeys(symbols, 0), {}  # it does not matter which are new
     known = await reader.directory.homes(symbols)
     new = await backend.sender.homes([symbol for symbol in symbols if symbol not in known])
     refused, limit = dict[str, int](), None
     # Not the partitions that only get drivers' copies: one's backlog must not stop the others.
     for partition in {*known.values(), *new.values()}:
-        report = await reader.partition(partition)
-        if (backlog := await lag(backend, partition, report)) >= most:
-            raise Refusal(
-                429,
-                f"{backlog} records wait for a worker on partition {partition}; "
-                f"the backlog's limit is {most} (TICKWISE_MAX_BACKLOG)",
-            )
-        if report.status.max_streams is not None:
-            limit = report.status.max_streams
+        if (status := await _status_unless_behind(backend, partition)).max_streams is not None:
+            limit = status.max_streams
             here = [symbol for symbol, home in new.items() if home == partition]
-            refused |= dict.fromkeys(here[max(limit - report.status.streams, 0) :], partition)
+            refused |= dict.fromkeys(here[max(limit - status.streams, 0) :], partition)
     if not refused:
         return known | new, {}
     drivers = await reader.directory.drivers()  # one needs no stream to drive others
@@ -101,6 +99,17 @@ async def _check_room(
         detail = f"tick 0: symbol: {symbols[0]!r} would go past max_streams, which is {limit}"
         raise Refusal(422, detail, index=0, field="symbol", refused=symbols)
     return known | new, refused
+
+
+async def _status_unless_behind(backend: Backend, partition: int) -> PartitionStatus:
+    report, most = await backend.reader.partition(partition), backend.environment.max_backlog
+    if (backlog := await lag(backend, partition, report)) >= most:
+        raise Refusal(
+            429,
+            f"{backlog} records wait for a worker on partition {partition}; "
+            f"the backlog's limit is {most} (TICKWISE_MAX_BACKLOG)",
+        )
+    return report.status
 
 
 class FeedRequest(BaseModel):

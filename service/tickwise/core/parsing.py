@@ -196,7 +196,9 @@ def encode_ticks(parsed: Parsed) -> list[bytes]:
     for name, column in ticks.columns().items():
         if (kind := FIELDS[name].kind) is not TIME:
             given[name] = as_values(kind, column)
-        elif (is_known := column != NO_TIME).any():
+        elif (is_known := column != NO_TIME).all():
+            given[name] = format_times(column)
+        elif is_known.any():
             texts = np.full(len(ticks), None)
             texts[is_known] = format_times(column[is_known])
             given[name] = texts.tolist()

@@ -82,7 +82,7 @@ def decode_tick(data: bytes) -> SentTick:
     try:
         return decode_any(data)
     except (ValueError, RecursionError):
-        return convert_tick(parse_json(data))
+        return convert_tick(parse_json(bytes(data)))
 
 
 def parse_json(data: bytes) -> Any:

@@ -91,16 +91,15 @@ def format_time(time: int) -> str:
     return f"{text}.{f'{fraction:09}'[:digits]}Z"
 
 
-def format_times(times: "NDArray[np.int64]") -> "NDArray[np.str_]":
+def format_times(times: "NDArray[np.int64]") -> list[str]:
     """RFC 3339 for a whole column, each time as `format_time` would write it."""
-    import numpy as np
-
-    text = np.empty(len(times), "U30")
-    for unit, size in (("ns", 1), ("us", 10**3), ("ms", 10**6), ("s", 10**9)):
-        rows = (times % size == 0) & ((times % (1000 * size) != 0) | (unit == "s"))
-        stamps = times[rows].astype("datetime64[ns]")
-        text[rows] = np.datetime_as_string(stamps, unit, "UTC")  # type: ignore[call-overload]
-    return text
+    groups = next(count for count in range(4) if not (times % 1000 ** (3 - count)).any())
+    unit, size = ("s", "ms", "us", "ns")[groups], 1000 ** (3 - groups)
+    stamps = (times // size).astype(f"datetime64[{unit}]").astype("S29")
+    text = b"Z ".join([*stamps.tolist(), b""])
+    for _ in range(groups):
+        text = text.replace(b"000Z", b"Z")
+    return text.replace(b".Z", b"Z").decode().split()
 
 
 def parse_duration(text: str) -> int:

@@ -23,7 +23,9 @@ def _candidates(state: PartitionState) -> Ints:
 
 def is_due(state: PartitionState, now: int) -> bool:
     """Whether an `Expire` at that log time would do anything."""
-    numbers, table = _candidates(state), state.table
+    if not len(numbers := _candidates(state)):
+        return False
+    table = state.table
     silences = now - table.heard[numbers]
     return bool(((silences >= table.expire_after[numbers]) | (table.heard[numbers] == 0)).any())
 

@@ -44,7 +44,7 @@ class RecentIds:
 
     def hand_over(self, number: int, order: OrderFilter) -> None:
         if number < len(self._counts) and (count := self._counts.item(number)):
-            latest = {self._ids[number]: self._values.item(number)}
+            latest: dict[str, float | None] = {self._ids[number]: self._values.item(number)}
             order.admit_all(
                 self._times.item(number), latest, self._prints[number, :count].tobytes()
             )

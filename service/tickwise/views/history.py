@@ -31,7 +31,7 @@ def _as_json(table: StepTable, field: PublishedField, column: Column | None) -> 
         return repeat(None, table.length)
     if field.kind == "time":
         is_long = len(column) > _MANY
-        return format_times(column).tolist() if is_long else map(format_time, column.tolist())
+        return format_times(column) if is_long else map(format_time, column.tolist())
     if field.kind == "id":
         return [each or None for each in column.tolist()]
     if field.kind == "levels":
@@ -107,7 +107,7 @@ def as_csv(table: "pa.Table") -> bytes:
     from pyarrow import csv
 
     times = format_times(table["time"].cast(pa.int64()).to_numpy())
-    table = table.set_column(table.column_names.index("time"), "time", pa.array(times))
+    table = table.set_column(table.column_names.index("time"), "time", pa.array(times, pa.string()))
     body = io.BytesIO()
     body.write(",".join(table.column_names).encode() + b"\n")
     csv.write_csv(table, body, csv.WriteOptions(include_header=False))

@@ -5,6 +5,7 @@ import logging
 from bisect import bisect_left
 from operator import itemgetter
 
+from ..core.panel import some_of
 from ..core.retries import with_retries
 from ..engine import Outcome
 from ..errors import NewerFormat
@@ -115,7 +116,7 @@ async def _advance(partition: Partition, messages: list[Message], read_to: int) 
     await with_retries(partition.writer.commit, partition.publication(outcome))
     await _send_out(partition, outcome)
     if outcome.expired:
-        named = ", ".join(outcome.expired[:_NAMED]) + ", ..." * (len(outcome.expired) > _NAMED)
+        named = some_of(outcome.expired, _NAMED)
         text = f"forgot {len(outcome.expired):,} after their expire_after: {named}"
         _logger.info(text, extra={"partition": partition.number})
     # 4. A symbol that was reset is unlisted only once its forecast is gone.

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 
+from ..core.panel import some_of
 from ..core.retries import with_retries
 from ..engine import Engine
 from ..engine.books import Unbalanced
@@ -153,9 +154,8 @@ async def _go_on_after(partition: Partition, loss: str, *, everything: bool = Fa
 async def _disown(partition: Partition, *, everything: bool = False) -> bool:
     symbols = partition.engine.disown(await _published_statuses(partition), everything)
     if symbols:
-        more = f" and {len(symbols) - _NAMED:,} more" if symbols[_NAMED:] else ""
         partition.status.note_loss(
-            f"{', '.join(symbols[:_NAMED])}{more}: what was published could not be learned "
+            f"{some_of(symbols, _NAMED)}: what was published could not be learned "
             "again, so a new generation has begun from the last checkpoint. Repeat any reset, "
             "adjustment or import that came after it"
         )

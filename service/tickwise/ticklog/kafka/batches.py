@@ -1,6 +1,8 @@
 """Kafka's record batches: making them, and reading those that a consumer should see."""
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from aiokafka.errors import CorruptRecordException, KafkaError
@@ -8,6 +10,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 
+from ...core.times import MILLISECOND
 from ...errors import Unavailable
 from ..base import Entry
 
@@ -35,10 +38,9 @@ def pack_batch(
     builder = DefaultRecordBatchBuilder(
         _FORMAT, _CODECS[compression], False, *producer, sequence, most_bytes
     )
-    count = 0
-    while start + count < len(entries):
-        key, record = entries[start + count]
-        if builder.append(count, None, key.encode(), record, []) is None:
+    count, now, append, no_headers = 0, time.time_ns() // MILLISECOND, builder.append, list[Any]()
+    for key, record in islice(entries, start, None):
+        if append(count, now, key.encode(), record, no_headers) is None:
             break
         count += 1
     return bytes(builder.build()), count

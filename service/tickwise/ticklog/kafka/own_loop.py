@@ -11,6 +11,8 @@ from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
+import uvloop
+
 _Result = TypeVar("_Result")
 
 _CLOSING_SECONDS = 0.5
@@ -20,7 +22,7 @@ _logger = logging.getLogger("tickwise")
 
 class OwnLoop:
     def __init__(self, name: str) -> None:
-        self._loop = asyncio.new_event_loop()
+        self._loop = uvloop.new_event_loop()
         # The client's abandoned futures fail too, with the error that has been reported already.
         self._loop.set_exception_handler(lambda _, context: _logger.debug(context["message"]))
         self._closing = self._loop.create_future()

@@ -5,6 +5,7 @@ fences any earlier one and settles its last transaction, so the position read th
 """
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Coroutine, Sequence
 from contextlib import suppress
@@ -16,6 +17,7 @@ from aiokafka.partitioner import DefaultPartitioner
 from aiokafka.structs import OffsetAndMetadata
 
 from ...core.environment import Environment
+from ...core.times import MILLISECOND
 from ...errors import Unavailable
 from .errors import raise_for
 from .group_name import base_name
@@ -158,7 +160,7 @@ class Transactions:
             await producer.begin_transaction()
         by_partition = defaultdict(list)
         for record in records:
-            by_partition[self._home(record[0], count)].append(record)
+            by_partition[self._home(record[0], count) if count > 1 else 0].append(record)
         # aiokafka commits a transaction even if one of its batches has failed, so all are awaited.
         await asyncio.gather(*(self._send(producer, *each) for each in by_partition.items()))
         async with asyncio.timeout(_ANSWER_SECONDS):
@@ -173,9 +175,9 @@ class Transactions:
             async with asyncio.timeout(_ANSWER_SECONDS):
                 await (await producer.send_batch(batch, self.topic, partition=partition))
 
-        batch = producer.create_batch()
+        batch, now = producer.create_batch(), time.time_ns() // MILLISECOND
         for key, value in records:
-            while batch.append(key=key, value=value, timestamp=None) is None:
+            while batch.append(key=key, value=value, timestamp=now) is None:
                 await send(batch)
                 batch = producer.create_batch()
         batch.close()
