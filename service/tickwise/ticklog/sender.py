@@ -45,7 +45,7 @@ class Sender:
         """The records for each partition. A driver's ticks go to them all, in the order given."""
         count = await self._log.partitions()
         if count == 1:
-            return {0: ticks} if ticks else {}
+            return {0: list(ticks)} if ticks else {}
         # While a partition cannot take copies, that is left to the workers, which can keep them.
         drivers = set() if self._log.leaderless() else await self._directory.drivers()
         entries: dict[int, list[Entry]] = defaultdict(list)
