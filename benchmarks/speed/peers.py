@@ -126,6 +126,26 @@ def bare_api(port: str, redis_url: str) -> None:
     uvicorn.run(app, host="127.0.0.1", port=int(port), access_log=False, log_level="warning")
 
 
+def bare_many(port: str, redis_url: str, answer_path: str) -> None:
+    """It fetches the rows that are asked for, and encodes an answer that was made beforehand."""
+    from pathlib import Path
+
+    import msgspec
+    import uvicorn
+    from fastapi import FastAPI, Response
+    from redis.asyncio import Redis
+
+    app, redis = FastAPI(), Redis.from_url(redis_url)
+    answer = msgspec.json.decode(Path(answer_path).read_bytes())
+
+    @app.get("/v1/forecasts")
+    async def forecasts(symbols: str) -> Response:
+        assert all(await redis.hmget("tickwise:{ticks:0}:streams", symbols.split(",")))
+        return Response(msgspec.json.encode(answer), media_type="application/json")
+
+    uvicorn.run(app, host="127.0.0.1", port=int(port), access_log=False, log_level="warning")
+
+
 def backtest(path: str) -> None:
     import pandas as pd
 

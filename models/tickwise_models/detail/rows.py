@@ -147,6 +147,12 @@ class RowReader:
         horizons = {name: self._served(values | fields) for name, fields in own.items()}
         return self._served(values) | {"horizons": horizons}
 
+    def forecast_type(self) -> np.dtype[np.void]:
+        """Those fields as they are stored, for many rows at once. A count is its five bytes."""
+        kinds = {"u5": "5u1", "f5": "V5", "f6": "V6"}
+        fields = self.layout.forecast
+        return np.dtype([(f.name, kinds.get(f.codec, f"<{f.codec}"), f.shape) for f in fields])
+
     def summary(self, row: bytes) -> dict[str, Any]:
         """The few fields of `forecast` that a list of streams shows, and `transform`."""
         values = self._summary.unpack(row)

@@ -12,12 +12,14 @@ from ..formats.rows import reading
 from ..store.reader import Reader
 from ..views.explanation import describe_explanation
 from ..views.forecast import describe_forecast
+from ..views.forecasts import describe_forecasts
 from .backend import backend_of, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["forecasts"])
 
 MAX_SYMBOLS = 1000
+_MANY = 8  # forecasts, from which columns are faster than one by one
 
 # Any text will do, and having FastAPI validate that would slow the most polled route.
 _SYMBOL_IN_PATH = {"name": "symbol", "in": "path", "required": True, "schema": {"type": "string"}}
@@ -88,16 +90,20 @@ async def get_forecasts(
     asked = asked_symbols(symbols, symbol)
     found, unreadable = await _described(backend_of(request).reader, asked)
     missing = [symbol for symbol in asked if symbol not in found]
-    forecasts = list(found.values())
+    forecasts = [found[symbol] for symbol in asked if symbol in found]
     return json_response({"forecasts": forecasts, "missing": missing, "unreadable": unreadable})
 
 
-async def _described(
-    reader: Reader, symbols: Sequence[str]
-) -> tuple[dict[str, dict[str, Any]], list[str]]:
+async def _described(reader: Reader, symbols: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     """The forecasts that there are, and the symbols whose forecasts are damaged."""
-    described, unreadable = {}, list[str]()
-    found, now = await reader.forecasts(symbols, unreadable), time.time_ns()
+    described, unreadable = dict[str, Any](), list[str]()
+    for alike in await reader.forecast_rows(symbols) if len(symbols) >= _MANY else ():
+        with reading("", []):  # if one is damaged, it is found below
+            described.update(
+                zip(alike.symbols, describe_forecasts(alike, time.time_ns()), strict=True)
+            )
+    rest = [symbol for symbol in symbols if symbol not in described]
+    found, now = await reader.forecasts(rest, unreadable), time.time_ns()
     for symbol, stored in found.items():
         with reading(symbol, unreadable):
             described[symbol] = describe_forecast(stored, now)

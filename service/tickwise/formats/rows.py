@@ -111,13 +111,17 @@ def layout_id(row: bytes) -> int:
     return int(_HEADER.unpack_from(row)[0])
 
 
-def _tail(reader: RowReader, row: bytes) -> Tail:
-    data = row[_HEADER.size + reader.size :]
+def read_tail(data: bytes) -> Tail:
     return _decode_tail(data) if data else Tail()
 
 
-def is_current(published_at: int, stale_at: int, now: int) -> bool:
-    return published_at - _CLOCKS_APART <= now <= stale_at
+def _tail(reader: RowReader, row: bytes) -> Tail:
+    return read_tail(row[_HEADER.size + reader.size :])
+
+
+def is_current(published_at: Any, stale_at: Any, now: int) -> Any:
+    """Those two are numbers, or both are columns."""
+    return (published_at <= now + _CLOCKS_APART) & (now <= stale_at)
 
 
 class ForecastValues(NamedTuple):

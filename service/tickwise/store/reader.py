@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ..core.times import EARLIEST, LATEST, SECOND
 from ..errors import StateError
 from ..formats import published_v1, rows
 from ..formats.envelope import DRIVER_FIELD, STREAM_FIELD
+from ..formats.forecast_rows import ForecastRows
 from ..formats.health import Hindrance, hindrance
 from ..formats.hours import DIGEST_FIELD, HOURS_FIELD, PublishedHours
 from ..formats.pages import join_pages
@@ -64,6 +65,10 @@ def _position(stored: bytes | None) -> int:
     return int(stored) if stored and stored.isdigit() else 0
 
 
+def _no_calendar(symbol: str) -> None:
+    return None
+
+
 class Reader:
     """Each method that takes a symbol returns None if the symbol has nothing of that kind.
 
@@ -98,31 +103,38 @@ class Reader:
             self._layouts[layout] = rows.open_layout(data)
         return self._layouts[layout]
 
-    async def _calendar_of(self, symbol: str, home: int, digest: bytes) -> Calendar | None:
+    async def _hours_of(self, home: int, digest: bytes | None) -> Callable[[str], Calendar | None]:
+        """What gives each symbol's calendar."""
+        if not digest:
+            return _no_calendar
         if home not in self._hours or self._hours[home].digest != digest:
             data = await self._fields.get(self._store.partition_keys(home).streams, HOURS_FIELD)
             if data is None:
-                return None
+                return _no_calendar
             self._hours[home] = PublishedHours(data)
-        return self._hours[home].of(symbol)
+        return self._hours[home].of
 
     async def _forecast_of(
         self, symbol: str, home: int, row: bytes, digest: bytes | None
     ) -> StoredForecast:
-        calendar = await self._calendar_of(symbol, home, digest) if digest else None
+        calendar = (await self._hours_of(home, digest))(symbol)
         stored = rows.read_forecast(symbol, await self.row_reader(row, home), row, calendar)
         return await self._with_hindrance(stored, home)
 
     async def _with_hindrance(self, stored: StoredForecast, home: int) -> StoredForecast:
         """It is looked up only for a forecast that is stale, or is about to be."""
-        now = time.time_ns()
-        if not stored.stale_reason(now + _RECENT):
+        if not stored.stale_reason(time.time_ns() + _RECENT):
             return stored
+        found = await self._hindrance(home)
+        return stored if found == stored.hindrance else stored._replace(hindrance=found)
+
+    async def _hindrance(self, home: int) -> Hindrance | None:
+        now = time.time_ns()
         read_at, found = self._hindrances.get(home, (0, None))
         if not 0 <= now - read_at < _RECENT:
             found = hindrance(home, (await self.partition(home)).status, now)
             self._hindrances[home] = now, found
-        return stored if found == stored.hindrance else stored._replace(hindrance=found)
+        return found
 
     async def review(self, forecasts: dict[str, StoredForecast]) -> None:
         """Bring up to date why those forecasts, which were read a while ago, are stale."""
@@ -164,10 +176,32 @@ class Reader:
                     if row:
                         found[symbol] = await self._forecast_of(symbol, home, row, digest)
                     elif data:
-                        calendar = await self._calendar_of(symbol, home, digest) if digest else None
+                        calendar = (await self._hours_of(home, digest))(symbol)
                         stored = published_v1.read_forecast(data)._replace(calendar=calendar)
                         found[symbol] = await self._with_hindrance(stored, home)
         return {symbol: found[symbol] for symbol in symbols if symbol in found}
+
+    async def forecast_rows(self, symbols: Sequence[str]) -> list[ForecastRows]:
+        """Those that can be read in bulk, by layout. Ask `forecasts` for any that are left out."""
+        await self.by_home([symbol for symbol in symbols if symbol not in self._homes])
+        by_home, found = defaultdict(list), dict[bytes, ForecastRows]()
+        for symbol in filter(self._homes.__contains__, symbols):
+            by_home[self._homes[symbol]].append(symbol)
+        for home, some in by_home.items():
+            key = self._store.partition_keys(home).streams
+            by_layout = defaultdict[bytes, dict[str, bytes]](dict)
+            *stored, digest = await self._store.call("hmget", key, [*some, DIGEST_FIELD])
+            for symbol, row in zip(some, stored, strict=True):
+                if row:
+                    by_layout[row[: rows.LAYOUT_BYTES]][symbol] = row
+            for layout, own in by_layout.items():
+                with rows.reading("", []):
+                    reader = await self.row_reader(next(iter(own.values())), home)
+                    calendars = list(map(await self._hours_of(home, digest), own))
+                    hindered = await self._hindrance(home)
+                    alike = found.setdefault(layout, ForecastRows(reader, [], [], [], []))
+                    alike.extend(own, calendars, hindered)
+        return list(found.values())
 
     async def snapshot(self, symbol: str) -> Snapshot | None:
         return (await self.snapshots([symbol])).get(symbol)

@@ -71,8 +71,10 @@ def summarise_forecast(stored: StoredForecast, now: int) -> dict[str, Any]:
     return _described(stored, numbers["step"], _of_summary(numbers), now)
 
 
-def describe_drivers(readings: Iterable[DriverReading]) -> dict[str, Any]:
+def describe_drivers(
+    readings: Iterable[DriverReading], write_time: Callable[[int], str] = format_time
+) -> dict[str, Any]:
     return {
-        symbol: {"status": status, "value": value, "time": None if at is None else format_time(at)}
+        symbol: {"status": status, "value": value, "time": None if at is None else write_time(at)}
         for symbol, status, value, at in readings
     }

@@ -1,10 +1,12 @@
 """Steps as JSON's objects, and as a table for files."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import msgspec
 import numpy as np
 
 from tickwise_models.detail.quantiles import quantile_name
@@ -19,30 +21,56 @@ if TYPE_CHECKING:
 _MANY = 64  # times, from which NumPy writes them faster than Python
 
 
+_Columns: TypeAlias = Mapping[str, Iterable[Any]]
+_Objects: TypeAlias = Callable[[_Columns], list[Any]]
+
+
+def json_rows(columns: _Columns) -> list[dict[str, Any]]:
+    return list(map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))))
+
+
+def json_structs(columns: _Columns) -> list[Any]:
+    """The same JSON at a fraction of the cost, for rows that are only to be encoded.
+
+    A name may hold no quote or backslash, so none may be a user's text.
+    """
+    return list(map(_struct(tuple(columns)), *columns.values()))
+
+
+@lru_cache(maxsize=256)
+def _struct(names: tuple[str, ...]) -> type[msgspec.Struct]:
+    renamed = {f"field{number}": name for number, name in enumerate(names)}
+    return msgspec.defstruct("Row", list(renamed), rename=renamed, gc=False)
+
+
+def json_times(times: Column) -> Iterable[str]:
+    return format_times(times).tolist() if len(times) > _MANY else map(format_time, times.tolist())
+
+
 def json_columns(
-    table: StepTable, fields: Iterable[PublishedField], horizon: str | None = None
+    table: StepTable,
+    fields: Iterable[PublishedField],
+    horizon: str | None = None,
+    objects: _Objects = json_rows,
 ) -> dict[str, Iterable[Any]]:
     """A number that is not known is left as NaN, which msgspec writes as null."""
-    return {each.name: _as_json(table, each, table.served(each, horizon)) for each in fields}
+    return {f.name: _as_json(table, f, table.served(f, horizon), objects) for f in fields}
 
 
-def _as_json(table: StepTable, field: PublishedField, column: Column | None) -> Iterable[Any]:
+def _as_json(
+    table: StepTable, field: PublishedField, column: Column | None, objects: _Objects
+) -> Iterable[Any]:
     if column is None:
         return repeat(None, table.length)
     if field.kind == "time":
-        is_long = len(column) > _MANY
-        return format_times(column).tolist() if is_long else map(format_time, column.tolist())
+        return json_times(column)
     if field.kind == "id":
         return [each or None for each in column.tolist()]
     if field.kind == "levels":
-        names = list(map(quantile_name, table.levels))
-        return map(dict, map(zip, repeat(names), column.tolist()))
+        levels = dict(zip(map(quantile_name, table.levels), column.T.tolist(), strict=False))
+        return objects(levels) if levels else repeat({}, table.length)
     values: list[Any] = column.tolist()
     return values
-
-
-def json_rows(columns: dict[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    return list(map(dict, map(zip, repeat(list(columns)), zip(*columns.values(), strict=True))))
 
 
 def _own_horizon(field: PublishedField, horizon: str | None) -> str | None:
