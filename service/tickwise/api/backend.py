@@ -46,3 +46,8 @@ def backend_of(request: Request) -> Backend:
 
 def json_response(content: Any, status: int = 200) -> Response:
     return Response(msgspec.json.encode(content), status, media_type="application/json")
+
+
+def encoded(part: Any) -> msgspec.Raw:
+    """A part of a large answer. Encoding the whole at once would hold up every other request."""
+    return msgspec.Raw(msgspec.json.encode(part))

@@ -8,6 +8,7 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.pacing import paced
 from ..formats.rows import reading
 from ..store.reader import Reader
 from ..views.explanation import describe_explanation
@@ -104,7 +105,7 @@ async def _described(reader: Reader, symbols: Sequence[str]) -> tuple[dict[str, 
             )
     rest = [symbol for symbol in symbols if symbol not in described]
     found, now = await reader.forecasts(rest, unreadable), time.time_ns()
-    for symbol, stored in found.items():
+    async for symbol, stored in paced(found.items()):
         with reading(symbol, unreadable):
             described[symbol] = describe_forecast(stored, now)
     return described, unreadable

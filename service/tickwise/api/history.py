@@ -3,9 +3,11 @@
 import asyncio
 from typing import Annotated, Literal
 
+import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.pacing import paced
 from ..core.settings import MAX_HISTORY
 from ..formats.history import Rows
 from ..store.histories import History
@@ -18,7 +20,7 @@ from .refusals import refusals, unknown_symbol
 router = APIRouter(tags=["analysis"], responses=refusals(404, 409))
 
 _USUAL = 5000  # steps
-_QUICK = 200  # steps, beyond which the answer is made on a thread, so that polls go on
+_AT_ONCE = 400  # steps that are written as JSON before polls have a turn
 _FILES = {"csv": ("text/csv", as_csv), "parquet": ("application/vnd.apache.parquet", as_parquet)}
 
 
@@ -52,20 +54,22 @@ async def get_history(
     if not found.parts and (latest := await backend_of(request).reader.history(symbol, 1)):
         # A file with no rows still has its columns.
         found = found._replace(parts=[Rows(own, rows[:0]) for own, rows in latest.parts])
-    asked = symbol, found, horizon or None, format, not adjusted
-    if format == "json" and found.last_step - found.first_step < _QUICK:
-        return _answer(*asked)
-    return await asyncio.to_thread(_answer, *asked)
-
-
-def _answer(
-    symbol: str, found: History, horizon: str | None, form: str, as_served: bool
-) -> Response:
-    tables = list(found.tables(as_served=as_served))
-    if form in _FILES:
-        kind, write = _FILES[form]
-        return Response(write(history_table(tables, horizon)), media_type=kind)
+    if format in _FILES:
+        return await asyncio.to_thread(_as_file, found, horizon or None, format, not adjusted)
     stream = {"symbol": symbol, "generation": found.status.generation, "step": found.status.step}
-    return json_response(
-        stream | {"horizon": horizon, "history": describe_history(tables, horizon)}
-    )
+    rows = await _as_json(found, horizon or None, not adjusted)
+    return json_response(stream | {"horizon": horizon or None, "history": rows})
+
+
+def _as_file(found: History, horizon: str | None, form: str, as_served: bool) -> Response:
+    kind, write = _FILES[form]
+    table = history_table(list(found.tables(as_served=as_served)), horizon)
+    return Response(write(table), media_type=kind)
+
+
+async def _as_json(found: History, horizon: str | None, as_served: bool) -> msgspec.Raw:
+    pieces = [
+        msgspec.json.encode(describe_history(piece.tables(as_served=as_served), horizon))[1:-1]
+        async for piece in paced(found.pieces(_AT_ONCE))
+    ]
+    return msgspec.Raw(b"[%s]" % b",".join(pieces))

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.pacing import paced
 from ..core.times import EARLIEST
 from ..formats.published import Event
 from ..formats.rows import reading
@@ -20,7 +21,7 @@ from ..views.forecast import summarise_forecast
 from ..views.past_rule import describe_past_rule
 from ..views.rules import active_rules
 from ..views.timeline import describe_event
-from .backend import Backend, backend_of, json_response
+from .backend import Backend, backend_of, encoded, json_response
 from .forecasts import MAX_SYMBOLS
 from .queries import query_kinds, query_pattern, query_time, query_times
 from .refusals import Refusal, refusals
@@ -61,7 +62,7 @@ async def _page(
                 return _Page(streams, after, unreadable)
             some, left = left[: limit - len(streams)], left[limit - len(streams) :]
             found, now = await backend.reader.forecasts(some, unreadable), time.time_ns()
-            for symbol, stored in found.items():
+            async for symbol, stored in paced(found.items()):
                 with reading(symbol, unreadable):
                     streams += filter(wanted.passes, [summarise_forecast(stored, now)])
             after = some[-1]
@@ -100,11 +101,11 @@ async def get_active_rules(
         return json_response(await _past_rules(backend, *asked, after, limit))
     page = await _page(backend, query_pattern(match), wanted, after, limit)
     symbols, streams = [each["symbol"] for each in page.streams], []
-    for symbol, snapshot in (await backend.reader.snapshots(symbols, page.unreadable)).items():
+    async for snapshot in backend.reader.snapshots(symbols, page.unreadable):
         if wanted.is_named(snapshot.detail.regime_name):  # it may have stepped since
-            with reading(symbol, page.unreadable):
-                streams.append(active_rules(snapshot))
-    return json_response(page._replace(streams=streams)._asdict())
+            with reading(snapshot.symbol, page.unreadable):
+                streams.append(encoded(active_rules(snapshot)))
+    return json_response(page._asdict() | {"streams": streams})
 
 
 async def _past_rules(
@@ -120,11 +121,11 @@ async def _past_rules(
     async with aclosing(backend.search.symbols(matches, after, limit)) as pages:
         symbols = await anext(pages, list[str]())
         following = symbols[-1] if await anext(pages, None) else None
-    for symbol, snapshot in (await reader.snapshots(symbols, unreadable)).items():
-        with reading(symbol, unreadable):
+    async for snapshot in reader.snapshots(symbols, unreadable):
+        with reading(symbol := snapshot.symbol, unreadable):
             if (found := await reader.history(symbol, 1, (EARLIEST, time))) and found.parts:
                 past = describe_past_rule(snapshot, *next(found.tables()))
-                streams += [past] * wanted.is_named(past["regime_name"])
+                streams += [encoded(past)] * wanted.is_named(past["regime_name"])
             elif found and found.first_step > 1:
                 incomplete.append(symbol)
     return {
@@ -151,7 +152,7 @@ async def get_all_events(
     backend, matches = backend_of(request), query_pattern(match)
     found, following = await _events(backend, matches, wanted, _read_cursor(after), limit, left_out)
     found.sort(key=lambda pair: pair[1].time)
-    events = [{"symbol": symbol} | describe_event(event) for symbol, event in found]
+    events = [{"symbol": symbol} | describe_event(event) async for symbol, event in paced(found)]
     return json_response({"events": events, "next": following and following.text, **left_out})
 
 

@@ -4,6 +4,7 @@ The workers' totals are read at each scrape, so they survive restarts and rebala
 process reports the same ones.
 """
 
+import asyncio
 import math
 import time
 from collections import Counter
@@ -23,6 +24,7 @@ from tickwise_models.detail.structs import ForecastDetail
 from tickwise_models.detail.words import LEVELS, NORMAL
 
 from .. import schemas
+from ..core.pacing import paced
 from ..core.times import SECOND
 from ..errors import Unavailable
 from ..formats.fields import OF_FORECAST, OF_STEP
@@ -84,8 +86,9 @@ async def get_metrics(request: Request) -> Response:
     except Unavailable:
         families, up = [], False
     families.append(Gauge("tickwise_redis_up", "Whether Redis answered.", value=up))
-    text = generate_latest(request.app.state.registry) + generate_latest(_Collected(families))
-    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    own = generate_latest(request.app.state.registry)
+    published = await asyncio.to_thread(generate_latest, _Collected(families))
+    return Response(own + published, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 def _family(
@@ -117,7 +120,7 @@ async def _stale_streams(backend: Backend) -> Metric:
     for named, group in (("true", symbols[:most]), ("false", symbols[most:])):
         for start in range(0, len(group), _AT_ONCE):
             some = await backend.search.sift(group[start : start + _AT_ONCE], _STALE, now)
-            for symbol, stored in (await backend.reader.forecasts(some, [])).items():
+            async for symbol, stored in paced((await backend.reader.forecasts(some, [])).items()):
                 with reading(symbol, []):
                     if stored.market_open(now) is not False and not stored.is_resuming(now):
                         counts[stored.stale_reason(now) or "", named] += 1
@@ -196,8 +199,18 @@ async def _of_streams(backend: Backend) -> list[Metric]:
     reader, most = backend.reader, backend.environment.metrics_streams
     symbols = await reader.directory.page(None, most)
     unreadable: list[str] = []
-    snapshots = await reader.snapshots(symbols, unreadable)
+    snapshots = {each.symbol: each async for each in reader.snapshots(symbols, unreadable)}
     forecasts = await reader.forecasts(symbols, unreadable)
+    omitted = max(await reader.directory.count() - len(symbols), 0)
+    return await asyncio.to_thread(_of_published, snapshots, forecasts, unreadable, omitted)
+
+
+def _of_published(
+    snapshots: dict[str, Snapshot],
+    forecasts: dict[str, StoredForecast],
+    unreadable: list[str],
+    omitted: int,
+) -> list[Metric]:
     now = time.time_ns()
     reasons = {symbol: stored.stale_reason(now) for symbol, stored in forecasts.items()}
     stale = [(symbol, reason is not None) for symbol, reason in reasons.items()]
@@ -208,7 +221,6 @@ async def _of_streams(backend: Backend) -> list[Metric]:
     steps = [(symbol, found.detail.step) for symbol, found in snapshots.items()]
     changes = [(symbol, found.regime_changes) for symbol, found in snapshots.items()]
     names = [(s, name, 1) for s, f in snapshots.items() if (name := f.detail.regime_name)]
-    omitted = max(await reader.directory.count() - len(symbols), 0)
     return [
         *(
             _family(

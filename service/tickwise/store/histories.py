@@ -37,6 +37,12 @@ class History(NamedTuple):
         step = min(max(step, self.first_step), self.last_step + 1)
         return History(self.status, step, cut(self.parts, step - self.first_step))
 
+    def pieces(self, size: int) -> Iterator["History"]:
+        for start in range(0, count_rows(self.parts), size):
+            yield History(
+                self.status, self.first_step + start, cut(self.parts, start, start + size)
+            )
+
     def tables(self, *, as_served: bool = False) -> Iterator[tuple[int, StepTable]]:
         """Each with its first step. Unless `as_served`, they are in today's unit."""
         step, adjustments = self.first_step, () if as_served else self.status.adjustments

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import msgspec
 from tickwise_models.detail.rows import RowReader
 
 from ..core.calendar import Calendar
+from ..core.pacing import paced
 from ..core.times import EARLIEST, LATEST, SECOND
 from ..errors import StateError
 from ..formats import published_v1, rows
@@ -29,6 +30,7 @@ from .histories import History, Wanted, read_histories, unfinished_write
 
 _PAGES_A_READ = 2000  # about 4 MB, so that a large stream does not hold Redis up
 _STATUSES_A_READ = 500
+_SNAPSHOTS_A_READ = 100
 _MOST_HOMES = 100_000
 _RECENT = SECOND // 4
 
@@ -171,7 +173,7 @@ class Reader:
             # The older format first: a worker deletes it in the write that gives the newer.
             old = await self._store.call("hmget", keys.v1_forecasts, some)
             *new, digest = await self._store.call("hmget", keys.streams, [*some, DIGEST_FIELD])
-            for symbol, data, row in zip(some, old, new, strict=True):
+            async for symbol, data, row in paced(zip(some, old, new, strict=True)):
                 with rows.reading(symbol, unreadable):
                     if row:
                         found[symbol] = await self._forecast_of(symbol, home, row, digest)
@@ -204,23 +206,29 @@ class Reader:
         return list(found.values())
 
     async def snapshot(self, symbol: str) -> Snapshot | None:
-        return (await self.snapshots([symbol])).get(symbol)
+        found = [each async for each in self.snapshots([symbol])]
+        return found[0] if found else None
 
     async def snapshots(
         self, symbols: Sequence[str], unreadable: list[str] | None = None
-    ) -> dict[str, Snapshot]:
-        found = {}
-        for home, some in (await self.by_home(symbols)).items():
-            keys = self._store.partition_keys(home)
-            stored = await self._store.run(_SNAPSHOTS, [keys.streams, keys.v1_snapshots], some)
-            for symbol, data in zip(some, stored, strict=True):
+    ) -> AsyncIterator[Snapshot]:
+        """In the order given. Each is many objects, which cost the cycle collector if kept."""
+        for start in range(0, len(symbols), _SNAPSHOTS_A_READ):
+            asked, stored = symbols[start : start + _SNAPSHOTS_A_READ], {}
+            for home, some in (await self.by_home(asked)).items():
+                keys = self._store.partition_keys(home)
+                found = await self._store.run(_SNAPSHOTS, [keys.streams, keys.v1_snapshots], some)
+                stored |= {s: (home, data) for s, data in zip(some, found, strict=True) if data}
+            async for symbol in paced(filter(stored.__contains__, asked)):
+                (home, data), snapshot = stored[symbol], None
                 with rows.reading(symbol, unreadable):
                     if isinstance(data, list):
                         reader = await self.row_reader(data[0], home)
-                        found[symbol] = rows.read_snapshot(symbol, reader, data[0], data[1:])
-                    elif data:
-                        found[symbol] = published_v1.read_snapshot(data)
-        return {symbol: found[symbol] for symbol in symbols if symbol in found}
+                        snapshot = rows.read_snapshot(symbol, reader, data[0], data[1:])
+                    else:
+                        snapshot = published_v1.read_snapshot(data)
+                if snapshot:
+                    yield snapshot
 
     async def forecast_and_snapshot(self, symbol: str) -> tuple[StoredForecast, Snapshot] | None:
         """From one reading of its row, so they are of one step however fast it ticks."""
