@@ -7,6 +7,7 @@ import signal
 import socket
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,6 +23,7 @@ from ..core.config import Config
 from ..core.environment import Environment, load_environment
 from ..errors import ConfigError
 from .logging_setup import start_logging
+from .threads import on_own_thread, switch_threads_often
 
 Job: TypeAlias = Callable[[asyncio.Event], Awaitable[None]]  # runs until the event is set
 
@@ -106,6 +108,7 @@ def api_job(
     worker_ready: Callable[[], bool] | None = None,
     is_embedded: bool = False,
 ) -> Job:
+    switch_threads_often()
     loopback_only = is_loopback(listener.getsockname()[0])
     app = create_app(environment, loopback_only=loopback_only, worker_ready=worker_ready)
     if is_embedded and app.state.backend.log.kind == "redis":
@@ -146,7 +149,7 @@ def serve(
                 await once_ready(stop)
             await stop.wait()
 
-        run_jobs(worker.run, api, follow, *redis_jobs)
+        run_jobs(partial(on_own_thread, worker.run), api, follow, *redis_jobs)
 
 
 def run_jobs(*jobs: Job) -> None:
