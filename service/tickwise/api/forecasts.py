@@ -14,13 +14,14 @@ from ..store.reader import Reader
 from ..views.explanation import describe_explanation
 from ..views.forecast import describe_forecast
 from ..views.forecasts import describe_forecasts
-from .backend import backend_of, json_response
+from .backend import backend_of, encoded, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["forecasts"])
 
 MAX_SYMBOLS = 1000
 _MANY = 8  # forecasts, from which columns are faster than one by one
+_AT_ONCE = 800_000  # bytes of rows that are described before polls have a turn
 
 # Any text will do, and having FastAPI validate that would slow the most polled route.
 _SYMBOL_IN_PATH = {"name": "symbol", "in": "path", "required": True, "schema": {"type": "string"}}
@@ -31,6 +32,8 @@ _EXPLAIN = {
     "schema": {"type": "boolean", "default": False},
 }
 _YES, _NO = ("true", "1", "yes", "on"), ("false", "0", "no", "off", "")
+
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 CommaSymbols = Annotated[list[str], Query(description="Symbols, separated by commas.")]
 WholeSymbols = Annotated[list[str], Query(description="A symbol that holds a comma. Repeatable.")]
@@ -98,14 +101,14 @@ async def get_forecasts(
 async def _described(reader: Reader, symbols: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     """The forecasts that there are, and the symbols whose forecasts are damaged."""
     described, unreadable = dict[str, Any](), list[str]()
-    for alike in await reader.forecast_rows(symbols) if len(symbols) >= _MANY else ():
+    by_layout = await reader.forecast_rows(symbols) if len(symbols) >= _MANY else []
+    async for alike in paced(piece for each in by_layout for piece in each.pieces(_AT_ONCE)):
         with reading("", []):  # if one is damaged, it is found below
-            described.update(
-                zip(alike.symbols, describe_forecasts(alike, time.time_ns()), strict=True)
-            )
+            lines = _encode_lines(describe_forecasts(alike, time.time_ns()))[:-1].split(b"\n")
+            described.update(zip(alike.symbols, map(msgspec.Raw, lines), strict=True))
     rest = [symbol for symbol in symbols if symbol not in described]
     found, now = await reader.forecasts(rest, unreadable), time.time_ns()
     async for symbol, stored in paced(found.items()):
         with reading(symbol, unreadable):
-            described[symbol] = describe_forecast(stored, now)
+            described[symbol] = encoded(describe_forecast(stored, now))
     return described, unreadable

@@ -5,8 +5,8 @@ import time
 from collections.abc import AsyncIterator, Iterable
 from typing import TypeVar
 
-# A poll takes about six turns of the loop, and waits for one stretch at each.
 _STRETCH_SECONDS = 0.001
+_TURNS = 4  # of the loop, which a poll takes to reach Redis, and again to answer
 
 _Item = TypeVar("_Item")
 
@@ -17,5 +17,6 @@ async def paced(items: Iterable[_Item]) -> AsyncIterator[_Item]:
     for item in items:
         yield item
         if time.perf_counter() - began > _STRETCH_SECONDS:
-            await asyncio.sleep(0)
+            for _ in range(_TURNS):
+                await asyncio.sleep(0)
             began = time.perf_counter()

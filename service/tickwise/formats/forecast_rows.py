@@ -1,8 +1,9 @@
 """The latest forecasts of many streams as columns, which is far cheaper than one by one."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,12 @@ class ForecastRows(NamedTuple):
         self.rows.extend(rows.values())
         self.calendars.extend(calendars)
         self.hindrances.extend([hindrance] * len(rows))
+
+    def pieces(self, most_bytes: int) -> Iterator["ForecastRows"]:
+        count = math.ceil(sum(map(len, self.rows)) / most_bytes)
+        for first in range(min(count, len(self.rows))):
+            lists: list[Any] = [each[first::count] for each in self[1:]]
+            yield ForecastRows(self.reader, *lists)
 
     def one(self, index: int) -> StoredForecast:
         rest = self.rows[index], self.calendars[index], self.hindrances[index]
