@@ -10,6 +10,7 @@ from tickwise_models.forecaster import warm_up
 
 from ..tables import print_table
 from . import (
+    disk,
     engine,
     kernels,
     latency,
@@ -49,6 +50,7 @@ GROUPS = {
     "reader": processes.reader,
     "start": processes.warm_start,
     "size": size.one_stream,
+    "disk": disk.bytes_a_tick,
     "growth": size.growth,
     "churn": size.churn,
     "sizing": sizing.sizing,

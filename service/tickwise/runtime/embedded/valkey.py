@@ -174,6 +174,8 @@ def _command(folder: Path, socket: str) -> list[str]:
         "appendfsync": "everysec",
         "appenddirname": append_only.FOLDER,
         "aof-load-truncated": "no",  # it would not keep what it cut off
+        # A rewrite writes all the data again. At Valkey's 100, that doubles what the disk takes.
+        "auto-aof-rewrite-percentage": "400",
         "save": "",
     }
     flags = [part for name, value in settings.items() for part in (f"--{name}", value)]
