@@ -21,6 +21,7 @@ return 1
 class StoredConfig(NamedTuple):
     text: str  # JSON
     revision: Revision | None  # None for that of an earlier release, which partition 0 holds
+    held: bytes = b""  # the revision as it is stored, which another release may have encoded
 
 
 class Configs:
@@ -45,7 +46,7 @@ class Configs:
     async def replace(self, old: StoredConfig | None, text: str, revision: Revision) -> bool:
         """Unless there has been another since `old` was read. It is safe to repeat."""
         if old and old.revision:
-            expected = msgspec.json.encode(old.revision)
+            expected = old.held
         else:
             expected = b"" if self._last and self._last.revision else self._held
         arguments = [expected, msgspec.json.encode(revision), text]
@@ -73,5 +74,6 @@ def _decoded(revision: bytes | None, text: bytes | None) -> StoredConfig | None:
     """One that is damaged counts as absent, so the workers put theirs back."""
     with suppress(ValueError):
         if revision and text and isinstance(msgspec.json.decode(text), dict):
-            return StoredConfig(text.decode(), msgspec.json.decode(revision, type=Revision))
+            decoded = msgspec.json.decode(revision, type=Revision)
+            return StoredConfig(text.decode(), decoded, revision)
     return None
