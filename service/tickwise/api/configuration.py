@@ -11,11 +11,11 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from .. import schemas
 from ..core.config import Config, new_config
 from ..core.exchanges import load_schedules
+from ..core.schedule import Schedule
 from ..core.toml_file import MAX_BYTES, parse_toml
 from ..errors import ConfigError
-from ..formats.records import Settings
 from ..formats.revisions import next_revision
-from ..store.configs import StoredConfig
+from ..store.configs import Current, StoredConfig
 from ..views.config_change import describe_change
 from .backend import Backend, backend_of, json_response
 from .notices import config_of
@@ -82,7 +82,7 @@ async def put_config(
         break
     # If this fails, or misses a partition, the workers write the record themselves.
     await backend.reader.directory.add_drivers(config.all_drivers())
-    record = Settings(config.model_dump(mode="json"), schedules, revision)
+    record = Current(config, revision, schedules).record()
     return _answer(answer, revision.number, await backend.sender.control(record), 202)
 
 
@@ -93,7 +93,7 @@ def _answer(answer: dict[str, Any], revision: int, ends: dict[int, int], status:
     return response
 
 
-def _read(body: bytes) -> tuple[Config, tuple[bytes, ...], bool]:
+def _read(body: bytes) -> tuple[Config, list[Schedule], bool]:
     """JSON, as `GET` gives it, is taken too. No TOML begins with a brace."""
     try:
         if not body.strip():
@@ -105,7 +105,7 @@ def _read(body: bytes) -> tuple[Config, tuple[bytes, ...], bool]:
         schedules = load_schedules(config.calendars(), time.time_ns())
     except (ConfigError, ValueError, RecursionError) as error:
         raise Refusal(422, f"body: {error}", field="body") from None
-    return config, tuple(each.packed for each in schedules), has_routes
+    return config, schedules, has_routes
 
 
 def _check_match(header: str, number: int) -> None:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from ..core.config import Config
+from ..core.schedule import Schedule
 from ..core.times import SECOND
+from ..formats.records import Settings
 from ..formats.revisions import Revision
 from .connection import Script, Store
 
@@ -22,6 +25,18 @@ class StoredConfig(NamedTuple):
     text: str  # JSON
     revision: Revision | None  # None for that of an earlier release, which partition 0 holds
     held: bytes = b""  # the revision as it is stored, which another release may have encoded
+
+
+class Current(NamedTuple):
+    """A configuration as the partitions are given it."""
+
+    config: Config
+    revision: Revision
+    schedules: list[Schedule]
+
+    def record(self) -> Settings:
+        schedules = tuple(each.packed for each in self.schedules)
+        return Settings(self.config.model_dump(mode="json"), schedules, self.revision)
 
 
 class Configs:

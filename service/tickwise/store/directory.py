@@ -1,6 +1,6 @@
 """Which partition each symbol lives on, and which symbols are drivers."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 
 from .connection import Script, Store
 
@@ -55,11 +55,17 @@ class Directory:
         found = await self._store.call("zrangebylex", self._keys.symbols, start, "+", 0, count)
         return [symbol.decode() for symbol in found]
 
+    async def pages(
+        self, after: str | None = None, size: int = _PAGE, *, or_at: bool = False
+    ) -> AsyncIterator[list[str]]:
+        while page := await self.page(after, size, or_at=or_at):
+            yield page
+            if len(page) < size:
+                return
+            after, or_at = page[-1], False
+
     async def symbols(self) -> list[str]:
-        found = page = await self.page(None, _PAGE)
-        while len(page) == _PAGE:
-            found = found + (page := await self.page(page[-1], _PAGE))
-        return found
+        return [symbol async for page in self.pages() for symbol in page]
 
     async def count(self) -> int:
         return int(await self._store.call("zcard", self._keys.symbols))

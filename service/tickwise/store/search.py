@@ -35,14 +35,10 @@ class Search:
         self, matches: Callable[[str], object], after: str | None, count: int, or_at: bool = False
     ) -> AsyncGenerator[list[str], None]:
         """The symbols that match, in order, and at most so many at a time."""
-        size = max(count, 2000)
-        while page := await self._reader.directory.page(after, size, or_at=or_at):
+        async for page in self._reader.directory.pages(after, max(count, 2000), or_at=or_at):
             chosen = list(filter(matches, page))
             for start in range(0, len(chosen), count):
                 yield chosen[start : start + count]
-            if len(page) < size:
-                return
-            after, or_at = page[-1], False
 
     async def sift(self, symbols: list[str], wanted: StateFilter, now: int) -> list[str]:
         """Leave out the streams that a glance at their rows shows not to be wanted."""

@@ -13,17 +13,15 @@ import secrets
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from xxhash import xxh3_64_hexdigest
 
 from ..core.config import Config, make_config
-from ..core.schedule import Schedule
 from ..errors import ConfigError, Unavailable
 from ..formats.published import Problem
-from ..formats.records import Settings
 from ..formats.revisions import Revision, first_revision, next_revision
-from ..store.configs import Configs, StoredConfig
+from ..store.configs import Configs, Current, StoredConfig
 from ..store.connection import Store
 from .compiling import warm_up_for
 from .schedules import available_schedules
@@ -32,16 +30,6 @@ _POLL_SECONDS = 0.5
 _RESTART_SILENCES = 4  # how many of a worker's longest silences its restart may take
 
 _logger = logging.getLogger("tickwise")
-
-
-class Current(NamedTuple):
-    config: Config
-    revision: Revision
-    schedules: list[Schedule]
-
-    def record(self) -> Settings:
-        schedules = tuple(each.packed for each in self.schedules)
-        return Settings(self.config.model_dump(mode="json"), schedules, self.revision)
 
 
 class ConfigKeeper:
