@@ -153,7 +153,8 @@ def test_avro_times_are_read_by_their_type(registry, avro, kind, sent, time):
 def test_an_avro_local_time_needs_a_zone(registry, avro):
     schema = record("T", time=logical("long", "local-timestamp-millis"), value="int")
     written = registry.avro(schema, {"time": AT // 10**6, "value": 1})
-    assert "has no zone" in avro(written, symbol="A")[0].detail
+    detail = avro(written, symbol="A")[0].detail
+    assert 'has no zone. Give the route the zone of its clock, such as zone = "' in detail
 
 
 def test_debezium_in_avro(registry, avro):
@@ -316,9 +317,11 @@ def test_what_cannot_be_decoded_is_listed_with_its_cause(registry, avro, protobu
     *refused, tick = avro(*causes, good)
     assert tick.value == 3
     causes_too = {
-        message[:5]: "its message indexes are damaged",
+        message[:5]: "it ends too soon",
+        message[:5] + b"\xff" * 5: "its message indexes are damaged",
         message[:5] + b"\2\x08": "no message at the indexes [4]",
-        message + b"\x0a\x7f": "it is not protobuf of its schema",
+        message + b"\x0a\x7f": "it ends too soon, or its bytes are damaged",
+        message + b"\x0a\x01\xff": "a field does not hold what the schema says",
     }
     refused += protobuf(*causes_too)
     for report, cause in zip(refused, [*causes.values(), *causes_too.values()], strict=True):

@@ -196,6 +196,9 @@ class Mapper:
                 f"{error.problem}. It may be a Kafka Connect decimal. {advice}, with its scale"
             )
             return BadTick(error.field, problem, error.symbol)
+        if error.field in _TIMES and "has no zone" in error.problem:
+            advice = 'Give the route the zone of its clock, such as zone = "America/New_York"'
+            return BadTick(error.field, f"{given!r:.42} has no zone. {advice}", error.symbol)
         return error
 
     def _advice(self, field: str, kind: str) -> str:

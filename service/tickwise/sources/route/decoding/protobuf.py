@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from google.protobuf.empty_pb2 import Empty
 from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
 from ....core.times import SECOND
@@ -24,7 +26,11 @@ class ProtobufReader:
         indexes, start = _indexes(body)
         if indexes not in self._classes:
             self._classes[indexes] = self._class(indexes)
-        return self._document(self._classes[indexes].FromString(body[start:]))
+        try:
+            message = self._classes[indexes].FromString(body[start:])
+        except DecodeError:
+            raise ValueError(_fault(body[start:])) from None
+        return self._document(message)
 
     def _class(self, indexes: tuple[int, ...]) -> Any:
         names, messages = [self._file.package], self._file.message_type
@@ -66,6 +72,15 @@ class ProtobufReader:
         return single if field.type == field.TYPE_FLOAT else lambda value: value
 
 
+def _fault(body: bytes) -> str:
+    """The library does not say. With no schema, only the fields' tags and lengths can be wrong."""
+    try:
+        Empty.FromString(body)
+    except DecodeError:
+        return "it ends too soon, or its bytes are damaged"
+    return "a field does not hold what the schema says"
+
+
 def _indexes(body: bytes) -> tuple[tuple[int, ...], int]:
     """Which of the file's messages it is, and where it starts. No indexes means the first."""
     count, at = _zigzag(body, 0)
@@ -84,7 +99,9 @@ def _zigzag(body: bytes, start: int) -> tuple[int, int]:
         number |= (byte & 0x7F) << 7 * place
         if byte < 0x80:
             return (number >> 1) ^ -(number & 1), start + place + 1
-    raise ValueError("its message indexes are damaged")
+    raise ValueError(
+        "it ends too soon" if len(body) < start + 5 else "its message indexes are damaged"
+    )
 
 
 _WRAPPED = ("Double", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
