@@ -214,12 +214,12 @@ class Reader:
     ) -> AsyncIterator[Snapshot]:
         """In the order given. Each is many objects, which cost the cycle collector if kept."""
         for start in range(0, len(symbols), _SNAPSHOTS_A_READ):
-            asked, stored = symbols[start : start + _SNAPSHOTS_A_READ], {}
+            asked, stored = symbols[start : start + _SNAPSHOTS_A_READ], dict[str, Any]()
             for home, some in (await self.by_home(asked)).items():
                 keys = self._store.partition_keys(home)
                 found = await self._store.run(_SNAPSHOTS, [keys.streams, keys.v1_snapshots], some)
                 stored |= {s: (home, data) for s, data in zip(some, found, strict=True) if data}
-            async for symbol in paced(filter(stored.__contains__, asked)):
+            async for symbol in paced(each for each in asked if each in stored):
                 (home, data), snapshot = stored[symbol], None
                 with rows.reading(symbol, unreadable):
                     if isinstance(data, list):
