@@ -124,7 +124,7 @@ def test_an_adjustment_rescales_prices_unless_they_are_wanted_as_served(desk):
 
 
 def test_rows_keep_their_own_quantiles_and_horizons(tmp_path, redis_server):
-    settings, ticks = {"redis_url": redis_server.url}, as_ticks("A", predictable(400))
+    settings, ticks = {"redis_url": redis_server.url}, as_ticks("A", predictable(410))
     with Api(tmp_path, **settings) as api:
         with worker(tmp_path, **settings) as running:
             api.learn(ticks[:300])
@@ -132,7 +132,8 @@ def test_rows_keep_their_own_quantiles_and_horizons(tmp_path, redis_server):
         later = config_file(tmp_path, "defaults = {horizons = [2], quantiles = [0.2]}")
         with worker(tmp_path, "--config", later, name="later", **settings) as running:
             eventually(lambda: "partitions assigned" in running.output(), 60)
-            api.learn(ticks[300:])
+            api.learn(ticks[300:400])
+            running.stop()
         rows = api.client.history("A", limit=101)
         assert [list(row.quantiles) for row in rows[:2]] == [
             ["0.01", "0.05", "0.95", "0.99"],
@@ -142,3 +143,10 @@ def test_rows_keep_their_own_quantiles_and_horizons(tmp_path, redis_server):
         assert [row.forecast is None for row in ahead[:2]] == [True, False]
         table = pd.read_csv(io.BytesIO(api.client.history_file("A", "csv", limit=101)))
         assert table[["q0.01", "q0.2"]].notna().sum().tolist() == [1, 100]
+        last = config_file(tmp_path, "defaults.horizons = [7]")
+        with worker(tmp_path, "--config", last, name="last", **settings) as running:
+            eventually(lambda: "partitions assigned" in running.output(), 60)
+            api.learn(ticks[400:])
+        refusal = api.http.get("/v1/history/A?horizon=9&limit=1")
+        assert refusal.json()["detail"] == "A has no horizon '9': it has 7, 2"
+        assert api.client.history("A", limit=1, horizon=2)[0].forecast is None

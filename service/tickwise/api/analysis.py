@@ -1,5 +1,6 @@
 """The routes that analysts read: why, under which rules, with what record, and what happened."""
 
+from collections.abc import Iterable
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -34,10 +35,13 @@ async def snapshot_of(request: Request, symbol: str, horizon: str | None) -> Sna
     if not horizon:
         return snapshot
     if horizon not in snapshot.detail.horizons:
-        own = ", ".join(snapshot.detail.horizons) or "none; see the setting `horizons`"
-        detail = f"{symbol} has no horizon {horizon[:40]!r}: it has {own}"
-        raise Refusal(404, detail, field="horizon")
+        raise unknown_horizon(symbol, horizon, snapshot.detail.horizons)
     return snapshot.at(horizon)
+
+
+def unknown_horizon(symbol: str, horizon: str, known: Iterable[str]) -> Refusal:
+    own = ", ".join(known) or "none; see the setting `horizons`"
+    return Refusal(404, f"{symbol} has no horizon {horizon[:40]!r}: it has {own}", field="horizon")
 
 
 async def _step_at(request: Request, symbol: str, time: int) -> tuple[int, StepTable]:

@@ -12,7 +12,7 @@ from ..core.settings import MAX_HISTORY
 from ..formats.history import Rows
 from ..store.histories import History
 from ..views.history import as_csv, as_parquet, describe_history, history_table
-from .analysis import Horizon, snapshot_of
+from .analysis import Horizon, snapshot_of, unknown_horizon
 from .backend import backend_of, json_response
 from .queries import query_times
 from .refusals import refusals, unknown_symbol
@@ -50,7 +50,7 @@ async def get_history(
     if found is None or not found.status.step:
         raise unknown_symbol(symbol)
     if horizon and not any(horizon in part.layout.horizons for part in found.parts):
-        await snapshot_of(request, symbol, horizon)  # it is refused, unless the stream has it now
+        await _check_horizon(request, symbol, horizon)
     if not found.parts and (latest := await backend_of(request).reader.history(symbol, 1)):
         # A file with no rows still has its columns.
         found = found._replace(parts=[Rows(own, rows[:0]) for own, rows in latest.parts])
@@ -59,6 +59,16 @@ async def get_history(
     stream = {"symbol": symbol, "generation": found.status.generation, "step": found.status.step}
     rows = await _as_json(found, horizon or None, not adjusted)
     return json_response(stream | {"horizon": horizon or None, "history": rows})
+
+
+async def _check_horizon(request: Request, symbol: str, horizon: str) -> None:
+    """It is refused, unless the stream has it now or some kept step had it."""
+    known = list((await snapshot_of(request, symbol, None)).detail.horizons)
+    if horizon not in known:
+        kept = await backend_of(request).reader.history(symbol, MAX_HISTORY)
+        known += [name for part in (kept.parts if kept else ()) for name in part.layout.horizons]
+    if horizon not in known:
+        raise unknown_horizon(symbol, horizon, dict.fromkeys(known))
 
 
 def _as_file(found: History, horizon: str | None, form: str, as_served: bool) -> Response:
