@@ -4,7 +4,9 @@ import re
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import redis
 from tests.support.processes import eventually
@@ -31,16 +33,15 @@ def _post(service: Api, records: list[bytes]) -> None:
     service.wait_for(answer.json()["positions"])
 
 
-def _rewrites_ended(valkey: redis.Redis) -> int:
-    info = valkey.info("persistence")
-    return info["aof_rewrites"] - info["aof_rewrite_in_progress"]
+class _Reading(NamedTuple):
+    ticks: int
+    written: int  # bytes
+    checkpoint: int  # its position
+    base: int  # the bytes that the latest rewrite wrote
 
 
-def _kilobytes_a_tick(records: list[bytes], rate: float) -> tuple[float, int]:
-    """From one rewrite of the append-only file to the end of the next, and the ticks between.
-
-    A last checkpoint is counted whole, due or not, so the figure errs on the high side.
-    """
+def _readings(records: list[bytes], rate: float) -> list[_Reading]:
+    """After each step, from a checkpoint and a rewrite until there has been another of each."""
     with (
         scratch() as folder,
         serve(
@@ -55,28 +56,44 @@ def _kilobytes_a_tick(records: list[bytes], rate: float) -> tuple[float, int]:
         pid = int((folder / "data/valkey.log").read_text().partition(":")[0])
         socket = re.findall(r"/\S+valkey\.sock", Path(f"/proc/{pid}/cmdline").read_text())[0]
         with redis.Redis(unix_socket_path=socket) as valkey:
-            eventually(lambda: not valkey.info("persistence")["aof_rewrite_in_progress"])
+
+            def read(ticks: int) -> _Reading:
+                eventually(lambda: not valkey.info("persistence")["aof_rewrite_in_progress"])
+                base = valkey.info("persistence")["aof_base_size"]
+                checkpoint = admin.status().partitions[0].checkpoint
+                return _Reading(
+                    ticks, _written(pid) + _written(service.child.pid), checkpoint, base
+                )
+
+            read(0)  # which waits for any rewrite that the warming set off
             valkey.bgrewriteaof()
-            eventually(lambda: not valkey.info("persistence")["aof_rewrite_in_progress"])
-            rewrites, before = _rewrites_ended(valkey), _written(pid) + _written(service.child.pid)
-            began, steps = time.monotonic(), 0
-            while _rewrites_ended(valkey) == rewrites:
-                assert steps < MOST_STEPS, "the file was never rewritten"
-                time.sleep(max(began + steps / rate - time.monotonic(), 0))
-                _post(service, records[BOOKS * (WARM_STEPS + steps) :][:BOOKS])
-                steps += 1
-        assert not admin.await_checkpoint()
-        written = _written(pid) + _written(service.child.pid) - before
-    assert written, "the temporary folder is not on a disk"
-    return written / (BOOKS * steps) / 1000, BOOKS * steps
+            found, began = [first := read(0)], time.monotonic()
+            for step in range(MOST_STEPS):
+                time.sleep(max(began + step / rate - time.monotonic(), 0))
+                _post(service, records[BOOKS * (WARM_STEPS + step) :][:BOOKS])
+                found.append(last := read(BOOKS * (step + 1)))
+                if last.checkpoint != first.checkpoint and last.base != first.base:
+                    return found
+    raise AssertionError(f"no checkpoint, or no rewrite, in {MOST_STEPS} steps")
+
+
+def _kilobytes_a_tick(readings: list[_Reading]) -> float:
+    """Checkpoints and rewrites come at their own rates, so each is counted over whole periods."""
+    saved = [new for old, new in pairwise(readings) if new.checkpoint != old.checkpoint][-1]
+    rewrites = [new for old, new in pairwise(readings) if new.base != old.base]
+    others = saved.written - readings[0].written
+    others -= sum(each.base for each in rewrites if each.ticks <= saved.ticks)
+    assert others > 0, "the temporary folder is not on a disk"
+    return (others / saved.ticks + sum(each.base for each in rewrites) / rewrites[-1].ticks) / 1000
 
 
 def bytes_a_tick(repeats: int) -> Iterator[Row]:
     """Bytes hardly vary with the machine's load, so the rates run side by side, and once."""
     records = [record for _, record in book_records(BOOKS, WARM_STEPS + MOST_STEPS)]
     with ThreadPoolExecutor(len(RATES)) as pool:
-        found = list(pool.map(_kilobytes_a_tick, [records] * len(RATES), RATES))
-    for rate, (size, ticks) in zip(RATES, found, strict=True):
+        found = list(pool.map(_readings, [records] * len(RATES), RATES))
+    for rate, readings in zip(RATES, found, strict=True):
+        size, ticks = _kilobytes_a_tick(readings), readings[-1].ticks
         what = f"written to disk for a tick by `serve`: {BOOKS} books with three horizons"
         what += f", each at {rate:g} a second, over {ticks:,} ticks"
         yield Row(what, shown(size, "KB"), "", "", f"≤ {MOST_KB} KB", verdict(size <= MOST_KB))
