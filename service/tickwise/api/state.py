@@ -11,11 +11,12 @@ from pydantic import BaseModel, Field
 from .. import schemas
 from ..core.config import Symbol
 from ..core.ticks import MAX_ID, check_symbol
-from ..errors import StateError
+from ..errors import StateError, Unavailable
 from ..formats.export import LEFT_OUT_HEADER, MAX_ROWS, Label, StreamExport, open_export, read_label
 from ..formats.history import cut, pack_past
 from ..formats.published import Past
 from ..formats.records import MAX_FACTOR, Adjust, Control, Import, Reset
+from ..store.checkpoint_requests import ask_for_checkpoint
 from ..store.reader import Reader
 from .backend import backend_of
 from .ingest import accepted
@@ -29,12 +30,23 @@ _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "
 _UPLOAD = {"requestBody": {"required": True, "content": _BINARY}}
 
 
+@router.post("/v1/checkpoints", status_code=204, responses=refusals())
+async def post_checkpoint(request: Request) -> None:
+    """Ask for a checkpoint of all that is published. `checkpoint` in /v1/status shows it arrive."""
+    backend = backend_of(request)
+    for partition in await backend.reader.directory.partitions():
+        await ask_for_checkpoint(backend.store, partition)
+
+
 @router.get(
     _PATH, response_class=Response, responses={200: {"content": _BINARY}, **refusals(404, 409)}
 )
 async def export_state(request: Request, symbol: str) -> Response:
     """A symbol as of its last checkpoint, with its history and events up to there."""
     reader = backend_of(request).reader
+    if (home := await reader.home(symbol)) is not None:
+        with suppress(Unavailable):  # a Redis that is full can still be exported
+            await ask_for_checkpoint(backend_of(request).store, home)  # for whoever asks again
     saved = await reader.checkpointed(symbol)
     if saved is None:
         raise unknown_symbol(symbol)

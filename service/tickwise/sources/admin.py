@@ -5,6 +5,7 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -134,6 +135,8 @@ class Admin(Client):
         Returns the partitions on which it is still not.
         """
         wanted = {p.partition: p.published for p in self.with_retries(self.status).partitions}
+        with suppress(ServiceError):  # an earlier release has no such route, and puts none off
+            self._request("POST", "/v1/checkpoints")
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while True:
             status = self.with_retries(self.status)

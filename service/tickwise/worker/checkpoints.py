@@ -11,7 +11,9 @@ from collections.abc import Awaitable, Callable, Iterable
 from ..core.retries import with_retries
 from ..engine.checkpoint import Checkpoint
 from ..formats.pages import Pages
+from ..store.checkpoint_requests import WANTED_FIELD
 from ..store.writer import Head, Write, Writer
+from .pace import CheckpointPace
 
 _SLICE_BYTES = 128 * 1024  # of fields looked at: under a millisecond's work
 _SLICE_PAGES = 100  # moved into place at a time
@@ -23,6 +25,7 @@ class Checkpoints:
         self._pages = Pages()
         self._taking: Checkpoint | None = None
         self._staged: list[str] = []
+        self._bytes = 0  # of the pages of the latest
         self.target = self.position = 0  # all before `position` is in the stored state
         self.hold_for: Callable[[int], Awaitable[None]] | None = None  # before a position is saved
 
@@ -52,8 +55,15 @@ class Checkpoints:
         self._pages.read(await with_retries(self._writer.read_hash, key))
         return True
 
+    async def can_wait(self, pace: CheckpointPace, position: int) -> bool:
+        """Whether the one that is due at that position is too dear yet, and nobody waits for it."""
+        if not pace.may_put_off(self._bytes, position - self.position):
+            return False
+        wanted = await with_retries(self._writer.read_head, WANTED_FIELD) or b""
+        return not (wanted.isdigit() and self.position < int(wanted) <= position)
+
     def begin(self, checkpoint: Checkpoint, position: int) -> None:
-        self._taking, self.target = checkpoint, position
+        self._taking, self.target, self._bytes = checkpoint, position, 0
 
     async def advance(self) -> tuple[float, float]:
         """Do one slice. Returns the seconds spent making it, and those spent waiting for Redis."""
@@ -64,6 +74,7 @@ class Checkpoints:
             await self._move()
         else:
             pages = self._changes(self._taking, _SLICE_BYTES)
+            self._bytes += sum(map(len, pages.values()))
             made = time.perf_counter()
             await self._stage(pages, self._taking.is_finished)
         return made - began, time.perf_counter() - made

@@ -161,7 +161,8 @@ class Runner:
         if now >= self._audited_at + _AUDIT_SECONDS and not partition.is_checkpointing:
             self._audited_at = now
             await restore_lost_keys(partition)
-        if now >= self._checkpoint_at and not partition.is_checkpointing:
+        is_due = now >= self._checkpoint_at and not partition.is_checkpointing
+        if is_due and not await partition.checkpoints.can_wait(pace, partition.position):
             self._saving_since, self._checkpoint_at = now, now + pace.shortest_period
             pace.begin(self.number)
             partition.begin_checkpoint()

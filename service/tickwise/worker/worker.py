@@ -51,7 +51,9 @@ class Worker:
         self._config, self._accept_loss, self._alone = config, accept_loss, alone
         self._environment = environment
         _check_forecast_topic(environment)
-        self._pace = CheckpointPace(environment.checkpoint_seconds)
+        is_default = "checkpoint_seconds" not in environment.model_fields_set
+        spares_disk = alone and is_default and not environment.kafka_servers
+        self._pace = CheckpointPace(environment.checkpoint_seconds, spares_disk)
         self._store = Store(environment, _REDIS_SECONDS)
         self._log = open_log(environment, self._store)
         # Sooner than its partitions are taken for free, so that a rollback is in force by then.
