@@ -10,6 +10,7 @@ from tickwise_models.forecaster import warm_up
 
 from ..tables import print_table
 from . import (
+    disk,
     engine,
     kernels,
     latency,
@@ -18,6 +19,7 @@ from . import (
     outlets,
     panels,
     processes,
+    reads,
     settings,
     size,
     sizing,
@@ -40,6 +42,8 @@ GROUPS = {
     "latency": latency.produce_to_forecast,
     "tail": latency.tail,
     "http": processes.http,
+    "forecasts": reads.many_forecasts,
+    "polls": reads.polls,
     "history": outlets.history,
     "topic": outlets.topic,
     "feed": outlets.feed,
@@ -49,6 +53,7 @@ GROUPS = {
     "reader": processes.reader,
     "start": processes.warm_start,
     "size": size.one_stream,
+    "disk": disk.bytes_a_tick,
     "growth": size.growth,
     "churn": size.churn,
     "sizing": sizing.sizing,
