@@ -1,6 +1,7 @@
 """Large reads: what they cost, and how long they keep a bot's poll waiting."""
 
 import asyncio
+import gc
 import re
 import sys
 import time
@@ -136,9 +137,11 @@ async def _longest_wait(port: int, work: Callable[[_Connection], Awaitable[objec
     """Of a bot that polls again a millisecond after each answer, while another client works."""
     with await _Connection.to(port) as bot, await _Connection.to(port) as other:
         working, waits = asyncio.ensure_future(work(other)), []
+        gc.disable()  # or the bot's own pauses would count
         while not working.done():
             waits.append(await bot.milliseconds("/v1/forecasts/P0"))
             await asyncio.sleep(0.001)
+        gc.enable()
         await working
     return max(waits)
 
