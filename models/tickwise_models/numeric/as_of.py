@@ -37,6 +37,27 @@ class Reads(NamedTuple):
     done: Ints  # (3,): how many of the given, the asking and the readings
 
 
+def new_series(capacity: int) -> Series:
+    """Memory that no value has reached is never touched, and so takes no room."""
+    block = np.empty(STATUS.itemsize + (capacity + 1) * VALUE.itemsize, np.uint8)
+    status = block[: STATUS.itemsize].view(STATUS)
+    status[0] = 0, -1, 0
+    return Series(status[0], block[STATUS.itemsize :].view(VALUE))
+
+
+def new_reads(asking: Records, series: Ints, counts: Ints, steps: int) -> Reads:
+    shape = steps, series.shape[1]
+    readings = np.empty(np.count_nonzero(asking["is_shown"]) * shape[1], READING)
+    found = np.empty(shape), np.zeros(shape, np.int64), readings
+    return Reads(asking, series, counts, *found, np.zeros(3, np.int64))
+
+
+def empty_call() -> None:
+    """It compiles the entry."""
+    reads = new_reads(np.zeros(0, ASKING), np.zeros((2, 2), np.int64), np.zeros(2, np.int64), 2)
+    give_and_read(new_series(1), np.zeros(0, GIVEN), reads)
+
+
 @direct_entry
 def give_and_read(first: Series, given: Records, reads: Reads) -> bool:
     """Go through the rows in order. At one row, a value is given before any step reads.

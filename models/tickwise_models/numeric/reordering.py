@@ -6,12 +6,15 @@ due. A tick is known by its slot, and a symbol by its key.
 
 from typing import NamedTuple
 
-from .jit import direct_entry, kernel, layout
+import numpy as np
+
+from .jit import direct_entry, kernel, layout, record
 from .types import Ints, Record, Records
 
 NONE = -1  # in place of a slot or a key
-# The `action` of what arrives, once it has moved the clock. The last lets its symbol's ticks go.
-HOLD, PASS, DROP, EMPTY = range(4)
+# The `action` of what arrives. EMPTY lets its symbol's ticks go. RESTORE holds a tick that was held
+# before, and alone does not move the clock.
+HOLD, PASS, DROP, EMPTY, RESTORE = range(5)
 
 # `place` is a held tick's in the heap.
 SLOT = layout(ints="key time offset appended due action before after place")
@@ -29,11 +32,26 @@ class Waiting(NamedTuple):
     totals: Record
 
 
+def new_waiting(**limits: int) -> Waiting:
+    """With no room yet for any tick or symbol."""
+    none, drivers = np.zeros(0, np.int64), np.zeros((0, 1), np.int64)
+    totals = record(TOTALS, **limits)
+    return Waiting(np.zeros(0, SLOT), none, none, np.zeros(0, LINE), drivers, totals)
+
+
+def empty_call() -> None:
+    """It compiles the entry."""
+    arrive(new_waiting(), np.zeros(0, np.int64))
+
+
 @direct_entry
 def arrive(waiting: Waiting, arrivals: Ints) -> None:
     slots, totals = waiting.slots, waiting.totals
     for slot in arrivals:
         tick = slots[slot]
+        if tick.action == RESTORE:
+            _hold(waiting, slot)
+            continue
         while totals.held and slots[waiting.heap[0]].due <= tick.appended:
             _release_next(waiting)
         if tick.action == PASS:
@@ -52,13 +70,6 @@ def arrive(waiting: Waiting, arrivals: Ints) -> None:
                 _release_to(waiting, line.first)
             elif totals.held > totals.most_in_all:
                 _release_next(waiting)
-
-
-@direct_entry
-def restore(waiting: Waiting, held: Ints) -> None:
-    """Hold those, and let nothing go."""
-    for slot in held:
-        _hold(waiting, slot)
 
 
 @kernel

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from .loading import loading_meanwhile
+from .memory import reuse_memory
 from .options import (
     Align,
     All,
@@ -64,10 +66,8 @@ def backtest(
     for path, source in product(filter(None, (forecasts, report)), sources):
         check_output(path, source)
 
+    reuse_memory()
     from ..core.config import Config, load_config
-    from ..studies.backtest.ablation.words import NOTHING
-    from ..studies.backtest.run import run_backtest
-    from .backtest_summary import print_summary
 
     settings = load_config(config) if config else Config()
     names = models and models.replace(" ", "").split(",")
@@ -85,14 +85,26 @@ def backtest(
             results = run_backtests(*given, advance, latency=latency, until=until, ablate=ablate)
         show_backtests(results, forecasts, report, as_json)
         return
-    series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
-    drivers = files.drivers(driver)
+    with loading_meanwhile():
+        series = files.series(sources[0], symbol, driver, inputs_of=settings.inputs_of)
+        drivers = files.drivers(driver)
+    from ..studies.backtest.ablation.words import NOTHING
+    from ..studies.backtest.run import run_backtest
+    from .backtest_summary import print_summary
+
     unmatched = settings.unmatched_notices(series.symbol, (each.symbol for each in drivers))
     settings = settings.with_given(series.symbol, **flags)
     notice_compiling()
     with progress_bar("Backtesting", 1) as advance:
         result = run_backtest(
-            series, drivers, settings, advance, latency=latency, until=until, ablate=ablate
+            series,
+            drivers,
+            settings,
+            advance,
+            latency=latency,
+            until=until,
+            ablate=ablate,
+            summary_only=not (forecasts or report),
         )
     result.notices.extend(unmatched)
     for line in result.notices:
@@ -106,4 +118,4 @@ def backtest(
     if as_json:
         print_json(result.summary())
     else:
-        print_summary(result.summary())
+        print_summary(result._summary())

@@ -1,6 +1,5 @@
 """`demo`."""
 
-import asyncio
 import tempfile
 import threading
 from contextlib import ExitStack
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from .options import Key, Port, write_key
+from .terminal import draw_compiling
 
 _WELCOME = """
 Tickwise has learned {learned:,} real ticks. {days} more days follow, one every {pace:g} s.
@@ -43,6 +43,8 @@ def demo(
     key: Key = None,
 ) -> None:
     """Serve forecasts of real history, replayed as if it were live."""
+    import asyncio
+
     from ..core.environment import Environment
     from ..demo.data import demo_config
     from ..demo.player import Player
@@ -69,6 +71,7 @@ def demo(
     # None of the user's TICKWISE_* settings: the demo must never write to their real servers.
     environment = Environment.model_construct(log_format="text")
     start_logging(environment)
+    draw_compiling()
 
     async def player_job(stop: asyncio.Event) -> None:
         stopping = asyncio.create_task(stop.wait())

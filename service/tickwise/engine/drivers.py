@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Raw, Struct, field, msgpack
 
 from tickwise_models.inputs.drivers import SMALLEST
-from tickwise_models.numeric.as_of import STATUS, VALUE, Series
+from tickwise_models.numeric.as_of import new_series
 from tickwise_models.numeric.types import Records
 
 from ..core.calendar import Calendar, is_another_day
@@ -18,17 +18,7 @@ from ..formats.envelope import seal, unseal
 from .order import OrderFilter
 
 _SAVED_VALUE = np.dtype([("known", "<i8"), ("time", "<i8"), ("value", "<f8")])
-
-
-def _new_series() -> Series:
-    """Memory that no value has reached is never touched, and so takes no room."""
-    block = np.empty(STATUS.itemsize + (CAPACITY + 1) * VALUE.itemsize, np.uint8)
-    status = block[: STATUS.itemsize].view(STATUS)
-    status[0] = 0, -1, 0
-    return Series(status[0], block[STATUS.itemsize :].view(VALUE))
-
-
-FIRST_SERIES = _new_series()  # offsets count from it, and it stays empty
+FIRST_SERIES = new_series(CAPACITY)  # offsets count from it, and it stays empty
 
 
 class DriverHistory(Struct, dict=True):
@@ -44,7 +34,7 @@ class DriverHistory(Struct, dict=True):
 
     def __post_init__(self) -> None:
         self.calendar = Calendar()  # it is not saved: its partition gives it
-        self._series = _new_series()
+        self._series = new_series(CAPACITY)
         self._series.status["max_age"] = -1 if self.max_age is None else self.max_age
         self.offset: int = self._series.values.ctypes.data - FIRST_SERIES.values.ctypes.data
 

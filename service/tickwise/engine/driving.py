@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tickwise_models.numeric.as_of import ASKING, GIVEN, MISSING, READING, Reads, give_and_read
+from tickwise_models.numeric.as_of import ASKING, GIVEN, MISSING, give_and_read, new_reads
 from tickwise_models.numeric.types import Flags, Ints, Records
 
 from ..core.columns import TickColumns
@@ -29,7 +29,7 @@ def offer_values(state: PartitionState, ticks: TickColumns, times: Ints, offered
 
 def follow_drivers(state: PartitionState, given: Records, rows: Ints, steps: Steps) -> Steps:
     """The steps with their drivers' values. `rows` are those that led to them."""
-    table, shape = state.table, (len(rows), state.table.drivers.shape[1])
+    table = state.table
     driven = table.driver_count[steps.numbers].nonzero()[0]
     if not (len(driven) or len(given)):
         return steps
@@ -39,16 +39,12 @@ def follow_drivers(state: PartitionState, given: Records, rows: Ints, steps: Ste
     asking = np.empty(len(driven), ASKING)
     asking["row"], asking["step"], asking["reader"] = rows[driven], driven, numbers
     asking["time"], asking["is_shown"] = steps.times[driven], is_last | state.keeps_records
-    found = np.empty(shape), np.zeros(shape, np.int64)
-    readings = np.empty(int(asking["is_shown"].sum()) * shape[1], READING)
-    reads = Reads(
-        asking, table.drivers, table.driver_count, *found, readings, np.zeros(3, np.int64)
-    )
+    reads = new_reads(asking, table.drivers, table.driver_count, len(rows))
     while not give_and_read(FIRST_SERIES, given, reads):
         last = given[reads.done[0] - 1]
         state.driver_at[last["series"]].make_room(int(last["time"]))
 
-    described, latest = _described(state, readings[: reads.done[2]]), numbers[is_last]
+    described, latest = _described(state, reads.readings[: reads.done[2]]), numbers[is_last]
     table.seen[latest] = described[reads.seen.take(driven[is_last], 0)]
     table.seen_count[latest] = table.driver_count[latest]
     by_step = {}

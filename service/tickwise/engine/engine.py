@@ -182,8 +182,6 @@ class Engine:
         """Whether applying a batch could take long: for a refit, a large model or a compile."""
         state = self.state
         has_controls = any(isinstance(logged, LoggedControl) for logged in batch)
-        if state.holds and not state.held.has_run:
-            return True
         return has_controls or state.config_waits or bool(state.table.is_slow.any())
 
     def problems(self) -> list[Problem]:

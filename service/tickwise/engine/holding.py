@@ -11,18 +11,15 @@ from operator import itemgetter
 import numpy as np
 from msgspec import Struct
 
-from tickwise_models.numeric.jit import record
 from tickwise_models.numeric.reordering import (
     DROP,
     EMPTY,
-    HOLD,
     LINE,
     NONE,
+    RESTORE,
     SLOT,
-    TOTALS,
-    Waiting,
     arrive,
-    restore,
+    new_waiting,
 )
 from tickwise_models.numeric.types import Ints
 
@@ -56,16 +53,9 @@ class HeldTicks:
         self._lateness_of, self._drivers_of = lateness_of, drivers_of
         self._shelf, self._keys, self._symbols = Shelf(), dict[str, int](), list[str]()
         self._free, self._free_count, self._most_keys = np.zeros(0, np.int64), 0, _FEWEST_KEYS
-        self.has_run = False  # until then, its kernel may have to be compiled
         self._latest = 0  # no held tick was logged after this
-        limits = {"most_of_a_symbol": MOST_OF_A_SYMBOL, "most_in_all": MOST_IN_ALL}
-        self._waiting = Waiting(
-            np.zeros(0, SLOT),
-            np.zeros(0, np.int64),
-            np.zeros(0, np.int64),
-            np.zeros(0, LINE),
-            np.zeros((0, 1), np.int64),
-            record(TOTALS, set_back=SET_BACK, **limits),
+        self._waiting = new_waiting(
+            most_of_a_symbol=MOST_OF_A_SYMBOL, most_in_all=MOST_IN_ALL, set_back=SET_BACK
         )
 
     def __len__(self) -> int:
@@ -145,7 +135,8 @@ class HeldTicks:
         """It is quickest if they are in order."""
         self._waiting.lines["count"] = self._waiting.totals["held"] = 0
         if len(slots):
-            restore(self._waiting, slots)
+            self._waiting.slots["action"][slots] = RESTORE
+            self._arrive(slots)
 
     def _new_slots(self, count: int) -> Ints:
         if (lacking := count - self._free_count) > 0:
@@ -184,7 +175,6 @@ class HeldTicks:
         """Returns those that go."""
         self._waiting.totals["gone"] = 0
         arrive(self._waiting, slots)
-        self.has_run = True
         return self._waiting.gone[: self._waiting.totals["gone"]]
 
     def _signal(self, action: int, now: int, keys: Sequence[int]) -> Ints:
@@ -245,4 +235,4 @@ class HeldTicks:
         logged.is_copied[:] = True
         keys = np.repeat(list(map(self._key, saved)), list(map(len, saved.values())))
         times, dues = np.array([(held.time, held.due) for held in ticks], np.int64).T
-        self._hold_only(self._shelve(logged, key=keys, time=times, due=dues, action=HOLD))
+        self._hold_only(self._shelve(logged, key=keys, time=times, due=dues))

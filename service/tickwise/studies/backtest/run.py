@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from ...views.explanation import describe_explanation
 from ...views.rules import describe_rules
 from ...views.scores import describe_scores, measures
 from ...views.timeline import describe_event
+from ..threads import on_threads
 from ..verdict import Verdict, judge, with_doubts
 from .ablation.measure import measure_parts
 from .ablation.parts import Given
@@ -32,7 +33,7 @@ from .horizons import describe_horizon, stillness_note
 from .paid import describe_trading
 from .peers import Peer
 from .recording import record
-from .risk.measure import describe_risk
+from .risk.measure import describe_risk, states_of
 from .risk.outcomes import outcomes_of
 from .tails import describe_quantiles
 from .trace import Source, Trace
@@ -83,12 +84,21 @@ class Backtest:
     def _risk(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The checks within groups, and the tests of the quantiles by horizon."""
         trace = self._trace
-        outcomes = {name or "next": outcomes_of(trace, name) for name in (None, *trace.horizons)}
-        tests = {name: describe_quantiles(each) for name, each in outcomes.items()}
-        return describe_risk(trace, outcomes), tests
+        aims = {name or "next": name for name in (None, *trace.horizons)}
+        finding = [partial(outcomes_of, trace, name) for name in aims.values()]
+        states, *found = on_threads(len(trace.steps), [partial(states_of, trace), *finding])
+        outcomes = dict(zip(aims, found, strict=True))
+        testing = [partial(describe_quantiles, each) for each in found]
+        checking = partial(describe_risk, trace, outcomes, states)
+        risk, *tests = on_threads(len(trace.steps), [checking, *testing])
+        return risk, dict(zip(aims, tests, strict=True))
 
     def summary(self) -> dict[str, Any]:
         """What `tickwise backtest --json` prints: scores, rules and events, as in the routes."""
+        return self._summary(self._events)
+
+    def _summary(self, events: Sequence[Event] = ()) -> dict[str, Any]:
+        """The terminal shows no events, and a long history has thousands."""
         snapshot = self._trace.snapshot
         scores = describe_scores(snapshot)
         del scores["generation"], scores["horizon"]
@@ -96,18 +106,19 @@ class Backtest:
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
         scores["has_skill"] &= not self._trace.doubts
-        risk, quantiles = deepcopy(self._risk)
+        finding = [lambda: deepcopy(self._risk), lambda: self._verdict]
+        (risk, quantiles), verdict = on_threads(len(self._trace.steps), finding)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
             "time": format_time(detail.time),
             "regime_name": detail.regime_name,
             **scores,
-            "verdict": self._verdict._asdict(),
+            "verdict": verdict._asdict(),
             "rejected": self._refused,
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
-            "events": [describe_event(event) for event in self._events],
+            "events": [describe_event(event) for event in events],
             "quantiles": quantiles["next"],
             "risk": risk,
             "interval_note": stillness_note(self._trace),
@@ -145,8 +156,12 @@ def run_backtest(
     latency: str | None = None,
     until: str | date | None = None,
     ablate: bool = False,
+    summary_only: bool = False,
 ) -> Backtest:
-    """`progress` is told each further share of the work that is done."""
+    """`progress` is told each further share of the work that is done.
+
+    With `summary_only`, the result cannot give its forecasts or a report.
+    """
     try:
         delay = 0 if latency in (None, "0") else parse_duration(str(latency))
     except ValueError as error:
@@ -170,7 +185,7 @@ def run_backtest(
                 rival.run(learned.batch, replay.inputs())
             yield learned
 
-    trace = record(replay, run(), series, settings)
+    trace = record(replay, run(), series, settings, summary_only and not (rivals or ablate))
     rows = trace.steps
     trace.forecasts.update({name: rival.forecasts(rows) for name, rival in rivals.items()})
     sources = [
