@@ -34,7 +34,7 @@ from .pool.rescaling import rescale_driver, rescale_series
 MODELS = (*COMPILED, *REFITTING)
 
 _DEFAULTS = Options()
-_warm: set[Options] = set()
+_warm: set[tuple[object, ...]] = set()
 
 
 class Forecaster:
@@ -226,19 +226,22 @@ class Forecaster:
         self.pool.explain(self.offset)
 
 
-def warm_up(options: Options = _DEFAULTS, stop: threading.Event | None = None) -> None:
+def warm_up(
+    options: Options = _DEFAULTS, stop: threading.Event | None = None, more: Sequence[Call] = ()
+) -> None:
     """Compile or load the kernels that these options need, so that no tick has to wait for that.
 
-    If `stop` is set during a compile, it ends with `concurrent.futures.CancelledError`.
+    `more` are calls of other entries, to be compiled beside them. If `stop` is set during a
+    compile, it ends with `concurrent.futures.CancelledError`.
     """
     needs = Options(
         models=tuple(sorted(options.models)),
         multiscale=options.multiscale,
         horizons=(Horizon.of_steps(2),) * bool(options.horizons),
     )
-    if needs not in _warm:
-        compile_for(_first_calls(needs), stop)
-        _warm.add(needs)
+    if (needs, *more) not in _warm:
+        compile_for([*_first_calls(needs), *more], stop)
+        _warm.add((needs, *more))
 
 
 def load_compiled() -> None:

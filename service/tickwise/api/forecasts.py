@@ -8,16 +8,20 @@ import msgspec
 from fastapi import APIRouter, Query, Request, Response
 
 from .. import schemas
+from ..core.pacing import paced
 from ..formats.rows import reading
 from ..store.reader import Reader
 from ..views.explanation import describe_explanation
 from ..views.forecast import describe_forecast
-from .backend import backend_of, json_response
+from ..views.forecasts import describe_forecasts
+from .backend import backend_of, encoded, json_response
 from .refusals import Refusal, refusals, unknown_symbol
 
 router = APIRouter(tags=["forecasts"])
 
 MAX_SYMBOLS = 1000
+_MANY = 8  # forecasts, from which columns are faster than one by one
+_AT_ONCE = 800_000  # bytes of rows that are described before polls have a turn
 
 # Any text will do, and having FastAPI validate that would slow the most polled route.
 _SYMBOL_IN_PATH = {"name": "symbol", "in": "path", "required": True, "schema": {"type": "string"}}
@@ -28,6 +32,8 @@ _EXPLAIN = {
     "schema": {"type": "boolean", "default": False},
 }
 _YES, _NO = ("true", "1", "yes", "on"), ("false", "0", "no", "off", "")
+
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 CommaSymbols = Annotated[list[str], Query(description="Symbols, separated by commas.")]
 WholeSymbols = Annotated[list[str], Query(description="A symbol that holds a comma. Repeatable.")]
@@ -88,17 +94,21 @@ async def get_forecasts(
     asked = asked_symbols(symbols, symbol)
     found, unreadable = await _described(backend_of(request).reader, asked)
     missing = [symbol for symbol in asked if symbol not in found]
-    forecasts = list(found.values())
+    forecasts = [found[symbol] for symbol in asked if symbol in found]
     return json_response({"forecasts": forecasts, "missing": missing, "unreadable": unreadable})
 
 
-async def _described(
-    reader: Reader, symbols: Sequence[str]
-) -> tuple[dict[str, dict[str, Any]], list[str]]:
+async def _described(reader: Reader, symbols: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     """The forecasts that there are, and the symbols whose forecasts are damaged."""
-    described, unreadable = {}, list[str]()
-    found, now = await reader.forecasts(symbols, unreadable), time.time_ns()
-    for symbol, stored in found.items():
+    described, unreadable = dict[str, Any](), list[str]()
+    by_layout = await reader.forecast_rows(symbols) if len(symbols) >= _MANY else []
+    async for alike in paced(piece for each in by_layout for piece in each.pieces(_AT_ONCE)):
+        with reading("", []):  # if one is damaged, it is found below
+            lines = _encode_lines(describe_forecasts(alike, time.time_ns()))[:-1].split(b"\n")
+            described.update(zip(alike.symbols, map(msgspec.Raw, lines), strict=True))
+    rest = [symbol for symbol in symbols if symbol not in described]
+    found, now = await reader.forecasts(rest, unreadable), time.time_ns()
+    async for symbol, stored in paced(found.items()):
         with reading(symbol, unreadable):
-            described[symbol] = describe_forecast(stored, now)
+            described[symbol] = encoded(describe_forecast(stored, now))
     return described, unreadable

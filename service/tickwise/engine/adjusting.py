@@ -4,7 +4,7 @@ import numpy as np
 
 from tickwise_models.inputs.drivers import SMALLEST
 
-from ..core.ticks import MAX_VALUE
+from ..core.tick_fields import MAX_VALUE
 from ..formats import records
 from ..formats.published import Adjustment
 from .partition_state import PartitionState
@@ -20,7 +20,7 @@ def adjust(state: PartitionState, record: records.Adjust) -> None:
     stream, driver = state.streams.get(symbol), state.drivers.get(symbol)
     if (key := f"{symbol}\n{record.id}") in state.shared.adjusted or not (stream or driver):
         return
-    values = list(driver.values) if driver else []
+    values = driver.values if driver else []
     if stream and stream.forecaster:
         values.append(stream.forecaster.latest["value"])
     sizes = factor * np.abs([value for value in values if value])
@@ -31,7 +31,7 @@ def adjust(state: PartitionState, record: records.Adjust) -> None:
     if stream:
         _rescale_stream(state, state.touch(symbol), factor)
     if driver:
-        state.changed_driver(symbol).values = [factor * value for value in driver.values]
+        state.changed_driver(symbol).rows["value"] *= factor
         for dependant, index in state.dependants(symbol):
             _rescale_input(state, state.touch(dependant.symbol), index, factor)
 
@@ -51,6 +51,7 @@ def _rescale_stream(state: PartitionState, stream: StreamState, factor: float) -
 def _rescale_input(state: PartitionState, stream: StreamState, index: int, factor: float) -> None:
     if stream.forecaster:
         state.give_models(stream, stream.forecaster.rescaled(factor, index))
-        if (reading := stream.seen[index]).value is not None:
-            stream.seen[index] = reading._replace(value=factor * reading.value)
+        if (value := (seen := stream.seen)[index].value) is not None:
+            seen[index] = seen[index]._replace(value=factor * value)
+            stream.seen = seen
         state.outcome.adjusted.add(stream.symbol)

@@ -16,13 +16,16 @@ def _candidates(state: PartitionState) -> Ints:
     """One that has an open bar or held ticks has yet to learn them."""
     table = state.table
     may_expire = (table.expire_after > 0) & (table.bar_due == NEVER)
-    may_expire[[state.numbers[each] for each in state.shared.held if each in state.numbers]] = False
+    if may_expire.any():
+        may_expire[[state.numbers[s] for s in state.held.symbols() if s in state.numbers]] = False
     return np.flatnonzero(may_expire)
 
 
 def is_due(state: PartitionState, now: int) -> bool:
     """Whether an `Expire` at that log time would do anything."""
-    numbers, table = _candidates(state), state.table
+    if not len(numbers := _candidates(state)):
+        return False
+    table = state.table
     silences = now - table.heard[numbers]
     return bool(((silences >= table.expire_after[numbers]) | (table.heard[numbers] == 0)).any())
 

@@ -11,8 +11,8 @@ from tickwise_models.detail.rows import RowLayout
 from tickwise_models.numeric.batch import Batch
 from tickwise_models.numeric.types import Flags, Ints, Records
 
-from ..core.ticks import Tick
-from ..formats.published import KEPT_REJECTS, DriverReading, Event, Origin, Past, Reject
+from ..core.tick_fields import Tick
+from ..formats.published import KEPT_REJECTS, DriverReading, Event, Origins, Past, Reject
 
 
 class Learned(NamedTuple):
@@ -37,9 +37,8 @@ class PoolSteps(NamedTuple):
     batch: Batch
     layout: RowLayout
     failed: Collection[int]  # runs
-    # Only if the engine `keeps_records`:
-    origins: list[Origin]  # by run
-    readings: list[list[DriverReading]]  # by step, if the pool has drivers
+    origins: Origins
+    readings: list[list[DriverReading]]  # by step, if there are drivers and it `keeps_records`
 
 
 @dataclass(slots=True)

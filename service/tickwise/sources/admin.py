@@ -5,6 +5,7 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,7 +17,7 @@ from tickwise_client.connection import checked, service_errors
 from .. import schemas
 from ..client import Client, symbol_path
 from ..core.config import Config, make_config
-from ..core.ticks import Tick
+from ..core.tick_fields import Tick
 from ..core.times import parse_time
 from ..errors import ServiceError
 from ..formats.export import LEFT_OUT_HEADER, StreamExport
@@ -134,6 +135,8 @@ class Admin(Client):
         Returns the partitions on which it is still not.
         """
         wanted = {p.partition: p.published for p in self.with_retries(self.status).partitions}
+        with suppress(ServiceError):  # an earlier release has no such route, and puts none off
+            self._request("POST", "/v1/checkpoints")
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while True:
             status = self.with_retries(self.status)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from tickwise_models.forecaster import warm_up
 from tickwise_models.inputs.registry import Inputs
+from tickwise_models.numeric import as_of
 
 from ..core.config import Config
 from ..core.exchanges import load_schedules
@@ -32,7 +33,8 @@ class Replay:
         names = driver_names(series, drivers)
         self._series, self._drivers, self._config, self._live = series, drivers, config, live
         calendars = filter(None, {config.settings(s).calendar for s in (series.symbol, *names)})
-        warm_up(config.settings(series.symbol, names).options)
+        more = [as_of.empty_call] * bool(names or config.all_drivers())
+        warm_up(config.settings(series.symbol, names).options, more=more)
         self.engine = Engine(config, load_schedules(calendars, time.time_ns()))
         self.engine.control(Feed(series.symbol, names), 0)
         self.refused: dict[str, Counter[str]] = {s: Counter() for s in (series.symbol, *names)}

@@ -5,6 +5,7 @@ import logging
 from bisect import bisect_left
 from operator import itemgetter
 
+from ..core.panel import some_of
 from ..core.retries import with_retries
 from ..engine import Outcome
 from ..errors import NewerFormat
@@ -103,7 +104,10 @@ async def _advance(partition: Partition, messages: list[Message], read_to: int) 
             [(partition.copy_base + at, tick) for at, tick in outcome.to_copy]
         )
     # 2. New symbols are listed before they are published, so that none is ever unfindable.
-    await partition.homes.register(partition.engine.state.table.symbols[outcome.touched].tolist())
+    table = partition.engine.state.table
+    if len(new := outcome.touched[~table.is_listed[outcome.touched]]):
+        await partition.homes.register(table.symbols[new].tolist())
+        table.is_listed[new] = True
     # 3. The forecasts and the position that they reflect are one write.
     partition.position = partition.published = read_to
     if messages:
@@ -112,7 +116,7 @@ async def _advance(partition: Partition, messages: list[Message], read_to: int) 
     await with_retries(partition.writer.commit, partition.publication(outcome))
     await _send_out(partition, outcome)
     if outcome.expired:
-        named = ", ".join(outcome.expired[:_NAMED]) + ", ..." * (len(outcome.expired) > _NAMED)
+        named = some_of(outcome.expired, _NAMED)
         text = f"forgot {len(outcome.expired):,} after their expire_after: {named}"
         _logger.info(text, extra={"partition": partition.number})
     # 4. A symbol that was reset is unlisted only once its forecast is gone.

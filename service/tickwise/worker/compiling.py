@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import cast
 
 from tickwise_models.forecaster import warm_up
+from tickwise_models.numeric import as_of, reordering
 from tickwise_models.numeric.compiling import Compiling
 from tickwise_models.options import ModelName, Options
 from tickwise_models.pool.pool import COMPILED
@@ -33,7 +34,9 @@ async def warm_up_for(config: Config) -> None:
     )
     stop = threading.Event()
     try:
-        await asyncio.to_thread(warm_up, everything, stop)
+        await asyncio.to_thread(
+            warm_up, everything, stop, [as_of.empty_call, reordering.empty_call]
+        )
     finally:
         stop.set()  # a thread cannot be cancelled, and the process would wait for it
 
