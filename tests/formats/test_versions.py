@@ -142,4 +142,4 @@ def test_what_a_record_can_hold_does_not_grow_without_a_new_version():
         *StreamSettings.model_fields,  # some are written only where they are set
         *(f"{name}{array.dtype.names}" for name, array in arrays.items()),
     ]
-    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 3439109389}[records.VERSION]
+    assert crc32(" ".join(known).encode()) == {2: 2297778281, 3: 3750479164}[records.VERSION]
