@@ -42,15 +42,16 @@ class TickColumns:
     @classmethod
     def bare(cls, symbols: list[str], times: Ints, values: Floats) -> Self:
         """Ticks that have nothing else."""
-        count = len(symbols)
-        highs, lows, closed = np.full((3, count), np.nan)
-        known_at = np.full(count, NO_TIME)
-        return cls(symbols, times, values, known_at, highs, lows, [None] * count, closed)
+        return cls.of_columns(len(symbols), {"symbol": symbols, "time": times, "value": values})
 
     @classmethod
     def of_columns(cls, count: int, columns: Mapping[str, Any]) -> Self:
         """By the names of the fields that any tick has, each as `as_column` gives it."""
-        ticks = cls.bare([""] * count, np.full(count, NO_TIME), np.full(count, np.nan))
+        numbers, times = np.empty((4, count)), np.empty((2, count), np.int64)
+        numbers.fill(np.nan)
+        times.fill(NO_TIME)
+        values, highs, lows, closed = numbers[0], numbers[1], numbers[2], numbers[3]
+        ticks = cls([""] * count, times[0], values, times[1], highs, lows, [None] * count, closed)
         for name, column in columns.items():
             if name in _COLUMNS:
                 setattr(ticks, _COLUMNS[name], column)
@@ -124,7 +125,8 @@ def as_column(kind: Kind, given: list[Any]) -> Any:
         return np.array(list(map(SIDES.get, given)), float)
     if kind in (NUMBER, SIZE, FLAG):
         numbers = np.array(given, float)
-        return np.where(np.abs(numbers) <= MAX_VALUE, numbers, np.nan)
+        numbers[np.abs(numbers) > MAX_VALUE] = np.nan
+        return numbers
     return given
 
 

@@ -36,6 +36,7 @@ _UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})
 _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _BAD_TIME = NO_TIME + 1
 _NOTHING = SentTick()
+_TIMESTAMPS = [name for name, (kind, _) in SENT_FIELDS.items() if kind is TIMESTAMP]
 _LISTS = {kind: GenericAlias(list, kind.sent_as | None) for kind, _ in FIELDS.values()}
 
 # Most batches have no more than these, and are spared a pass for each field that they lack.
@@ -110,7 +111,7 @@ def _usual_columns(given: dict[str, list[Any]], count: int) -> tuple[TickColumns
 def _take_timestamps(given: dict[str, list[Any]], count: int) -> list[int]:
     """Move the times that have another name to `time`, and return their rows."""
     renamed = []
-    for name in [name for name, (kind, _) in SENT_FIELDS.items() if kind is TIMESTAMP]:
+    for name in _TIMESTAMPS:
         if stamps := given.pop(name, None):
             times = given.setdefault("time", [None] * count)
             for row, stamp in enumerate(stamps):
@@ -127,8 +128,8 @@ def _column(kind: Kind, given: list[Any], is_odd: Flags) -> Any:
         return times
     if kind is SYMBOL:
         symbols = given if all(given) else [symbol or "" for symbol in given]
-        if not are_symbols(symbols):
-            invalid = {symbol for symbol in set(symbols) if not are_symbols([symbol])}
+        if not are_symbols(list(distinct := set(symbols))):
+            invalid = {symbol for symbol in distinct if not are_symbols([symbol])}
             is_odd |= [symbol in invalid for symbol in symbols]
         return symbols
     if kind is ID:
@@ -148,7 +149,8 @@ def _column(kind: Kind, given: list[Any], is_odd: Flags) -> Any:
         is_odd |= [(a is None) != (b is None) or not fit[tuple(b or ())] for a, b in pairs]
         return [each or None for each in usual] if any(usual) else None
     column = as_column(kind, usual)
-    if (is_absent := np.isnan(column)).any() and is_absent.sum() > given.count(None):
+    absent = np.count_nonzero(is_absent := np.isnan(column))
+    if absent and absent > given.count(None):
         is_odd |= is_absent & [each is not None for each in given]
     return column
 

@@ -56,7 +56,8 @@ class Admission:
 
         is_early = self.times > appended + state.max_skew
         self._is_open = np.ones(len(ticks), bool)  # a stream's tick that nothing has refused yet
-        self._is_open[[*skipped, *copies]] = False
+        if skipped or copies:
+            self._is_open[[*skipped, *copies]] = False
         self._refuse(self._is_open & is_early, "future")
         is_offered = self._is_open.copy()
         self.numbers = self._find_streams()

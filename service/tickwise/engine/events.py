@@ -12,6 +12,9 @@ from tickwise_models.numeric.types import Ints, Records
 from ..formats.published import Event
 from .places import Places
 
+_READ = ["flags", "time", "value", "change", "merged", "merged_into", "drift_time"]
+_READ += ["regime", "previous_regime", "regime_words", "regime_code", "regime_time"]
+
 _rule_name = lru_cache(maxsize=4096)(rule_name)
 
 
@@ -24,22 +27,23 @@ def find_events(
         return found
     of_runs = runs["stop"].searchsorted(rows, "right")
     numbers = first_steps[of_runs] + rows - runs["start"][of_runs]
-    for index, run, step in zip(rows.tolist(), of_runs.tolist(), numbers.tolist(), strict=True):
-        row = steps[index]
-        flags, now, events = int(row["flags"]), int(row["time"]), found.setdefault(run, [])
+    flagged = steps[_READ][rows].tolist()
+    for own, run, step in zip(flagged, of_runs.tolist(), numbers.tolist(), strict=True):
+        row = dict(zip(_READ, own, strict=True))
+        flags, now, events = row["flags"], row["time"], found.setdefault(run, [])
         if flags & OUTLIER:
-            facts: dict[str, Any] = {"value": float(row["value"]), "change": float(row["change"])}
+            facts: dict[str, Any] = {"value": row["value"], "change": row["change"]}
             events.append(Event("outlier", step, now, now, facts))
         if flags & MERGE:
-            facts = {"rule": int(row["merged"]), "into": int(row["merged_into"])}
+            facts = {"rule": row["merged"], "into": row["merged_into"]}
             events.append(Event("merge", step, now, now, facts))
         if flags & REGIME:
-            facts = {"rule": int(row["regime"]), "previous_rule": int(row["previous_regime"])}
-            facts["rule_name"] = _rule_name(int(row["regime_words"]), drivers_of(run))
+            facts = {"rule": row["regime"], "previous_rule": row["previous_regime"]}
+            facts["rule_name"] = _rule_name(row["regime_words"], drivers_of(run))
             facts["regime_name"] = REGIME_NAMES[row["regime_code"]]
-            events.append(Event("regime", step, int(row["regime_time"]), now, facts))
+            events.append(Event("regime", step, row["regime_time"], now, facts))
         if flags & DRIFT:
-            events.append(Event("drift", step, int(row["drift_time"]), now, {}))
+            events.append(Event("drift", step, row["drift_time"], now, {}))
     return found
 
 
