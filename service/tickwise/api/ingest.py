@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 
 from fastapi import APIRouter, Request, Response
@@ -81,7 +82,7 @@ async def _check_room(
     if symbols and await backend.log.partitions() == 1:
         status = await _status_unless_behind(backend, 0)
         if status.max_streams is None or status.streams + len(symbols) <= status.max_streams:
-            return dict.fromkeys(symbols, 0), {}  # it does not matter which are new
+            return defaultdict(int), {}  # all are at home there, whether they are new or not
     known = await reader.directory.homes(symbols)
     new = await backend.sender.homes([symbol for symbol in symbols if symbol not in known])
     refused, limit = dict[str, int](), None

@@ -107,7 +107,11 @@ class Admission:
     def _find_streams(self) -> Ints:
         """The number of each open row's stream, which is started if need be."""
         state, symbols = self._state, self._ticks.symbols
-        numbers = np.fromiter(map(state.numbers.get, symbols, repeat(-1)), np.int64, len(symbols))
+        if symbols and symbols[0] is symbols[-1] and symbols.count(symbols[0]) == len(symbols):
+            numbers = np.full(len(symbols), state.numbers.get(symbols[0], -1))  # as from a file
+        else:
+            found = map(state.numbers.get, symbols, repeat(-1))
+            numbers = np.fromiter(found, np.int64, len(symbols))
         for row in (self._is_open & (numbers < 0)).nonzero()[0].tolist():
             symbol = symbols[row]
             if symbol in state.numbers:
