@@ -117,6 +117,7 @@ def _live_times(streams: int = 500, warm: int = 300, batches: int = 50) -> dict[
         return result
 
     checkpoint()
+    publisher.add(Write(PartitionKeys("ticks", 0)), engine.flush(), now)
     for batch in batched(messages[streams * warm :], streams):
         (logged,) = timed("decoding JSON", decode_batch, batch)
         admitted = timed("admission", Admission, engine.state, logged.ticks, logged.appended)
