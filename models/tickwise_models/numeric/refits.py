@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 
 # Until a series has a phase, `timed` is the time of the step from which its pace is measured.
 _COUNT = layout(ints="rows phase timed")
-_QUICK = 10**9  # nanoseconds: a series gets a phase if its steps take less on average
+_QUICK = 8 * 10**8  # nanoseconds between steps, on average; a jittery feed of seconds has more
 
 
 @cache

@@ -18,7 +18,8 @@ HOLD, PASS, DROP, EMPTY, RESTORE = range(5)
 
 # `place` is a held tick's in the heap.
 SLOT = layout(ints="key time offset appended due action before after place")
-LINE = layout(ints="first last count lateness")
+# `finger` is the last tick that came out of order, or NONE. The next such is usually near it.
+LINE = layout(ints="first last finger count lateness")
 # Beyond the limits, the earliest go at once. `set_back` is how far the clock may go back unnoticed.
 TOTALS = layout(ints="held gone most_of_a_symbol most_in_all set_back")
 
@@ -88,11 +89,19 @@ def _is_due_sooner(a: Record, b: Record) -> bool:
 def _hold(waiting: Waiting, slot: int) -> None:
     slots, tick = waiting.slots, waiting.slots[slot]
     line = waiting.lines[tick.key]
-    before, after = line.last if line.count else NONE, NONE
-    if line.count and _is_earlier(tick, slots[line.first]):
-        before, after = NONE, line.first
-    while before != NONE and _is_earlier(tick, slots[before]):
-        before, after = slots[before].before, before
+    before, after = line.last, NONE
+    if not line.count:
+        before = line.finger = NONE
+    elif _is_earlier(tick, slots[line.last]):
+        if _is_earlier(tick, slots[line.first]):
+            before, after = NONE, line.first
+        elif line.finger != NONE:
+            before, after = line.finger, slots[line.finger].after
+        while after != NONE and _is_earlier(slots[after], tick):
+            before, after = after, slots[after].after
+        while before != NONE and _is_earlier(tick, slots[before]):
+            before, after = slots[before].before, before
+        line.finger = slot
     tick.before, tick.after = before, after
     if before == NONE:
         line.first = slot
@@ -136,6 +145,8 @@ def _release_to(waiting: Waiting, last: int) -> None:
     while slot != last:
         slot = line.first
         line.first = slots[slot].after
+        if slot == line.finger:
+            line.finger = NONE
         line.count -= 1
         waiting.gone[totals.gone] = slot
         totals.gone += 1

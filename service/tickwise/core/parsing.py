@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from types import GenericAlias
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -26,6 +26,7 @@ from .ticks import (
     are_symbols,
     decode_any,
     decode_tick,
+    read_lenient,
     read_tick,
     sent_type,
     tick_to_object,
@@ -43,13 +44,17 @@ _LISTS = {kind: GenericAlias(list, kind.sent_as | None) for kind, _ in FIELDS.va
 _Plain = sent_type(("symbol", "time", "value", "price", "id"), forbid_unknown_fields=True)
 
 _decode_plain = msgspec.json.Decoder(_Plain, strict=False).decode
+_are_inputs = lru_cache(maxsize=256)(are_inputs)
 _encode = msgspec.json.Encoder().encode
+
+
+_Ignored: TypeAlias = dict[int, tuple[str, ...]]  # by row, as in a `Tick`
 
 
 class Parsed(NamedTuple):
     ticks: TickColumns  # the row of an error holds anything
     errors: dict[int, BadTick]
-    ignored: dict[int, tuple[str, ...]]  # as in a `Tick`
+    ignored: _Ignored
 
 
 def decode_all(records: Sequence[bytes]) -> tuple[list[SentTick], dict[int, BadTick]]:
@@ -75,27 +80,33 @@ def decode_all(records: Sequence[bytes]) -> tuple[list[SentTick], dict[int, BadT
 
 def read_ticks(sent: Sequence[SentTick], errors: dict[int, BadTick]) -> Parsed:
     """Each row is what `read_tick` gives. `errors` are those that are known already."""
-    ticks, is_odd = _usual_columns(by_field(sent), len(sent))
-    parsed, read = Parsed(ticks, errors, {}), {}
+    ticks, is_odd, ignored = _usual_columns(by_field(sent), len(sent))
+    parsed, read = Parsed(ticks, errors, ignored), {}
     for row in is_odd.nonzero()[0].tolist():
+        ignored.pop(row, None)
         try:
             read[row] = tick = read_tick(sent[row])
         except BadTick as error:
             errors.setdefault(row, error)
             continue
         if tick.ignored:
-            parsed.ignored[row] = tick.ignored
+            ignored[row] = tick.ignored
     if read:
         ticks.put(list(read), TickColumns.of(list(read.values())))
     return parsed
 
 
-def _usual_columns(given: dict[str, list[Any]], count: int) -> tuple[TickColumns, Flags]:
-    """Also the rows that are not usual, which hold anything."""
+def _usual_columns(given: dict[str, list[Any]], count: int) -> tuple[TickColumns, Flags, _Ignored]:
+    """Also the rows that are not usual, which hold anything, and what the others have ignored."""
     is_odd, columns = np.full(count, "symbol" not in given), {}
-    renamed = _take_timestamps(given, count)
-    for name in given.keys() & SENT_FIELDS.keys():
-        columns[name] = _column(SENT_FIELDS[name].kind, given[name], is_odd)
+    renamed, ignored = _take_timestamps(given, count), dict[int, tuple[str, ...]]()
+    for name in filter(given.__contains__, SENT_FIELDS):
+        if (kind := SENT_FIELDS[name].kind).is_lenient and kind is not INPUTS:
+            columns[name], unread = _lenient_column(kind, given[name])
+            for row in unread:
+                ignored[row] = *ignored.get(row, ()), name
+        else:
+            columns[name] = _column(kind, given[name], is_odd)
     if renamed:
         is_odd[renamed] |= columns["time"][renamed] < FIRST_TIMESTAMP
     stand_ins = [columns.pop("price")] if "price" in columns else []
@@ -105,7 +116,7 @@ def _usual_columns(given: dict[str, list[Any]], count: int) -> tuple[TickColumns
     ticks = TickColumns.of_columns(count, columns)
     for values in stand_ins:
         ticks.values = np.where(np.isnan(ticks.values), values, ticks.values)
-    return ticks, is_odd | np.isnan(ticks.values)
+    return ticks, is_odd | np.isnan(ticks.values), ignored
 
 
 def _take_timestamps(given: dict[str, list[Any]], count: int) -> list[int]:
@@ -137,22 +148,46 @@ def _column(kind: Kind, given: list[Any], is_odd: Flags) -> Any:
         if max(map(len, filter(None, ids)), default=0) > MAX_ID:
             is_odd |= [len(each or "") > MAX_ID for each in ids]
         return ids
-    usual = given
-    if kind.is_lenient:
-        try:
-            usual = msgspec.convert(given, _LISTS[kind], strict=False)
-        except ValueError:
-            usual = [None] * len(given)
     if kind is INPUTS:
-        fit = {names: are_inputs(names) for names in {tuple(each or ()) for each in usual}}
-        pairs = zip(given, usual, strict=True)
-        is_odd |= [(a is None) != (b is None) or not fit[tuple(b or ())] for a, b in pairs]
-        return [each or None for each in usual] if any(usual) else None
-    column = as_column(kind, usual)
+        usual = [None if each is None else _usual_inputs(each) for each in given]
+        is_odd |= [
+            own is None and each not in (None, {}) for each, own in zip(given, usual, strict=True)
+        ]
+        return usual if any(usual) else None
+    column = as_column(kind, given)
     absent = np.count_nonzero(is_absent := np.isnan(column))
     if absent and absent > given.count(None):
         is_odd |= is_absent & [each is not None for each in given]
     return column
+
+
+def _usual_inputs(given: Any) -> dict[str, float] | None:
+    try:
+        inputs: dict[str, float] = msgspec.convert(given, INPUTS.sent_as, strict=False)
+    except ValueError:
+        return None
+    return inputs if inputs and _are_inputs(tuple(inputs)) else None
+
+
+def _lenient_column(kind: Kind, given: list[Any]) -> tuple[Any, list[int]]:
+    """Also the rows at which it cannot be read."""
+    with suppress(ValueError):
+        return as_column(kind, msgspec.convert(given, _LISTS[kind], strict=False)), []
+    values, unread, texts = list[Any](), [], dict[str, Any]()  # feeds repeat a few odd texts
+    for row, each in enumerate(given):
+        if each is None or (type(each) is str and each in texts):
+            value = each if each is None else texts[each]
+        else:
+            try:
+                value = read_lenient(kind, each)
+            except ValueError:
+                value = None
+            if type(each) is str:
+                texts[each] = value
+        values.append(value)
+        if value is None and each is not None:
+            unread.append(row)
+    return as_column(kind, values), unread
 
 
 def _times(given: list[Any]) -> Ints:

@@ -8,6 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 import msgspec
+from msgspec.structs import asdict
 
 from tickwise_models.inputs.market import SIDES
 from tickwise_models.inputs.registry import MAX_USER_INPUTS
@@ -46,6 +47,7 @@ def sent_type(names: Collection[str], **options: Any) -> Any:
 SentTick: Any = sent_type([*SENT_FIELDS, "tickwise"])  # the last marks the log's own records
 
 _NUMBERS = [name for name, (kind, _) in FIELDS.items() if kind is NUMBER and name != "value"]
+_TIMES = [name for name, (kind, _) in FIELDS.items() if kind is TIME]
 _ADDED = [name for name in LENIENT if name in FIELDS]
 _sent_numbers, _NO_NUMBERS = attrgetter(*_NUMBERS), (None,) * len(_NUMBERS)
 _sent_added, _NONE_ADDED = attrgetter(*_ADDED), (None,) * len(_ADDED)
@@ -156,19 +158,20 @@ def _read_lenient(message: SentTick, tick: Tick) -> None:
         if (given := getattr(message, name)) is None:
             continue
         try:
-            if (kind := SENT_FIELDS[name].kind) is SIDE:
-                tick.side = _side(given)
-            elif kind is INPUTS:
+            if (kind := SENT_FIELDS[name].kind) is INPUTS:
                 _read_inputs(given, tick)
             elif kind is not TIMESTAMP:
-                setattr(tick, name, msgspec.convert(given, kind.sent_as, strict=False))
+                setattr(tick, name, read_lenient(kind, given))
             elif tick.time is None:
                 tick.time, tick.ignored = _timestamp(given), ()
         except ValueError:
             tick.ignored += (name,)
 
 
-def _side(given: Any) -> str:
+def read_lenient(kind: Kind, given: Any) -> Any:
+    """A flag, a size or a side. Raises ValueError if it is to be ignored."""
+    if kind is not SIDE:
+        return msgspec.convert(given, kind.sent_as, strict=False)
     if not (isinstance(given, str) and given.lower() in SIDES):
         raise ValueError("it is not a side")
     return given.lower()
@@ -214,11 +217,11 @@ def _other_value(message: SentTick) -> tuple[str, float]:
 
 def tick_to_object(tick: Tick) -> dict[str, Any]:
     """A tick as it is sent, without the fields that it lacks."""
-    fields = {
-        name: format_time(given) if kind is TIME else given
-        for name, (kind, _) in FIELDS.items()
-        if (given := getattr(tick, name)) is not None
-    }
+    fields = {name: own for name, own in asdict(tick).items() if own is not None}
+    del fields["ignored"]
+    for name in _TIMES:
+        if name in fields:
+            fields[name] = format_time(fields[name])
     for name in tick.ignored:  # so that the worker counts it
         fields[name] = (
             {**(tick.inputs or {}), "": "unreadable"} if name == "inputs" else "unreadable"

@@ -31,6 +31,8 @@ from .sessions import out_of_session
 from .steps import Steps, merged, of_bars, of_ticks
 from .stream import StreamState
 
+_FEWEST_FOR_RUNS = 50  # ticks with ids; fewer are quicker one at a time
+
 
 class Admission:
     """One batch on its way in. Making it changes the streams; its `steps` must then be learned.
@@ -149,7 +151,7 @@ class Admission:
             has_id = np.frombuffer(bytes(map(is_not, ids, repeat(None))), bool)[rows]
             table.has_ids[numbers[has_id]] = True
         some = table.has_ids[numbers] | (times < reached)
-        if has_id.any():
+        if np.count_nonzero(has_id) >= _FEWEST_FOR_RUNS:
             is_doubtful = (some & ~has_id) | is_tied | (times < reached)
             runs = Runs(self._ticks, rows[some], numbers[some], times[some], is_doubtful[some])
             some[some] = runs.is_single
