@@ -83,13 +83,12 @@ def test_a_post_is_logged_as_each_of_its_ticks_would_be(ticks):
         with suppress(BadTick):
             expected.append(encode_tick(parse_tick(record)))
             records.append(record)
-    for times in (1, 21):  # a few are not read as columns
-        _, logged = read_batch(b"[%s]" % b",".join(records * times), 1000, 0)
-        assert sorted(record for _, record in logged) == sorted(expected * times)
+    _, logged = read_batch(b"[%s]" % b",".join(records), 10, 0)
+    assert sorted(record for _, record in logged) == sorted(expected)
 
 
 @pytest.mark.parametrize("bad", [b'{"symbol":"A"}', b"1", b"[" * 17 + b"]" * 17])
-@pytest.mark.parametrize("index", [3, 30, 2500])
+@pytest.mark.parametrize("index", [3, 2500])
 def test_a_post_is_refused_at_its_first_bad_tick(index, bad):
     records = [b'{"symbol":"A","value":1}'] * index + [bad, b"{}"]
     with pytest.raises(Refusal, match=f"tick {index}: "):
@@ -130,9 +129,7 @@ def test_every_declared_field_is_in_the_columns_the_schema_and_a_route():
 
 def test_a_post_cannot_put_a_control_record_in_the_log():
     body = encode_control(Reset("A"))[:-1] + b',"symbol":"A","value":1}'
-    for count in (1, 50):
-        _, logged = read_batch(b"\n".join([body] * count), 50, 0)
-        assert logged == [("A", b'{"symbol":"A","value":1.0}')] * count
+    assert read_batch(body, 10, 0)[1] == [("A", b'{"symbol":"A","value":1.0}')]
 
 
 TABLES = {

@@ -9,19 +9,15 @@ import numpy as np
 
 from tickwise_models.numeric.types import Ints
 
-from ..core.columns import as_column
 from ..core.parsing import decode_all, encode_ticks, read_ticks
-from ..core.tick_fields import TIME, Tick
-from ..core.ticks import SentTick, convert_tick, decode_tick, parse_json, read_tick
+from ..core.ticks import SentTick, convert_tick, decode_tick, parse_json
 from ..core.times import NO_TIME
 from ..errors import BadTick
-from ..formats.records import encode_tick
 from ..ticklog.base import Entry
 from .refusals import Refusal
 
 MAX_NESTING = 16
 
-_FEW = 20  # ticks, which are quicker to read one at a time than as columns
 _SLICE = 2000  # ticks; no other thread runs during one step of a slice
 _AS_OPENS = bytes.maketrans(b"[", b"{")
 _ALL_BUT_OPENS = bytes(set(range(256)) - set(b"[{\0"))  # no valid JSON has a zero
@@ -37,37 +33,19 @@ def read_batch(body: bytes, most: int, now: int) -> tuple[list[str], list[Entry]
     items = _split(body.removeprefix(b"\xef\xbb\xbf").strip(), most)
     if len(items) > most:
         raise Refusal(413, f"the batch has more than {most} ticks (TICKWISE_MAX_BATCH)")
-    symbols, entries, times = (_read_few if len(items) <= _FEW else _read_many)(items)
-    times[times == NO_TIME] = now
-    if (times[1:] < times[:-1]).any():
-        entries = list(map(entries.__getitem__, time_order(symbols, times)))
-    return list(dict.fromkeys(symbols)), entries
-
-
-def _refusal(index: int, error: BadTick) -> Refusal:
-    return Refusal(422, f"tick {index}: {error}", index=index, field=error.field)
-
-
-def _read_few(items: list[Any]) -> tuple[list[str], list[Entry], Ints]:
-    ticks: list[Tick] = []
-    try:
-        ticks.extend(read_tick(_decoded_alone(item)) for item in items)
-    except BadTick as error:
-        raise _refusal(len(ticks), error) from None
-    entries = [(tick.symbol, encode_tick(tick)) for tick in ticks]
-    return [tick.symbol for tick in ticks], entries, as_column(TIME, [t.time for t in ticks])
-
-
-def _read_many(items: list[Any]) -> tuple[list[str], list[Entry], Ints]:
     symbols, entries, times = list[str](), list[Entry](), np.empty(len(items), np.int64)
     for start in range(0, len(items), _SLICE):
         parsed = read_ticks(*_decoded(items[start : start + _SLICE]))
         if parsed.errors:
-            raise _refusal(start + (row := min(parsed.errors)), parsed.errors[row])
+            index, error = start + (row := min(parsed.errors)), parsed.errors[row]
+            raise Refusal(422, f"tick {index}: {error}", index=index, field=error.field)
         symbols += parsed.ticks.symbols
         entries += zip(parsed.ticks.symbols, encode_ticks(parsed), strict=True)
         times[start : start + _SLICE] = parsed.ticks.times
-    return symbols, entries, times
+    times[times == NO_TIME] = now
+    if (times[1:] < times[:-1]).any():
+        entries = list(map(entries.__getitem__, time_order(symbols, times)))
+    return list(dict.fromkeys(symbols)), entries
 
 
 def time_order(symbols: list[str], times: Ints) -> list[int]:

@@ -177,6 +177,8 @@ class Admission:
 
     def _bar_ticks(self, rows: Ints) -> Iterator[tuple[StreamState, Bars, BarTicks, int, int]]:
         """For each stream, where its own start and stop."""
+        if not len(rows):
+            return
         ticks = BarTicks(self._table, self._ticks, self.numbers, self.times, self._appended, rows)
         for number, start, stop in ticks.by_stream():
             stream = self._state.numbered[number]
@@ -222,7 +224,7 @@ class Admission:
             while at < stop:
                 if bars.end is not None and ticks.times[at] >= bars.end + bars.holds_end:
                     self._bars.append((ticks.rows[at], bars.take()))
-                if bars.end is not None:
+                if bars.end is not None and at + 1 < stop:
                     end = bisect_left(ticks.times, bars.end + bars.holds_end, at, stop)
                     if ticks.have_sound_quotes(at, end) and bars.has_sound_quote(is_log):
                         bars.extend(ticks, at, end)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +58,9 @@ class BarTicks:
 
     def by_stream(self) -> Iterator[tuple[int, int, int]]:
         """Each one's number, and where its ticks start and stop."""
-        edges = np.diff(self._numbers, prepend=-1, append=-1).nonzero()[0]
-        for number, span in zip(
-            self._numbers[edges[:-1]].tolist(), pairwise(edges.tolist()), strict=True
-        ):
-            yield number, *span
+        stop = 0
+        for number, own in groupby(self._numbers.tolist()):
+            yield number, stop, (stop := stop + len(list(own)))
 
     def __getitem__(self, at: int) -> BarTick:
         market = None if self.market is None else self.market[at].tolist()

@@ -229,9 +229,9 @@ class StreamState:
         table, number, bars = self._table, self.number, self.bars
         if bars is not None:
             # Its last tick may come late by the lateness, and then be held for as long.
-            due = bars.due + 2 * table.lateness[number]
+            due = bars.due + 2 * table.lateness.item(number)
             table.bar_due[number] = NEVER if bars.end is None else due
-            table.reached[number] = max(table.reached[number], bars.closed_to, self.order.time)
+            table.reached[number] = max(table.reached.item(number), bars.closed_to, self.order.time)
 
     def join(self, sources: Sequence[str]) -> None:
         """Take these sources of inputs too. Its models must then be made anew."""
