@@ -81,14 +81,15 @@ def test_only_accepted_plain_driver_ticks_are_listed_for_copying():
 
 def test_a_long_wait_keeps_the_queue_capped_and_its_values_fresh():
     engine = Bench(streams={"A": {"drivers": ["D"]}, "D": {"delay": "50000s"}}).engine
+    engine.state.keeps_records, known = True, []
     for start in range(0, 200_000, 250):
-        times = np.r_[start : start + 250, start + 249]
-        engine.take(
-            TickColumns.bare(["D"] * 250 + ["A"], times * SECOND, times + 1.0), NOW * SECOND
-        )
+        times = np.arange(start, start + 250).repeat(2)
+        engine.take(TickColumns.bare(["D", "A"] * 250, times * SECOND, times + 1.0), NOW * SECOND)
         assert len(engine.drivers["D"].rows) <= CAPACITY
-        if start > 60_000:
-            assert 0 <= times[-1] - 50_000 - (engine.streams["A"].readings[0].value - 1) < 100
+        known += [reading.value for steps in engine.flush().steps for (reading,) in steps.readings]
+    assert len(known) == 200_000
+    for time in range(60_001, 200_000):
+        assert 0 <= time - 50_000 - (known[time] - 1) < 100
 
 
 def test_altering_a_driver_after_a_step_leaves_that_step_alone():
