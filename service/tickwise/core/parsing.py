@@ -36,7 +36,6 @@ from .times import LATEST, NO_TIME, epoch_unit, format_times, parse_time
 _UTC_TIMES = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z )*+", re.ASCII)
 _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _BAD_TIME = NO_TIME + 1
-_NOTHING = SentTick()
 _TIMESTAMPS = [name for name, (kind, _) in SENT_FIELDS.items() if kind is TIMESTAMP]
 _LISTS = {kind: GenericAlias(list, kind.sent_as | None) for kind, _ in FIELDS.values()}
 
@@ -74,7 +73,7 @@ def decode_all(records: Sequence[bytes]) -> tuple[list[SentTick], dict[int, BadT
                 sent.append(decode_tick(records[len(sent)]))
             except BadTick as error:
                 errors[len(sent)] = error
-                sent.append(_NOTHING)
+                sent.append(SentTick())
     return sent, errors
 
 

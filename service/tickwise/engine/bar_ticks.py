@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from tickwise_models.inputs.market import ASK, BID, VOLUME, is_crossed, is_stub
 from tickwise_models.numeric.types import Ints
 
 from ..core.columns import TickColumns
+from .groups import group_starts
 from .table import StreamTable
 
 
@@ -58,9 +59,8 @@ class BarTicks:
 
     def by_stream(self) -> Iterator[tuple[int, int, int]]:
         """Each one's number, and where its ticks start and stop."""
-        stop = 0
-        for number, own in groupby(self._numbers.tolist()):
-            yield number, stop, (stop := stop + len(list(own)))
+        for start, stop in pairwise(group_starts(self._numbers).tolist()):
+            yield self._numbers.item(start), start, stop
 
     def __getitem__(self, at: int) -> BarTick:
         market = None if self.market is None else self.market[at].tolist()

@@ -14,6 +14,7 @@ from ..core.calendar import Calendar
 from ..formats.published import Origins
 from .books import Unbalanced
 from .events import add_findings, find_events
+from .groups import group_starts
 from .joining import between_joins
 from .outcome import PoolSteps
 from .partition_state import PartitionState
@@ -21,13 +22,6 @@ from .screening import WILD_RANGE
 from .steps import Steps
 
 _logger = logging.getLogger("tickwise")
-
-
-def _starts(ordered: Ints) -> Ints:
-    """Where each group of equal numbers starts, then where the last ends."""
-    is_edge = np.ones(len(ordered) + 1, bool)
-    is_edge[1:-1] = ordered[1:] != ordered[:-1]
-    return is_edge.nonzero()[0]
 
 
 def learn(state: PartitionState, steps: Steps) -> None:
@@ -53,7 +47,7 @@ def _learn_rows(state: PartitionState, steps: Steps, rows: Ints) -> None:
             table.pool[number] = -1
     pools = table.pool[numbers]
     order = np.argsort(pools << 32 | numbers, kind="stable")
-    for start, stop in pairwise(_starts(pools[order]).tolist()):
+    for start, stop in pairwise(group_starts(pools[order]).tolist()):
         if (pool := pools[order[start]]) >= 0:
             _learn_pool(state, pool, steps, rows[order[start:stop]])
 
@@ -61,7 +55,7 @@ def _learn_rows(state: PartitionState, steps: Steps, rows: Ints) -> None:
 def _learn_pool(state: PartitionState, index: int, steps: Steps, rows: Ints) -> None:
     """`rows` are those of the pool's streams, stream by stream."""
     table, pool = state.table, state.pools[index]
-    starts = _starts(of_rows := steps.numbers[rows])
+    starts = group_starts(of_rows := steps.numbers[rows])
     numbers, counts = of_rows[starts[:-1]], starts[1:] - starts[:-1]
     runs = new_runs(table.offset[numbers], counts)
     market = None if steps.market is None else steps.market[rows]

@@ -5,6 +5,7 @@ import numpy as np
 from tickwise_models.numeric.types import Flags, Ints
 
 from ..core.columns import TickColumns
+from .groups import group_starts
 from .order import MAX_IDS_AT_ONE_TIME, are_from_files, fingerprints
 from .partition_state import PartitionState
 
@@ -24,19 +25,18 @@ class Runs:
         self._values, ids = ticks.values[rows], self._ids.tolist()
         self._prints, is_doubtful = fingerprints(self._times, ids), is_doubtful[order]
         is_doubtful |= are_from_files(ticks.ids)[rows]
-        is_first, self._is_tied = np.ones(len(rows), bool), np.zeros(len(rows), bool)
-        is_first[1:] = self._numbers[1:] != self._numbers[:-1]
-        self._is_tied[1:] = ~is_first[1:] & (self._times[1:] == self._times[:-1])
+        edges = group_starts(self._numbers)
+        firsts, self._stops = edges[:-1], edges[1:]
+        self._is_tied = np.zeros(len(rows), bool)
+        self._is_tied[1:] = self._times[1:] == self._times[:-1]
+        self._is_tied[firsts] = False
         if self._is_tied.any() or is_doubtful.any():
-            is_doubtful |= self._repeats(np.cumsum(is_first))
+            is_doubtful |= self._repeats(self._numbers)
         places = np.arange(len(rows))
-        self._starts = is_first.nonzero()[0]
-        self._stops = np.append(self._starts[1:], len(rows))
-        counts = self._stops - self._starts
-        after_doubts = np.maximum.reduceat((places + 1) * is_doubtful, self._starts)
-        self._starts = np.maximum(self._starts, after_doubts)
+        after_doubts = np.maximum.reduceat((places + 1) * is_doubtful, firsts)
+        self._starts = np.maximum(firsts, after_doubts)
         self.is_single = np.empty(len(rows), bool)
-        self.is_single[order] = places < self._starts.repeat(counts)
+        self.is_single[order] = places < self._starts.repeat(self._stops - firsts)
 
     def _repeats(self, streams: Ints) -> Flags:
         """Those whose stream has had their fingerprint in this batch, or may have too many ids."""
