@@ -131,8 +131,8 @@ def test_a_bad_symbol_of_a_long_table_is_named_and_the_others_are_read(tmp_path)
 
 
 def test_a_long_table_with_no_clear_value_is_not_read_as_wide():
-    table = pd.concat({1001: bars(1), 1002: bars(2)}, names=["PERMNO"])[["Close", "High"]]
-    table.columns = ["PRC", "SHROUT"]
+    table = pd.concat({1001: bars(1), 1002: bars(2)}, names=["gvkey"])[["Close", "High"]]
+    table.columns = ["prccd", "cshoc"]
     with pytest.raises(FileError, match="pass --column"):
         panel_of(table)
-    assert list(panel_of(table, column="PRC").series) == ["1001", "1002"]
+    assert list(panel_of(table, column="prccd").series) == ["1001", "1002"]

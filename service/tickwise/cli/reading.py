@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _FLAGS = {
     "column": ("NAME", "The column to forecast, by name or by number; or BID,ASK for their mid."),
     "where": ("COLUMN:TEXT", "Read only the rows that have this text in this column."),
+    "values": (
+        "returns|percent|log-returns|prices",
+        "What the values are. Returns are compounded.",
+    ),
     "time_column": ("NAME", "The column of times, or its parts with commas between."),
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/2024."),
     "decimal": (".|,", "The decimal mark."),
@@ -94,7 +98,7 @@ class Files:
         if not hints and (series := self._in_panel.get((name, _identity(path)))):
             return series
         try:
-            return self._read(path, name, hints)
+            return self._read(path, name, hints, is_driver=True)
         except FileError as error:
             if " --" not in str(error):
                 raise

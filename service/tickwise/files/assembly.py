@@ -1,6 +1,5 @@
 """Makes a series of a table: parses it, keeps one symbol's rows, and puts them in order."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -13,21 +12,21 @@ from numpy.typing import NDArray
 from ..core.series import KNOWN_AFTER, Rows, Series
 from ..core.tick_fields import MAX_SYMBOL
 from ..core.ticks import check_symbol
-from ..core.times import DAY
 from ..errors import FileError
 from .choice import Choice
 from .columns import choose_columns
 from .formats import Times, decide_decimal
 from .hints import Hints
-from .mixtures import are_frequencies, count_interleaved, find_key
+from .mixtures import are_frequencies, count_interleaved, find_blocks, find_key
 from .parsing import Parser
+from .periods import period_of
+from .returns import as_prices
 from .sides import SIDE_ROLES
-from .spool import Spool
+from .spool import Shelf, Spool
 from .stamps import MISSING, NeedsOrder
 from .table import Chunk, Table, cell_text
 from .zones import stated_zone
 
-_PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
 _OPTIONAL = ("high", "low", "volume", "known", "bid", "ask", "bid_size", "ask_size")
 _MANY_REPEATS = 0.1  # of the rows
 _TIMES = Times()
@@ -36,38 +35,55 @@ InputsOf: TypeAlias = Callable[[str], Sequence[str]]
 
 
 def read_table(
-    table: Table, symbol: str | None, name: str, hints: Hints, mixed: bool, inputs_of: InputsOf
+    table: Table,
+    symbol: str | None,
+    name: str,
+    hints: Hints,
+    mixed: bool,
+    inputs_of: InputsOf,
+    is_driver: bool,
 ) -> Series:
     """`name` is the series' if nothing else names it."""
-    choice = choose(table, symbol, name, hints, inputs_of)
+    choice = replace(choose(table, symbol, name, hints, inputs_of), is_driver=is_driver)
     while True:
         parser, notes = parse(table, choice, hints)
         spool = _pick(parser, symbol, mixed, notes)
         names = list(parser.symbols)
         timed = (
-            parser.timed & {parser.symbols[symbol]} if symbol in parser.symbols else parser.timed
+            parser.timed[parser.symbols[symbol]]
+            if symbol in parser.symbols
+            else parser.timed.total()
         )
         spool, about_order = spool.in_order()
-        if (key := mixing_key(parser, spool, symbol, bool(timed))) is None:
+        if (key := mixing_key(parser, spool, choice, symbol, timed)) is None:
             break
         choice = keyed_by(key, table, choice, parser, symbol)
 
     chosen = symbol or (names[0] if len(names) == 1 else "") or name
     notes += filter(None, [about_order])
     if symbol or len(names) <= 1:
-        return as_series(chosen, spool, choice, notes, bool(timed))
+        return as_series(chosen, spool, choice, notes, timed)
+    spool = as_prices(spool, choice, notes)
     several, period, waits = np.array(names, object), None, None
-    if "known" not in choice.optional:
-        period, waits = _periods(spool, len(names), parser.timed)
+    if "known" not in choice.optional and (timed < spool.count or "high" in choice.optional):
+        period, waits = _periods(spool, parser.timed)
     return Series(
         as_symbol(chosen), spool.count, lambda: _rows(spool, choice, several, waits), period, notes
     )
 
 
-def mixing_key(parser: Parser, spool: Spool, symbol: str | None, is_timed: bool) -> int | None:
-    """The column that splits those rows into several series, if one does."""
-    keys = sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1])))
-    return find_key(spool, dict(keys), not is_timed)
+def mixing_key(
+    parser: Parser, spool: Spool, choice: Choice, symbol: str | None, timed: int
+) -> int | None:
+    """The column that splits those rows into several series, if one does.
+
+    `timed` of the rows have a time of day.
+    """
+    keys = dict(sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1]))))
+    key = find_key(spool, keys, timed <= spool.count / 10, choice.venue)
+    if key is None and not (choice.names_streams or choice.where or len(parser.symbols) > 1):
+        return find_blocks(spool, keys, symbol)
+    return key
 
 
 def keyed_by(key: int, table: Table, choice: Choice, parser: Parser, symbol: str | None) -> Choice:
@@ -80,17 +96,35 @@ def keyed_by(key: int, table: Table, choice: Choice, parser: Parser, symbol: str
     return replace(choice, optional=optional, keys=others, names_streams=True)
 
 
-def as_series(name: str, spool: Spool, choice: Choice, notes: list[str], is_timed: bool) -> Series:
-    """Of one symbol's rows, which are in order."""
+def as_series(
+    name: str,
+    spool: Spool,
+    choice: Choice,
+    notes: list[str],
+    timed: int,
+    shelf: Shelf | None = None,
+) -> Series:
+    """Of one symbol's rows, which are in order. `timed` of them have a time of day."""
+    spool, is_timed = as_prices(spool, choice, notes), timed > spool.count / 10
     series = Series(
         as_symbol(name), spool.count, lambda: _rows(spool, choice, None, None), None, notes
     )
-    if "known" not in choice.optional and not is_timed:
-        _note_period(series, spool)
+    if "known" not in choice.optional and (found := period_of(spool, timed)):
+        series.period, repeats = found[0], spool.count - found[1]
+        if timed:
+            notes.append(
+                f"its rows are {found[0]}, so a time of day in one is not when it was known"
+            )
+        if repeats:
+            notes.append(f"{repeats:,} of its rows repeat a date, and each is a step")
+        if repeats > _MANY_REPEATS * spool.count:
+            series.doubts.append(f"{repeats:,} of the {spool.count:,} rows repeat a date")
     if spool.moved > spool.count / 2:
         series.doubts.append(f"{spool.moved:,} of the {spool.count:,} rows had to be re-sorted")
     if is_timed and (count := count_interleaved(spool)) > 1:
         series.doubts.append(f"each time has {count} rows, which look like {count} series")
+    if shelf is not None:
+        spool.move_to(shelf)
     return series
 
 
@@ -138,9 +172,12 @@ def parse(
         parser = in_zone(hints.zone)
     if parser.zoneless and (stated := stated_zone(table, choice)):
         parser, about_zone = in_zone(stated), f"its times are in {stated}, as it says"
+    elif parser.zoneless and (usual := choice.vendor.zone):
+        parser, about_zone = in_zone(usual), f"its times are in {usual}, as in all such files"
     elif parser.zoneless:
         about_zone = "its times have no zone, so they were taken as UTC (see --zone)"
-    notes = [_describe(table, choice), *table.notes, about_dates, about_marks, *about_rows(parser)]
+    notes = [_describe(table, choice), *table.notes, *choice.notes, about_dates, about_marks]
+    notes += about_rows(parser)
     notes += [f"it has no column for the input {lacking!r}" for lacking in choice.lacking]
     notes.append(about_zone)
     if parser.carried:
@@ -201,33 +238,10 @@ def _rows(
         yield Rows(part["time"], part["value"], symbols=symbols, **optional)
 
 
-def _period(dates: Sequence[NDArray[np.int64]]) -> tuple[str, int]:
-    """How far apart they usually are, and how many are different."""
-    days = np.unique(np.concatenate(dates)) / DAY
-    gap = np.median(np.diff(days)) if len(days) > 1 else 1
-    return next((name for below, name in _PERIODS if gap < below), "yearly"), len(days)
-
-
-def _note_period(series: Series, spool: Spool) -> None:
-    series.period, days = _period([np.unique(rows["time"]) for rows in spool.chunks()])
-    if repeats := spool.count - days:
-        series.notes.append(f"{repeats:,} of its rows repeat a date, and each is a step")
-    if repeats > _MANY_REPEATS * spool.count:
-        series.doubts.append(f"{repeats:,} of the {spool.count:,} rows repeat a date")
-
-
-def _periods(
-    spool: Spool, symbols: int, timed: set[int]
-) -> tuple[str | None, NDArray[np.int64] | None]:
+def _periods(spool: Spool, timed: Mapping[int, int]) -> tuple[str | None, NDArray[np.int64] | None]:
     """The period of all the symbols; or, if they differ, how long after its dates each is known."""
-    dates = defaultdict(list)
-    for rows in spool.chunks():
-        dated = rows[~np.isin(rows["symbol"], list(timed))]
-        dated = dated[np.argsort(dated["symbol"], kind="stable")]
-        codes, starts = np.unique(dated["symbol"], return_index=True)
-        for code, times in zip(codes.tolist(), np.split(dated["time"], starts[1:]), strict=False):
-            dates[code].append(np.unique(times))
-    periods = [_period(dates[code])[0] if code in dates else None for code in range(symbols)]
+    found = [period_of(own, timed[symbol]) for symbol, own in enumerate(spool.by_symbol())]
+    periods = [each and each[0] for each in found]
     if len(set(periods)) == 1:
         return periods[0], None
     return None, np.array([KNOWN_AFTER[period] if period else 0 for period in periods])

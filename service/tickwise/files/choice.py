@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from .table import Vendor
+
 
 @dataclass
 class Choice:
@@ -17,3 +19,9 @@ class Choice:
     keys: list[int] = field(default_factory=list)  # columns that could tell several series apart
     where: dict[int, str] = field(default_factory=dict)  # the rows to read: a column's text
     names_streams: bool = False  # the symbols' column is labelled so beyond doubt
+    venue: int | None = None  # the key that names each quote's exchange
+    vendor: Vendor = Vendor()
+    kind: str | None = None  # of the values, as --values, if the user or the vendor says
+    is_labelled_return: bool = False
+    is_driver: bool = False
+    notes: list[str] = field(default_factory=list)

@@ -19,8 +19,10 @@ _ZERO_FRACTION = r"[.,]0+$"  # which a column of floats adds
 def clock_form(texts: Sequence[str], spans_days: bool) -> str | None:
     """How a sample of the column is written, if it holds such times."""
     texts = [re.sub(_ZERO_FRACTION, "", text) for text in texts]
-    if not (texts and all(text.isdecimal() for text in texts)):
+    whole, odd = sorted(filter(str.isdecimal, texts), key=len), len(texts) // 20
+    if not texts or len(whole) < len(texts) - odd:
         return None
+    texts = [text for text in whole if len(text) <= len(whole[-1 - odd]) + 1]
     width, numbers = max(map(len, texts)), list(map(int, texts))
     # The first minutes after midnight are as short in hhmmss.
     if width <= 4 and (spans_days or min(numbers) >= 100) and _are_clocks(texts, 4):

@@ -3,8 +3,9 @@
 import datetime
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
+from zoneinfo import available_timezones
 
 from ..core.times import DAY, HOUR, MINUTE, SECOND
 
@@ -125,10 +126,15 @@ def lacks_day_or_year(text: str) -> bool:
     return bool(re.fullmatch(r"[^\W\d]+\W+\d\d|\d\d\W+[^\W\d]+", text))
 
 
+@cache
+def known_zones() -> set[str]:
+    return available_timezones()
+
+
 class Clock(NamedTuple):
     time: int  # since midnight
     offset: int | None  # from UTC, if it is stated
-    unknown_zone: str = ""
+    zone: str = ""  # a name that gives no offset by itself
 
 
 def read_clock(text: str) -> Clock | None:

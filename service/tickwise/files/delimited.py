@@ -11,7 +11,8 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ..errors import FileError
-from .header import LOOKED_AT, filled_width, find_layout, is_data, remarks_on_zones
+from .dates import readings
+from .header import LOOKED_AT, filled_width, find_layout, is_data
 from .limits import MAX_COLUMNS, MAX_LINE, check_shape, some_lines
 from .stamps import is_date
 from .table import Chunk, Column, Table, columns_of
@@ -37,7 +38,7 @@ def read_delimited(open_text: Callable[[], TextIO]) -> Table:
     layout = find_layout(rows)
     width, skipped = len(layout.labels), lines[layout.start]
     table = Table(layout.labels, lambda: chunks(), delimiter)
-    table.remarks = remarks_on_zones(rows[: layout.start])
+    table.titles = [" ".join(row) for row in rows[: layout.start]]
     if layout.titles:
         table.notes.append(f"left out {layout.titles} line{'s' * (layout.titles > 1)} of titles")
     first = rows[layout.start]
@@ -95,7 +96,8 @@ def _place_short_header(table: Table, first: list[str]) -> None:
     named = [index for index, labels in enumerate(table.labels) if labels]
     if len(named) == len(table.labels) - 1:
         is_time = any(re.search("dat|time", label, re.I) for label in table.labels[0])
-        if (is_date(first[0]) and not is_time) or (first[0].isdigit() and is_date(first[1])):
+        is_dated = is_date(first[0]) or (len(first[0]) >= 6 and "" in readings(first[0]))
+        if (is_dated and not is_time) or (first[0].isdigit() and is_date(first[1])):
             table.labels.insert(0, table.labels.pop())
             return
     raise _too_many_cells(None, table.delimiter)

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import msgspec
 
 from ..errors import FileError
-from .header import LOOKED_AT, find_layout, remarks_on_zones
+from .header import LOOKED_AT, find_layout
 from .limits import MAX_CELLS, MIB, LineTooLong, check_shape, check_whole, rows_at_once, some_lines
 from .stamps import counted_time, is_date
 from .table import Chunk, Table, cell_text, columns_of
@@ -40,7 +40,7 @@ def read_json(open_text: Callable[[], TextIO], key: str | None) -> Table:
         except ValueError as error:
             raise FileError(f"it is not valid JSON: {error}") from None
     table = _from_records(_find_records(document, key))
-    table.remarks += _zone_fields(document, 0)
+    table.zones += _zone_fields(document, 0)
     return table
 
 
@@ -145,9 +145,9 @@ def _from_records(records: list[Any]) -> Table:
 def from_grid(rows: list[list[str]]) -> Table:
     layout = find_layout(rows[:LOOKED_AT])
     chunk = Chunk(layout.start + 1, columns_of(rows[layout.start :], len(layout.labels)))
-    titles = [f"left out {layout.titles} row{'s' * (layout.titles > 1)} of titles"]
-    remarks = remarks_on_zones(rows[: layout.start])
-    return Table(layout.labels, lambda: [chunk], None, titles if layout.titles else [], remarks)
+    notes = [f"left out {layout.titles} row{'s' * (layout.titles > 1)} of titles"]
+    titles = [" ".join(row) for row in rows[: layout.start]]
+    return Table(layout.labels, lambda: [chunk], None, notes if layout.titles else [], titles)
 
 
 def _find_records(document: Any, key: str | None) -> list[Any]:

@@ -1,11 +1,12 @@
 """Decides how a table writes its numbers and dates, from the whole of their columns."""
 
+import numpy as np
 import pyarrow.compute as pc
 
 from ..errors import FileError
 from .choice import Choice
 from .clocks import as_compact_clocks
-from .numbers import marks_shown
+from .numbers import marks_shown, read_number, read_numbers
 from .stamps import NeedsOrder, Stamps, decide_order, joined, read_stamps
 from .table import Chunk, Column, Table, as_text
 
@@ -80,10 +81,9 @@ def decide_decimal(table: Table, choice: Choice) -> tuple[str, str | None]:
         cells = [chunk.columns[index].filter(timed) for index in choice.values]
         own, unclear = marks_shown(cells)
         if len(own) > 1:
-            raise FileError(
-                f"its values mix decimal marks, as in {own['.']!r} and {own[',']!r}; pass --decimal"
-            )
+            raise _mixed_marks(own["."], own[","])
         for mark, proof in own.items():
+            _refuse_lone_proof(as_text(cells[0]), mark, proof)
             return mark, None if mark == "." else f"the decimal mark is a comma, as in {proof!r}"
         doubt = doubt or unclear
         if len(elsewhere) < 2:
@@ -101,6 +101,20 @@ def decide_decimal(table: Table, choice: Choice) -> tuple[str, str | None]:
         f"the mark in values such as {doubt!r} could be for decimals or for thousands; "
         "pass --decimal '.' or --decimal ','"
     )
+
+
+def _refuse_lone_proof(cells: Column, mark: str, proof: str) -> None:
+    """One "148,31" does not turn the "148.305" of every other row into thousands."""
+    if not 0 < 10 * pc.sum(pc.match_substring(cells, mark), min_count=0).as_py() < len(cells):
+        return
+    others = cells.filter(pc.match_substring(cells, "." if mark == "," else ","))
+    numbers = np.abs(read_numbers(others, mark))
+    if 2 * len(others) > len(cells) and not (numbers < 100 * abs(read_number(proof, mark))).any():
+        raise _mixed_marks(others[0].as_py(), proof)
+
+
+def _mixed_marks(one: str, other: str) -> FileError:
+    return FileError(f"its values mix decimal marks, as in {one!r} and {other!r}; pass --decimal")
 
 
 def _may_group_by_dots(table: Table, choice: Choice) -> bool:

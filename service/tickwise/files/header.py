@@ -1,6 +1,5 @@
 """Finds where the data starts in a grid of cells, and the header rows above it."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,14 +60,6 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         for index in range(width)
     ]
     return Layout(start, labels, len(above) - len(header))
-
-
-def remarks_on_zones(titles: Sequence[Row]) -> list[str]:
-    """Not a title that only says when the file was saved."""
-    lines = [" ".join(row) for row in titles]
-    return [
-        line for line in lines if re.search(r"(?i)time ?zone|\btz\b|times (are )?in|fuso", line)
-    ]
 
 
 def _without_stray_title(header: list[Row], width: int) -> list[Row]:

@@ -9,6 +9,7 @@ from ..core.ticks import are_inputs
 from ..errors import ConfigError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_KINDS = ("prices", "returns", "percent", "log-returns")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class Hints:
     encoding: str | None = None
     inputs: str | None = None  # columns of the user's own inputs, with commas between
     where: str | None = None  # COLUMN:TEXT, with commas between several: the rows to read
+    values: str | None = None  # what they are: prices, returns, percent or log-returns
 
     @property
     def conditions(self) -> list[tuple[str, str]]:
@@ -37,6 +39,8 @@ class Hints:
             raise ConfigError(f"--where takes COLUMN:TEXT, not {self.where!r}")
         if self.date_order not in (None, *DATE_ORDERS):
             raise ConfigError(f"--date-order takes dmy, mdy or ymd, not {self.date_order!r}")
+        if self.values not in (None, *_KINDS):
+            raise ConfigError(f"--values takes one of {', '.join(_KINDS)}, not {self.values!r}")
         if self.decimal not in (None, ".", ","):
             raise ConfigError(f"--decimal takes '.' or ',', not {self.decimal!r}")
         if self.inputs and not are_inputs(self.inputs.split(",")):

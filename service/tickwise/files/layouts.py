@@ -8,11 +8,10 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from .dates import folded
-from .names import role_of
+from .names import VALUES, role_of
 from .sample import Sample
 from .table import Column
 
-VALUES = {"close", "adjusted", "price", "mid", "bid", "ask", "value"}
 _FIELDS = VALUES | {"open", "high", "low", "volume", "bid_size", "ask_size", "side"}
 _TWO_WORDS = {"adjusted", "bid_size", "ask_size"}
 _OF_A_PRICE = re.compile(
@@ -34,7 +33,7 @@ def wide_members(columns: Sequence[Sample], times: Column, value: str | None) ->
     """Empty unless it is wide. `columns` are those beside the time, and `value` is --column."""
     if not any(column.labels for column in columns) or _is_long(columns, times):
         return []
-    if members := _with_fields(columns):
+    if members := members_with_fields(columns):
         labels = {folded(label) for member in members for label in member.fields.values()}
         is_a_field = value is None or {folded(v).strip() for v in value.split(",")} <= labels
         return members if is_a_field else []
@@ -61,7 +60,8 @@ def _is_long(columns: Sequence[Sample], times: Column) -> bool:
 
 def _is_one_series(columns: Sequence[Sample]) -> bool:
     """Its labels are those of a price, a bar or a quote."""
-    labels = [label for c in columns for label in c.labels if role_of(label) in VALUES]
+    priced = [column for column in columns if column.roles & VALUES]
+    labels = [label for column in priced for label in column.labels if role_of(label) in VALUES]
     if any(not (_may_be_ticker(each) or folded(each) in _ALSO_DRIVERS) for each in labels):
         return True
     if any(
@@ -81,7 +81,7 @@ def _names(columns: Sequence[Sample]) -> list[str]:
     return max(rows, key=lambda names: len(set(names)))
 
 
-def _with_fields(columns: Sequence[Sample]) -> list[Member]:
+def members_with_fields(columns: Sequence[Sample]) -> list[Member]:
     """Where labels are a symbol and a field, in either order, and several symbols have a price."""
     ways = [{c.index: pair for c in columns if (pair := _split(c, first))} for first in (0, 1)]
     pairs = max(ways, key=lambda way: sum(_weight(label) for _, label in way.values()))

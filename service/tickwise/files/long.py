@@ -24,11 +24,10 @@ def read_long(
         if len(symbols := _symbols(parser)) > 1:
             break
         spool, about_order = parser.spool.in_order()
-        if (key := mixing_key(parser, spool, None, bool(parser.timed))) is None:
+        if (key := mixing_key(parser, spool, choice, None, parser.timed.total())) is None:
             notes += filter(None, [about_order])
-            series = as_series([*symbols, name][0], spool, choice, notes, bool(parser.timed))
-            spool.move_to(shelf)
-            return [("it", series)]
+            timed = parser.timed.total()
+            return [("it", as_series([*symbols, name][0], spool, choice, notes, timed, shelf))]
         choice = keyed_by(key, table, choice, parser, None)
 
     # The `inputs` setting decides which columns are read, so each different one takes a pass.
@@ -69,13 +68,11 @@ def _split(
             continue
         try:
             own = [*notes, *parser.notes_on(symbol, rows.count)]
-            is_timed = parser.symbols[symbol] in parser.timed
+            timed = parser.timed[parser.symbols[symbol]]
             spool, about_order = rows.in_order()
-            if (key := mixing_key(parser, spool, symbol, is_timed)) is not None:
+            if (key := mixing_key(parser, spool, choice, symbol, timed)) is not None:
                 raise mixture(table, key, parser.keys[key])
+            own += filter(None, [about_order])
+            yield symbol, as_series(symbol, spool, choice, own, timed, shelf)
         except FileError as error:
             yield symbol, Failure(as_symbol(symbol), str(error))
-            continue
-        series = as_series(symbol, spool, choice, [*own, *filter(None, [about_order])], is_timed)
-        spool.move_to(shelf)
-        yield symbol, series

@@ -28,18 +28,20 @@ class PanelReader:
         with opened(source, hints) as (table, name):
             if (first := next(iter(table.chunks()), None)) is None or not first.columns:
                 raise FileError("it has no rows")
-            if (wide := WideTable(table, first, hints, self._inputs_of)).members:
+            wide = None if table.vendor.roles else WideTable(table, first, hints, self._inputs_of)
+            if wide and wide.members:
                 found = list(wide.read(self._shelf))
             else:
                 found = read_long(table, name, hints, self._inputs_of, self._shelf)
+        is_wide = bool(wide and wide.members)
         for place, each in found:
             self.add(each, title if len(found) == 1 else f"{place} of {title}")
         series = [each for _, each in found if isinstance(each, Series)]
         if len(found) > 1:
-            layout = "in columns" if wide.members else "in rows"
+            layout = "in columns" if is_wide else "in rows"
             symbols = some_of([each.symbol for _, each in found], 12)
             self._notes.append((title, f"it has {len(found):,} series, {layout}: {symbols}"))
-        self._notes += _notes(title, series, bool(wide.members))
+        self._notes += _notes(title, series, is_wide)
         return series
 
     def add(self, each: Series | Failure, place: str) -> None:

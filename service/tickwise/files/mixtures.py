@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .numbers import is_number
 from .spool import Spool
 
 _WIDEST_SPREAD = 0.02
@@ -15,13 +16,41 @@ _FREQUENCIES = {"a", "y", "s", "q", "m", "w", "d"}
 _FREQUENCIES |= {"annual", "yearly", "quarterly", "monthly", "weekly", "daily"}
 
 
-def find_key(spool: Spool, keys: Mapping[int, Mapping[str, int]], are_dates: bool) -> int | None:
+def find_key(
+    spool: Spool, keys: Mapping[int, Mapping[str, int]], are_dates: bool, venue: int | None
+) -> int | None:
     """The first of those columns that splits the rows, which must be in time order."""
     for index, texts in keys.items():
         if len(texts) > 1 and (are_dates or not {text.lower() for text in texts} <= _SIDES):
             for rows in spool.chunks():
-                if _splits(rows, rows[f"key.{index}"], are_dates, texts.keys() <= _CODED_SIDES):
+                key, may_be_side = rows[f"key.{index}"], texts.keys() <= _CODED_SIDES
+                if _splits(rows, key, are_dates, may_be_side, index == venue):
                     return index
+    return None
+
+
+def find_blocks(
+    spool: Spool, keys: Mapping[int, Mapping[str, int]], symbol: str | None
+) -> int | None:
+    """A column of names whose rows come one name after another, where no column has the symbols.
+
+    It has them if `symbol` is among its names, or if the value leaps where the name changes. It
+    does not leap at a new contract or a new ticker, and those rows are one series.
+    """
+    for index, texts in keys.items():
+        if len(texts) < 2 or (symbol not in texts and ("" in texts or all(map(is_number, texts)))):
+            continue
+        changes, leaps, counts = 0, False, np.zeros(len(texts), int)
+        for rows in spool.chunks():
+            is_new, values = np.diff(rows[f"key.{index}"]) != 0, np.abs(rows["value"])
+            sizes = np.abs(np.diff(rows["value"])) / np.maximum(values[1:], values[:-1]).clip(
+                1e-300
+            )
+            changes += int(is_new.sum())
+            counts += np.bincount(rows[f"key.{index}"], minlength=len(texts))
+            leaps |= is_new.any() and sizes[is_new].max() > max(0.5, 3 * np.median(sizes))
+        if changes < len(texts) and (symbol in texts or (leaps and np.sort(counts)[-2] > 1)):
+            return index
     return None
 
 
@@ -29,7 +58,9 @@ def are_frequencies(texts: Mapping[str, int]) -> bool:
     return {text.lower() for text in texts} <= _FREQUENCIES
 
 
-def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool, may_be_side: bool) -> bool:
+def _splits(
+    rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool, may_be_side: bool, is_venue: bool
+) -> bool:
     """Rows of several symbols are judged within each symbol."""
     symbols = rows["symbol"] if "symbol" in (rows.dtype.names or ()) else np.zeros(len(rows), int)
     together = _changes(rows, symbols, np.argsort(symbols, kind="stable"))
@@ -41,7 +72,11 @@ def _splits(rows: NDArray[Any], key: NDArray[np.int32], are_dates: bool, may_be_
         return True
     # Series run side by side. Orders and contracts come one after another.
     take_turns = np.count_nonzero(np.diff(groups)) > 1.5 * len(np.unique(groups))
-    return bool(take_turns) and _parts_levels(together[1], apart[1], may_be_side)
+    # Each exchange has its own quote, so their mid hops about. The best of them all does not.
+    hops = (
+        is_venue and np.count_nonzero(together[1]) > 10 and together[1].sum() > 1.2 * apart[1].sum()
+    )
+    return bool(take_turns) and (bool(hops) or _parts_levels(together[1], apart[1], may_be_side))
 
 
 def _changes(

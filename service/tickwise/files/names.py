@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 from .dates import folded
 
-_SIZES = ("size", "sz", "qty", "quantity", "volume", "vol", "amount")
+VALUES = {"close", "adjusted", "price", "mid", "bid", "ask", "value"}
+
+_SIZES = ("size", "siz", "sz", "qty", "quantity", "volume", "vol", "amount")
 
 
 def _sizes(side: str) -> str:
-    forms = ("{} {}", "{}{}", "best {} {}")
+    forms = ("{} {}", "{}{}", "best {} {}", "{1} {0}")
     return ", ".join(form.format(side, word) for word in _SIZES for form in forms)
 
 
@@ -21,22 +23,30 @@ _ROLES = {
     "adjusted": "adj close, adjclose, adjusted close, close adj",
     "price": "price, p, px, preco, precio, prix, preis, kurs, cours, prezzo, cotacao, trade",
     "mid": "mid, midpoint",
-    "bid": "bid, best bid, compra, cotacao compra",
-    "ask": "ask, offer, best ask, venda, cotacao venda",
+    "bid": "bid, best bid, bid px, compra, cotacao compra",
+    "ask": "ask, offer, ofr, best ask, best offer, ask px, offer px, venda, cotacao venda",
     "value": "value, valor, wert, valeur, obs value, rate, taxa, level, nav",
     "open": "open, o, abertura, apertura, eroffnung, ouverture, 开盘, 开盘价",
     "high": "high, h, max, maxima, maximo, hoch, 最高, 最高价",
     "low": "low, l, min, minima, minimo, tief, 最低, 最低价",
     "volume": "volume, vol, v, size, qty, q, quantity, quantidade, volumen, 成交量",
-    "bid_size": _sizes("bid"),
-    "ask_size": f"{_sizes('ask')}, {_sizes('offer')}",
-    "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado",
+    "bid_size": f"{_sizes('bid')}, bsize",
+    "ask_size": f"{_sizes('ask')}, {_sizes('offer')}, {_sizes('ofr')}, asize",
+    "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado, buy sell",
     "buyer_maker": "is buyer maker, isbuyermaker, buyer maker, buyer is maker",
-    "aside": "change, chg, var, variacao, return, dividends, stock splits, spread, tickvol, count, "
-    "trade id, no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
+    "return": "return, returns, ret, log return, log returns, log ret, logret, daily return, "
+    "retorno, rendite, pct change, change, chg, var, variacao",
+    "action": "action, type, event, event type, eventtype, msg type, message type, update type, "
+    "update action, operation",
+    "order": "order id, orderid, oid, order ref, order reference, order number, order no",
+    "trade": "trade id, tradeid, tid, match id, sequential id",
+    "depth": "depth, is snapshot, position, price level, book level",
+    "venue": "ex, exch, exchange, venue",
+    "aside": "dividends, stock splits, spread, tickvol, count, "
+    "no, n, row, unnamed 0, amount, turnover, trades, open interest, openint, per",
     "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "
     "data hora, datahora, observation date, time period, period, periodo, open time, trade date, "
-    "epoch, unix, unix time, gmt time, local time, ms of day, "
+    "epoch, unix, unix time, gmt time, local time, ms of day, window start, time m, "
     "日期, 时间, 交易日期, 交易时间, 日付, 날짜, 일자",
     "known": "known at, close time",
     "year": "year, yr, yyyy, ano, annee, jahr",
@@ -85,17 +95,25 @@ def roles_of(labels: Sequence[str], top_level: int) -> set[str | None]:
     """Of a book, only the `top_level` is read."""
     if found := _book_level(labels):
         return {found[0] if found[1] == top_level else "aside"}
-    return {role_of(label) for label in labels}
+    telling = [label for label in labels if role_of(label) and not is_short(label)]
+    return {role_of(label) for label in telling or labels}  # so `Close` above `V` is a close
+
+
+def is_short(label: str) -> bool:
+    """Whether it may be a ticker as well as the name of a field."""
+    word = label.rpartition(".")[2] or label
+    return word.isascii() and (len(word) <= 2 or (len(word) <= 4 and not word.istitle()))
 
 
 def role_of(label: str) -> str | None:
     """Units in brackets, numbering, and a ticker before a dot are ignored."""
     if "%" in label and len(label.split()) <= 2 and re.search("(?i)var|cha|chg|ret|\\+", label):
-        return "aside"
+        return "return"
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)
     if _OF_THE_DAY_BEFORE.search(folded(spaced)) and "." not in label.replace(". ", ""):
         return "aside"
-    for text in (label, spaced, label.rpartition(".")[2]):
+    latin = re.sub(r"[^\x00-\u024f]", " ", label)  # of a label in two languages
+    for text in (label, spaced, label.rpartition(".")[2], latin if len(latin.strip()) > 2 else ""):
         words = re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]|^\d+[a-z]?\. ", " ", folded(text)))
         if len(words) > 1:
             words = [w for w in words if w not in ("price", "preco", "de", "usd", "utc")] or [

@@ -14,11 +14,11 @@ from ..core.tick_fields import MAX_VALUE
 from ..errors import FileError
 from .choice import Choice
 from .formats import Times, time_column
-from .numbers import bare, is_gap, is_number, read_numbers
+from .numbers import bare, is_gap, is_number, read_number, read_numbers
 from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
-from .table import Chunk, Column, as_text, cell_text
+from .table import Chunk, Coding, Column, as_text, cell_text
 
 _MOST_SERIES = 100_000  # a column with more texts is not what tells series apart
 
@@ -43,7 +43,7 @@ class Parser:
         self.spool = Spool(np.dtype([*zip(names, kinds, strict=True), *keys]))
         self.symbols: dict[str, int] = {}
         self.keys: dict[int, dict[str, int]] = {index: {} for index in choice.keys}
-        self.timed: set[int] = set()  # the symbols that have times of day, or 0 where there is none
+        self.timed: Counter[int] = Counter()  # rows with a time of day, by symbol, or under 0
         self.zoneless, self.carried, self.unwanted = False, 0, 0
         self.ignored: Counter[str] = Counter()  # optional cells that could not be read, by role
         self._sides = [np.nan, np.nan]  # the latest bid and ask
@@ -72,9 +72,10 @@ class Parser:
             kept &= is_wanted
         if "symbol" in choice.optional:
             kept &= self._read_symbols(chunk, rows, kept)
-            self.timed.update(np.unique(rows["symbol"][kept & stamps.timed]).tolist())
-        elif stamps.timed[kept].any():
-            self.timed.add(0)
+            counts = np.bincount(rows["symbol"][kept & stamps.timed])
+            self.timed.update(dict(enumerate(counts.tolist())))
+        else:
+            self.timed[0] += int(np.count_nonzero(kept & stamps.timed))
         for index, codes in self.keys.items():
             if len(codes) <= _MOST_SERIES:
                 rows[f"key.{index}"] = _codes(chunk.columns[index], codes)
@@ -95,23 +96,37 @@ class Parser:
         inputs = {f"inputs.{name}": index for name, index in self._choice.inputs.items()}
         for role, index in (self._choice.optional | inputs).items():
             if role in SIDE_ROLES:
-                rows[role], unknown = read_sides(chunk.columns[index], role)
+                words = self._choice.vendor.sides
+                rows[role], unknown = read_sides(chunk.columns[index], role, words)
                 self.ignored["side"] += unknown
             elif role not in ("known", "symbol"):
-                numbers = read_numbers(chunk.columns[index], self._decimal)
+                numbers = self._numbers(chunk, index)
                 least = 0.0 if role.endswith("_size") else -MAX_VALUE
                 is_unfit = (numbers < least) | (numbers > MAX_VALUE)
                 rows[role] = np.where(is_unfit, np.nan, numbers)
                 self.ignored[role] += int(is_unfit.sum())
 
+    def _numbers(self, chunk: Chunk, index: int) -> NDArray[np.float64]:
+        numbers = read_numbers(chunk.columns[index], self._decimal)
+        return self._choice.vendor.codings.get(index, Coding()).decode(numbers)
+
+    def _is_missing(self, value: str) -> bool:
+        """Whether it is a gap, or the vendor's mark for one."""
+        if is_gap(value):
+            return True
+        coding = self._choice.vendor.codings.get(self._choice.values[0], Coding())
+        number = np.array([read_number(value, self._decimal)])
+        is_mark = np.isfinite(number[0]) and np.isnan(coding.decode(number)[0])
+        return bool(is_mark) or bare(value) in coding.missing
+
     def _read_values(self, chunk: Chunk, rows: NDArray[Any]) -> None:
-        sides = [read_numbers(chunk.columns[index], self._decimal) for index in self._choice.values]
+        sides = [self._numbers(chunk, index) for index in self._choice.values]
         if len(sides) == 1:
             rows["value"] = sides[0]
             return
         # MetaTrader leaves out the side of a quote that has not changed.
         quoted = ~np.isnan(sides).all(axis=0)
-        if "symbol" not in self._choice.optional:
+        if "symbol" not in self._choice.optional and not self._choice.vendor.roles:
             self.carried += int((quoted & np.isnan(sides).any(axis=0)).sum())
             for index, side in enumerate(sides):
                 known = np.concatenate([[self._sides[index]], side])
@@ -143,7 +158,7 @@ class Parser:
             if not timed[row]:
                 is_note = not is_number(value)
                 why, cell = "with no time" if is_note else "with an unreadable time", stamp
-            elif is_gap(value) or len(self._choice.values) > 1:
+            elif len(self._choice.values) > 1 or self._is_missing(value):
                 why, cell = "with no value", value
             else:
                 why, cell = "with an unreadable value", value

@@ -20,6 +20,7 @@ from .limits import JSON_DEPTH
 from .sources import open_table
 from .table import Table
 from .typed import read_pandas
+from .vendors import recognised
 
 _DAMAGE = (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, csv.Error, pa.ArrowException)
 _NO_HINTS = Hints()
@@ -31,15 +32,17 @@ def read(
     hints: Hints = _NO_HINTS,
     *,
     mixed: bool = False,
+    is_driver: bool = False,
     inputs_of: InputsOf = lambda _: (),
 ) -> Series:
     """Read a path, or a pandas Series or DataFrame, or raise FileError.
 
     `symbol` names the series, and picks it where the source has several. With `mixed`, a source
     with several symbols is read whole instead. `inputs_of` gives a symbol's `inputs` setting.
+    A driver is not forecast, so its values may be returns.
     """
     with opened(source, hints) as (table, name):
-        return read_table(table, symbol, name, hints, mixed, inputs_of)
+        return read_table(table, symbol, name, hints, mixed, inputs_of, is_driver)
 
 
 @contextmanager
@@ -52,7 +55,7 @@ def opened(source: Any, hints: Hints) -> Iterator[tuple[Table, str]]:
     try:
         with ExitStack() as stack:
             table = open_table(Path(source), hints, stack) if is_path else read_pandas(source)
-            yield table, name_of(source)
+            yield recognised(table), name_of(source)
     except FileError as error:
         raise FileError(f"{title}: {error}") from None
     except RecursionError:

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from ..errors import FileError
 from .counts import counted_times, date_pattern, is_in_the_future, why_not_times
 from .dates import folded, read_clock, readings
-from .names import roles_of
-from .numbers import bare, is_gap, is_number, read_number
+from .names import is_short, role_of, roles_of
+from .numbers import bare, is_gap, is_number, read_number, read_numbers
 from .stamps import counted_time, is_date
-from .table import TYPED, Chunk, Table, cell_text, int_column
+from .table import TYPED, Chunk, Table, as_text, cell_text, int_column
 
 _SAMPLE = 60  # cells of each column
+_LONG_SAMPLE = 20_000
+_KEPT_BESIDE_A_VENDOR = {"known", "symbol", "series", "id", "trade"}
 _EPOCHS_FROM = 631_152_000 * 10**9  # an unlabelled count of before 1990 is not taken for a time
 _TIME_WORDS = re.compile(r"time|date|(?<![a-z])ts(?![a-z])")
 
@@ -27,7 +29,10 @@ class Sample:
         self.index, self.labels, self.name = index, table.labels[index], table.name(index)
         outer, _, inner = ".".join(self.labels).partition(".")
         self.input = inner if outer == "inputs" else ""  # a member of a tick's `inputs`
-        self.roles = {"aside"} if self.input else roles_of(self.labels, top_level)
+        self.roles: set[str | None] = {"aside"} if self.input else roles_of(self.labels, top_level)
+        if pinned := table.vendor.roles:
+            kept = _KEPT_BESIDE_A_VENDOR | ({"time"} - set(pinned.values()))
+            self.roles = {pinned[index]} if index in pinned else self.roles & kept or {None}
         self.cells = cells = chunk.columns[index]
         present = cells.drop_null()
         if pa.types.is_string(cells.type):
@@ -38,6 +43,25 @@ class Sample:
             present = pc.cast(present, pa.timestamp("s"), safe=False)
         texts = [bare(cell_text(cell)) for cell in present.to_pylist()]
         self.texts = [text for text in texts if not is_gap(text)]
+
+    @property
+    def short_label(self) -> str:
+        """The word that gives it its role, if that could be a ticker too."""
+        telling = [label for label in self.labels if role_of(label) in self.roles - {None}]
+        is_doubtful = bool(telling) and all(map(is_short, telling))
+        return telling[0].rpartition(".")[2] if is_doubtful else ""
+
+    @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        """Of many consecutive cells."""
+        mark = "," if any(re.search(r",(\d{1,2}|\d{4,})\D*$", t) for t in self.texts) else "."
+        return read_numbers(self.cells[:_LONG_SAMPLE], mark)
+
+    @cached_property
+    def cell_texts(self) -> NDArray[np.object_]:
+        """Of the same cells."""
+        texts = pc.utf8_trim_whitespace(as_text(self.cells[:_LONG_SAMPLE]))
+        return np.array(texts.to_pylist(), object)
 
     def mostly(self, fitting: list[bool]) -> bool:
         return sum(fitting) >= 0.5 * len(fitting) > 0
@@ -90,6 +114,7 @@ class Sample:
         steps = np.sign(np.diff(found))
         in_order = abs(steps.sum()) >= 0.9 * np.abs(steps).sum()
         long = all(len(text.partition(".")[0]) >= 8 for text in self.texts)
+        long |= not self.index and all(len(text) == 6 and readings(text) for text in self.texts)
         is_recent = len(self.texts[0]) <= 9 or min(found) > _EPOCHS_FROM
         is_whole = len(found) >= 0.9 * len(self.texts)
         return long and is_recent and in_order and is_whole and not is_in_the_future(found)
@@ -124,6 +149,7 @@ class Sample:
 
 def named(columns: list[Sample], name: str, flag: str) -> Sample:
     found = [column for column in columns if column.is_called(name)]
+    found = [c for c in found if name.strip() in (c.name, *c.labels)] or found  # b is not B
     if not found and name.strip().isdigit() and 1 <= int(name) <= len(columns):
         found = [columns[int(name) - 1]]
     if len(found) != 1:
@@ -136,6 +162,5 @@ def listed(columns: Sequence[Sample]) -> str:
     return ", ".join(c.with_example() for c in columns[:40]) + ", ..." * (len(columns) > 40)
 
 
-def with_role(columns: list[Sample], role: str, symbol: str | None) -> list[Sample]:
-    found = [column for column in columns if role in column.roles]
-    return [column for column in found if symbol and column.is_called(symbol)] or found
+def with_role(columns: list[Sample], role: str) -> list[Sample]:
+    return [column for column in columns if role in column.roles]

@@ -1,5 +1,6 @@
 """Reads the aggressor's side of each trade."""
 
+from collections.abc import Mapping
 from unicodedata import normalize
 
 import numpy as np
@@ -14,15 +15,28 @@ _WORDS = {
     "buyer_maker": ("false 0", "true 1"),
 }
 SIDE_ROLES = tuple(_WORDS)
+_NO_SIDE = {"", "n", "none", "unknown", "-"}
 
 
-def read_sides(column: Column, role: str) -> tuple[NDArray[np.float64], int]:
-    """1 for a buy, -1 for a sell and else NaN; and how many cells held some other word."""
-    buys, sells = _WORDS[role]
-    signs = dict.fromkeys(buys.split(), 1.0) | dict.fromkeys(sells.split(), -1.0)
+def read_sides(
+    column: Column, role: str, vendors: Mapping[str, str]
+) -> tuple[NDArray[np.float64], int]:
+    """1 for a buy, -1 for a sell and else NaN; and how many cells held some other word.
+
+    `vendors` has the words for "buy" and "sell" that are the vendor's own.
+    """
+    signs: dict[str, float] = {}
+    for buys, sells in (_WORDS[role], (vendors.get("buy", ""), vendors.get("sell", ""))):
+        signs |= dict.fromkeys(buys.split(), 1.0) | dict.fromkeys(sells.split(), -1.0)
     coded = as_text(column).dictionary_encode()
     words = [normalize("NFKC", word).strip().lower() for word in coded.dictionary.to_pylist()]
     indices = coded.indices.to_numpy()
-    is_unknown = np.array([bool(word) and word not in signs for word in words], bool)
+    is_unknown = np.array([word not in _NO_SIDE and word not in signs for word in words], bool)
     sides = np.array([signs.get(word, np.nan) for word in words], float)
     return sides[indices], int(is_unknown[indices].sum())
+
+
+def is_half_understood(column: Column, role: str, vendors: Mapping[str, str]) -> bool:
+    """Whether only one side's word is known, so that every trade would seem to be on that side."""
+    sides, unknown = read_sides(column, role, vendors)
+    return unknown > max(0.05 * len(sides), 1) and (sides > 0).any() != (sides < 0).any()

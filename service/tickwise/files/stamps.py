@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..core.times import DAY, EARLIEST, LATEST, MILLISECOND, epoch_unit
 from ..errors import FileError
-from .dates import lacks_day_or_year, read_clock, readings
+from .dates import known_zones, lacks_day_or_year, read_clock, readings
 from .hints import DATE_ORDERS
 from .numbers import bare
 from .table import TYPED, Column, as_array, as_text
@@ -20,7 +20,7 @@ from .table import TYPED, Column, as_array, as_text
 MISSING = np.iinfo(np.int64).min
 
 _DATE_AND_CLOCK = (
-    r"(?s)^(?P<date>.*?)(?:[T\s,_]+(?P<clock>\d{1,2}[:h]\d\d.*?|\d{6}[\d.,Z+-]*))?\s*$"
+    r"(?s)^(?P<date>.*?)(?:(?:[T\s,_]+|D)(?P<clock>\d{1,2}[:h]\d\d.*?|\d{6}[\d.,Z+-]*))?\s*$"
 )
 _SPLIT = re.compile(_DATE_AND_CLOCK)
 _COUNT = re.compile(r"-?\d+([.,]\d+)?([eE]\+?\d{1,2})?")
@@ -152,12 +152,16 @@ def read_stamps(column: Column, order: str | None, zone: str | None) -> Stamps:
 
     dates, clocks = _split(column)
     days = _read_dates(dates.dictionary.to_pylist(), order)
-    times = np.array([_read_time(t, zone) for t in clocks.dictionary.to_pylist()], np.int64)
+    read = [_read_time(text, zone) for text in clocks.dictionary.to_pylist()]
+    times = np.array([each[:2] for each in read], np.int64)
     day, of_epoch = days[dates.indices.to_numpy()].T
     time, offset = times[clocks.indices.to_numpy()].T
     found, naive = (day != MISSING) & (time != MISSING), offset == MISSING
     local = np.where(found, day + time, MISSING)
     utc = np.where(naive | ~found, local, local - offset)
+    for name in {each[2] for each in read} - {""}:
+        named = found & np.array([each[2] == name for each in read])[clocks.indices.to_numpy()]
+        utc[named], naive[named] = _in_zone(local[named], name), False
     return _stamps(utc, local, naive & (of_epoch == 0), zone)
 
 
@@ -204,14 +208,16 @@ def is_epoch(text: str, time: int) -> bool:
     return time == int(number * epoch_unit(abs(number)))
 
 
-def _read_time(text: str, zone: str | None) -> tuple[int, int]:
-    """The time since midnight, and the offset from UTC."""
+def _read_time(text: str, zone: str | None) -> tuple[int, int, str]:
+    """The time since midnight; and the offset from UTC, or a zone such as US/Eastern."""
     clock = read_clock(text or "00:00")
     if clock is None:
-        return MISSING, MISSING
-    if clock.unknown_zone and zone is None:
-        raise FileError(f"the time zone {clock.unknown_zone!r} is not clear; pass --zone")
-    return clock.time, MISSING if clock.offset is None else clock.offset
+        return MISSING, MISSING, ""
+    if clock.zone and clock.zone in known_zones():
+        return clock.time, MISSING, clock.zone
+    if clock.zone and zone is None:
+        raise FileError(f"the time zone {clock.zone!r} is not clear; pass --zone")
+    return clock.time, MISSING if clock.offset is None else clock.offset, ""
 
 
 def _stamps(

@@ -26,13 +26,42 @@ class Chunk(NamedTuple):
     columns: list[Column]
 
 
+class Coding(NamedTuple):
+    """How a vendor writes a column's numbers."""
+
+    missing: tuple[float | str, ...] = ()
+    divisor: float = 1.0
+    is_signed: bool = False  # a minus sign is a flag
+    kind: str | None = None  # as --values
+
+    def decode(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+        for mark in self.missing:
+            if not isinstance(mark, str):  # a long one may have been rounded
+                numbers = np.where(np.abs(numbers - mark) <= 1e-12 * abs(mark), np.nan, numbers)
+        numbers = np.abs(numbers) if self.is_signed else numbers
+        return numbers if self.divisor == 1 else numbers / self.divisor
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """What a recognised layout says of a table. vendors.toml describes each field."""
+
+    roles: dict[int, str] = field(default_factory=dict)  # by column
+    codings: dict[int, Coding] = field(default_factory=dict)
+    sides: dict[str, str] = field(default_factory=dict)
+    zone: str | None = None
+    has_orders: bool = False
+
+
 @dataclass
 class Table:
     labels: list[list[str]]  # for each column, its cells in the header rows
     chunks: Callable[[], Iterable[Chunk]]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)  # outside the rows, and about their zone
+    titles: list[str] = field(default_factory=list)  # the lines above the rows
+    zones: list[str] = field(default_factory=list)  # what a document's fields say of its zone
+    vendor: Vendor = Vendor()
 
     def name(self, index: int) -> str:
         return " ".join(self.labels[index]) or f"column {index + 1}"

@@ -27,7 +27,7 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
     if dated:
         best = max(dated, key=_rank)
         choice = Choice([best.index], [], [], {}, date_pattern=best.date_pattern)
-        if not any(":" in text and "00:00:00" not in text for text in best.texts):
+        if not best.mostly([":" in text and "00:00:00" not in text for text in best.texts]):
             _add_clock(choice, columns, best)
         return choice
 

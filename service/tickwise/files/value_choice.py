@@ -22,14 +22,19 @@ def named_values(columns: list[Sample], hint: str) -> list[int]:
     return [other.index, one.index] if is_ask_first else [one.index, other.index]
 
 
-def choose_values(
-    choice: Choice, numeric: list[Sample], rest: list[Sample], time: Sample, symbol: str | None
-) -> None:
+def choose_values(choice: Choice, numeric: list[Sample], rest: list[Sample], time: Sample) -> None:
     live = [c for c in numeric if any(read_number(text, ".") != 0 for text in c.texts)] or numeric
+    if len(priced := [column for column in live if column.roles & _PRICES]) > 1:
+        filled = {column: np.count_nonzero(np.nan_to_num(column.numbers)) for column in priced}
+        stray = [c for c in priced if filled[c] <= 3 and 20 * filled[c] < max(filled.values())]
+        live = [column for column in live if column not in stray]
+    roles = ["close", "adjusted", "price", "mid", "bid", "value"]
+    if choice.kind not in (None, "prices"):
+        roles.insert(0, "return")
     candidates: list[Sample] = []
-    for role in ("close", "adjusted", "price", "mid", "bid", "value"):
-        if candidates := with_role(live, role, symbol):
-            asks = with_role(live, "ask", symbol)
+    for role in roles:
+        if candidates := with_role(live, role):
+            asks = with_role(live, "ask")
             if role == "bid" and len(candidates) == len(asks) == 1:
                 choice.values = [candidates[0].index, asks[0].index]
                 return
@@ -42,7 +47,8 @@ def choose_values(
             return
         live = [c for c in live if not (c.is_row_number or _is_another_time(c))]
         candidates = [column for column in live if len(live) == 1 or not column.roles - {None}]
-        candidates = [c for c in candidates if symbol and c.is_called(symbol)] or candidates
+        if choice.vendor.roles:
+            candidates = with_role(live, "return")
         if not any(c.labels for c in candidates) and (bar := _find_bar(candidates, time.direction)):
             choice.values = [bar["c"].index]
             choice.optional = {"high": bar["h"].index, "low": bar["l"].index}

@@ -15,12 +15,12 @@ from .choice import Choice
 from .columns import complete, samples_of
 from .formats import SharedTimes, decide_decimal, time_column
 from .hints import Hints
-from .layouts import VALUES, Member, wide_members
-from .names import role_of
+from .layouts import Member, wide_members
+from .names import VALUES, role_of
 from .numbers import marks_shown
 from .sample import Sample, named
 from .spool import Shelf
-from .table import Chunk, Column, Table, as_text
+from .table import Chunk, Column, Table, Vendor, as_text
 from .time_choice import choose_time
 from .zones import ZONE_LABEL
 
@@ -81,9 +81,7 @@ class WideTable:
         parser, notes = parse(table, choice, hints, self._times)
         spool, about_order = parser.spool.in_order()
         notes += filter(None, [about_order])
-        series = as_series(member.symbol, spool, choice, notes, bool(parser.timed))
-        spool.move_to(shelf)
-        return series
+        return as_series(member.symbol, spool, choice, notes, parser.timed.total(), shelf)
 
     def _choose(
         self, member: Member, table: Table, indices: list[int], inputs: Sequence[str]
@@ -100,9 +98,19 @@ class WideTable:
         own = slice(start, start + len(fields))
         filled = (chunk for chunk in chunks if any(map(_has_digits, chunk.columns[own])))
         first = next(filled, chunks[0]) if len(chunks) > 1 else chunks[0]
-        hints = Hints(column=self._hints.column if any(fields) else "value")
+        hints = Hints(
+            column=self._hints.column if any(fields) else "value", values=self._hints.values
+        )
         columns = samples_of(replace(table, labels=labels), first)
-        choice = replace(self._time, time=list(range(start)), optional={}, inputs={}, lacking=[])
+        choice = replace(
+            self._time,
+            time=list(range(start)),
+            optional={},
+            inputs={},
+            lacking=[],
+            notes=[],
+            vendor=table.vendor,
+        )
         choice = complete(choice, columns, hints, None, inputs)
         if self._hints.inputs and choice.lacking:
             raise FileError(f"--inputs: no column is named {choice.lacking[0]!r}")
@@ -140,7 +148,9 @@ class _Cells:
                 columns = cells.slice(start, _CHUNK_ROWS).columns
                 yield Chunk(self._first_row + start, [each.combine_chunks() for each in columns])
 
-        return replace(self._table, labels=[self._table.labels[i] for i in indices], chunks=chunks)
+        labels, whole = [self._table.labels[index] for index in indices], self._table.vendor.codings
+        codings = {new: whole[old] for new, old in enumerate(indices) if old in whole}
+        return replace(self._table, labels=labels, chunks=chunks, vendor=Vendor(codings=codings))
 
 
 def _is_about_the_time(column: Sample) -> bool:

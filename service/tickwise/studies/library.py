@@ -26,9 +26,11 @@ def read(source: Any, *, symbol: str | None = None, **hints: str) -> Series:
 
 
 def _as_series(source: Any, symbol: str | None, config: Config | None = None) -> Series:
+    """With no `config`, it is a driver."""
     if isinstance(source, Series):
         return dataclasses.replace(source, symbol=symbol or source.symbol)
-    return read_series(source, symbol, inputs_of=(config or Config()).inputs_of)
+    inputs_of = (config or Config()).inputs_of
+    return read_series(source, symbol, is_driver=config is None, inputs_of=inputs_of)
 
 
 def _as_panel(source: Any, config: Config) -> Panel:
