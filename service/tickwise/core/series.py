@@ -54,8 +54,11 @@ class Rows(NamedTuple):
     inputs: dict[str, NDArray[np.float64]] | None = None
 
     def between(self, start: int, stop: int) -> "Rows":
-        inputs = self.inputs and {name: each[start:stop] for name, each in self.inputs.items()}
-        columns: list[Any] = [None if each is None else each[start:stop] for each in self[:-1]]
+        return self.at(slice(start, stop))
+
+    def at(self, rows: slice | NDArray[np.bool_]) -> "Rows":
+        inputs = self.inputs and {name: each[rows] for name, each in self.inputs.items()}
+        columns: list[Any] = [None if each is None else each[rows] for each in self[:-1]]
         return Rows._make([*columns, inputs])
 
     def market(self) -> NDArray[np.float64] | None:

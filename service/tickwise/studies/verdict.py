@@ -42,6 +42,7 @@ class Verdict(NamedTuple):
     p_value: float | None
     lags: int | None
     has_skill: bool
+    caveat: str | None = None  # what explains a skill that is there: "mid" or "bounce"
 
 
 def diebold_mariano(gains: NDArray[np.float64]) -> DieboldMariano | None:

@@ -8,7 +8,7 @@ from .paid import NEXT_STEP
 
 Summary = Mapping[str, Any]
 
-BETTER, MAYBE_LUCK = "better", "may be luck"
+BETTER, MAYBE_LUCK, BOUNCE = "better", "may be luck", "only a bounce"
 _FINDINGS = {
     "better": MAYBE_LUCK,
     "indistinguishable": "within luck",
@@ -53,6 +53,8 @@ def ranked(parts: Mapping[str, Summary]) -> list[str]:
 
 def finding(symbol: str, part: Summary, luck: Summary) -> str:
     outcome: str = part["verdict"]["outcome"]
+    if part["verdict"]["caveat"]:
+        return BOUNCE
     return BETTER if symbol in luck["beyond_luck"] else _FINDINGS.get(outcome, outcome)
 
 

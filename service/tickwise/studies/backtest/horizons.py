@@ -8,7 +8,8 @@ from ...views.explanation import describe_explanation
 from ...views.rules import describe_rules
 from ...views.scores import describe_scores
 from ...views.words import horizon_words, percent
-from ..verdict import judge, with_doubts
+from ..verdict import Verdict
+from .comparison import BOUNCE
 from .trace import Trace
 
 HEADER = ("ahead", "skill on changes", 'against "no change"', "coverage", "independent outcomes")
@@ -20,17 +21,14 @@ _OUTCOMES = {
 }
 
 
-def describe_horizon(trace: Trace, horizon: str) -> dict[str, Any]:
+def describe_horizon(trace: Trace, horizon: str, verdict: Verdict) -> dict[str, Any]:
     """Its scores, explanation and rules, as in the routes, and its verdict."""
-    snapshot, aims = trace.snapshot.at(horizon), trace.aims(horizon)
-    last, values = trace.steps["value"][aims.made], trace.steps["value"][aims.met]
-    expected = trace.changes(last, trace.horizons[horizon]["forecast"][aims.made])
-    verdict = judge(trace.changes(last, values), expected, snapshot.detail.has_skill, aims)
+    snapshot = trace.snapshot.at(horizon)
     scores = describe_scores(snapshot)
     for name in ("symbol", "generation", "step", "horizon"):
         del scores[name]
     return scores | {
-        "verdict": with_doubts(verdict, trace.doubts)._asdict(),
+        "verdict": verdict._asdict(),
         "has_skill": scores["has_skill"] and not trace.doubts,
         "explanation": describe_explanation(snapshot),
         "rules": describe_rules(snapshot)["rules"],
@@ -42,12 +40,17 @@ def table_rows(horizons: dict[str, dict[str, Any]]) -> list[list[str]]:
         [
             horizon_words(name),
             "-" if (skill := each["verdict"]["skill"]) is None else f"{skill:+z.2%}",
-            _OUTCOMES.get(outcome := each["verdict"]["outcome"], outcome),
+            _outcome_words(each["verdict"]),
             "-" if each["coverage"] is None else f"{each['coverage']:.1%}",
             f"{each['independent']:,}",
         ]
         for name, each in horizons.items()
     ]
+
+
+def _outcome_words(verdict: dict[str, Any]) -> str:
+    outcome: str = verdict["outcome"]
+    return BOUNCE if verdict["caveat"] else _OUTCOMES.get(outcome, outcome)
 
 
 def stillness_note(trace: Trace) -> str:

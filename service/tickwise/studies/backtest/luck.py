@@ -30,7 +30,7 @@ def describe_luck(verdicts: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     }
     p_values = [each["p_value"] if (each["statistic"] or 0) > 0 else 1.0 for each in tried.values()]
     adjusted = dict(zip(tried, map(float, false_discovery_control(p_values)), strict=True))
-    luck = {
+    luck: dict[str, Any] = {
         "tried": len(tried),
         "better": sum(each["outcome"] == "better" for each in tried.values()),
         "expected": len(tried) * SIGNIFICANCE / 2,
@@ -42,6 +42,7 @@ def describe_luck(verdicts: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
         ),
         "adjusted_p_values": adjusted,
     }
+    luck["bounces"] = [symbol for symbol in luck["beyond_luck"] if tried[symbol]["caveat"]]
     return {"headline": _headline(luck), "text": _text(luck, len(verdicts)), **luck}
 
 
@@ -53,7 +54,10 @@ def _headline(luck: Mapping[str, Any]) -> str:
     if not luck["tried"]:
         return 'No stream could be judged against "no change".'
     if found := len(luck["beyond_luck"]):
-        return f'{found:,} of {_streams(luck["tried"])} beat "no change" by more than luck.'
+        beat = f'{found:,} of {_streams(luck["tried"])} beat "no change" by more than luck'
+        if bounces := len(luck["bounces"]):
+            return f"{beat}, but{f' {bounces:,} of them' * (bounces < found)} only by a bounce."
+        return f"{beat}."
     return 'No stream beat "no change" by more than luck.'
 
 
@@ -67,6 +71,11 @@ def _text(luck: Mapping[str, Any], count: int) -> str:
         if luck["better"]:
             left = some_of(luck["beyond_luck"], 10) or "none"
             sentences.append(f"Allowing for the number of streams leaves {left}.")
+        if luck["bounces"]:
+            sentences.append(
+                f"In {some_of(luck['bounces'], 10)}, moves are soon undone or the mid shows no "
+                "such skill; a stream's own backtest says which."
+            )
         sentences.append(
             f"At the end, has_skill is true of {luck['has_skill']:,}, where luck would give up to "
             f"{_about(luck['expected_has_skill'])}."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tickwise_models.detail.structs import Score
 
-from ...core.config import Config
+from ...core.config import Config, StreamSettings
 from ...core.series import Series, driver_notices
 from ...core.times import format_time, format_times, parse_duration
 from ...engine import Learned
@@ -23,10 +23,11 @@ from ...views.rules import describe_rules
 from ...views.scores import describe_scores, measures
 from ...views.timeline import describe_event
 from ..threads import on_threads
-from ..verdict import Verdict, judge, with_doubts
+from ..verdict import Verdict
 from .ablation.measure import measure_parts
 from .ablation.parts import Given
 from .ablation.words import NOTHING, Ablation
+from .caveats import of_the_mid
 from .columns import TAKEN_NAMES, forecast_columns
 from .driver_timing import timing_notices
 from .horizons import describe_horizon, stillness_note
@@ -38,6 +39,7 @@ from .risk.outcomes import outcomes_of
 from .tails import describe_quantiles
 from .trace import Source, Trace
 from .until import cut
+from .verdicts import verdicts_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +57,7 @@ class Backtest:
     _peer_scores: dict[str, Score]
     _latency: int
     _ablation: Ablation | None
+    _run_mid: Callable[[], Trace]
 
     def __repr__(self) -> str:
         return f"<Backtest of {self._trace.snapshot.symbol!r}: {len(self._trace.steps):,} steps>"
@@ -71,14 +74,8 @@ class Backtest:
         return table
 
     @cached_property
-    def _verdict(self) -> Verdict:
-        trace = self._trace
-        has_skill = trace.snapshot.detail.has_skill
-        verdict = judge(trace.met["change"], trace.expected_changes(), has_skill)
-        if len(trace.steps) > trace.settings.warmup and not trace.steps["change"].any():
-            text = f"The series did not move in {len(trace.steps):,} steps, so it was never ready."
-            verdict = verdict._replace(text=text)
-        return with_doubts(verdict, trace.doubts)
+    def _verdicts(self) -> dict[str | None, Verdict]:
+        return verdicts_of(self._trace, self._run_mid)
 
     @cached_property
     def _risk(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -106,15 +103,15 @@ class Backtest:
         for name, score in self._peer_scores.items():
             scores["scores"][name] = measures(score, detail.scores[0], detail.scored)
         scores["has_skill"] &= not self._trace.doubts
-        finding = [lambda: deepcopy(self._risk), lambda: self._verdict]
-        (risk, quantiles), verdict = on_threads(len(self._trace.steps), finding)
+        finding = [lambda: deepcopy(self._risk), lambda: self._verdicts]
+        (risk, quantiles), verdicts = on_threads(len(self._trace.steps), finding)
         return {
             "symbol": scores.pop("symbol"),
             "steps": scores.pop("step"),
             "time": format_time(detail.time),
             "regime_name": detail.regime_name,
             **scores,
-            "verdict": verdict._asdict(),
+            "verdict": verdicts[None]._asdict(),
             "rejected": self._refused,
             "explanation": describe_explanation(snapshot),
             "rules": describe_rules(snapshot)["rules"],
@@ -123,7 +120,8 @@ class Backtest:
             "risk": risk,
             "interval_note": stillness_note(self._trace),
             "horizons": {
-                name: describe_horizon(self._trace, name) | {"quantiles": quantiles[name]}
+                name: describe_horizon(self._trace, name, verdicts[name])
+                | {"quantiles": quantiles[name]}
                 for name in detail.horizons
             },
             "trading": describe_trading(self._trace, self._latency),
@@ -203,4 +201,10 @@ def run_backtest(
         given = Given(series, drivers, config)
         ablation = measure_parts(given, replay.inputs(), trace, lambda x: progress((1 - share) * x))
         notices += [] if ablation else [NOTHING]
-    return Backtest(notices, trace, sources, events, refused, peer_scores, delay, ablation)
+    run_mid = partial(_trace_of, Given(of_the_mid(series), drivers, config), settings)
+    return Backtest(notices, trace, sources, events, refused, peer_scores, delay, ablation, run_mid)
+
+
+def _trace_of(given: Given, settings: StreamSettings) -> Trace:
+    replay = Replay(*given)
+    return record(replay, replay.run(lambda _: None), given.series, settings, summary_only=True)

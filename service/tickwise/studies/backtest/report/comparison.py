@@ -13,6 +13,7 @@ from ..comparison import Summary
 from ..luck import METHOD
 
 _COLOURS = {comparison.BETTER: category(2), comparison.MAYBE_LUCK: category(1), "worse": WARNING}
+_COLOURS[comparison.BOUNCE] = category(4)
 _MOST_LABELS = 40
 
 
@@ -37,7 +38,8 @@ def _list(lines: Sequence[str]) -> Html:
 def _verdict(streams: Sequence[Summary], luck: Summary) -> Html:
     """Green would be read as a profit, so it needs a stream that is better and has not lost."""
     trades = {each["symbol"]: each["trading"]["results"].values() for each in streams}
-    outcomes = [{each["outcome"] for each in trades[symbol]} for symbol in luck["beyond_luck"]]
+    better = [symbol for symbol in luck["beyond_luck"] if symbol not in luck["bounces"]]
+    outcomes = [{each["outcome"] for each in trades[symbol]} for symbol in better]
     mood = "good" if any("yes" in each or not each for each in outcomes) else "mixed"
     figures = {
         "streams judged": f"{luck['tried']:,}",
@@ -48,7 +50,7 @@ def _verdict(streams: Sequence[Summary], luck: Summary) -> Html:
     }
     content = tag("h2", luck["headline"]), tag("p", luck["text"]), tiles(figures)
     about = note(METHOD, "Skill does not count the cost of trading.")
-    return tag("section", *content, about, kind=f"verdict {mood if outcomes else ''}")
+    return tag("section", *content, about, kind=f"verdict {mood if luck['beyond_luck'] else ''}")
 
 
 def _is_understated(stream: Summary) -> bool:

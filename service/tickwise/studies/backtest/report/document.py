@@ -54,7 +54,7 @@ def _verdict(summary: dict[str, Any]) -> Html:
         answer = tag("strong", f"Would it have paid? {trading['headline']}")
         paid = tag("div", answer, unknown, kind="paid" if trading["results"] else "note")
     outcomes = {each["outcome"] for each in trading["results"].values()}
-    if mood == "good" and outcomes and "yes" not in outcomes:
+    if mood == "good" and (verdict["caveat"] or (outcomes and "yes" not in outcomes)):
         mood = "mixed"  # green would be read as a profit
     figures = {
         f"steps, {summary['scored']:,} scored": f"{summary['steps']:,}",
