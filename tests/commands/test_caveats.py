@@ -52,3 +52,9 @@ def test_skill_that_the_mid_shares_has_no_caveat(autocorrelation):
 
 def test_a_books_skill_has_no_caveat():
     assert verdicts(as_frame(quotes(10_000)))[0]["headline"] == PLAIN
+
+
+def test_averages_of_a_random_walk_are_named_as_a_cause():
+    averages = prices(changes(20 * COUNT)).reshape(COUNT, -1).mean(axis=1)
+    verdict = verdicts(pd.Series(averages, TIMES))[0]
+    assert (verdict["outcome"], "Averaged, smoothed" in verdict["text"]) == ("better", True)

@@ -37,6 +37,7 @@ def test_whichever_call_fails_the_end_is_an_undisturbed_engines(request, redis_s
     assert [outcome for outcome in outcomes if "error" in outcome] == []
     fired = [outcome["how"] for outcome in outcomes if outcome["fired"]]
     assert len(fired) >= len(outcomes) / 2 > 0
+    assert sum(outcome["unsaved"] for outcome in outcomes) < len(outcomes) / 2
     kinds = Counter(how if how in ("before", "after", "crash") else "halfway" for how in fired)
     print(f"\n{log}: {len(fired)} of {len(outcomes)} recorded faults came again: {dict(kinds)}")
 

@@ -6,8 +6,9 @@ import pytest
 
 from support import exports as m
 from support.exports import fields_of, save, walk
-from tickwise import FileError, read
+from tickwise import FileError, backtest, read
 from tickwise.core.times import DAY
+from tickwise.files import Hints, PanelReader
 from tickwise.files import read as read_whole
 
 WIDE = [
@@ -153,3 +154,43 @@ def test_one_decimal_comma_does_not_turn_the_other_rows_into_thousands(tmp_path)
     closes = [f"{close:.3f}" for close in m.CLOSES[1:]]
     with pytest.raises(FileError, match="mix decimal marks"):
         read(save(tmp_path / "a.csv", {"date": m.DAYS, "close": [*closes, "40,31"]}))
+
+
+def test_a_header_that_comes_again_in_another_order_is_refused(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "Date,Open,Close\n2024-01-02,5,6\nDate,Close,Open\n2024-01-03,7,6\n"
+    )
+    with pytest.raises(FileError, match="row 3 is a header with 'Open' in place of 'Close'"):
+        read(path)
+
+
+@pytest.mark.parametrize("label", ["Date", "Date.1", "DAX Date"])
+def test_series_side_by_side_have_their_own_dates(tmp_path, label):
+    own = pd.Series(m.LOWS, m.DAYS).drop(m.DAYS[5::20])
+    table = pd.DataFrame({"day": m.DAYS, "SPX": m.CLOSES}).join(own.reset_index())
+    table.to_csv(path := tmp_path / "a.csv", index=False, header=["Date", "SPX", label, "DAX"])
+    reader = PanelReader(Hints(), lambda _: ())
+    for spx, dax in [reader.read(path, ""), [read(path, symbol=s) for s in ("SPX", "DAX")]]:
+        assert spx.to_pandas().index.tolist() == m.DAYS.tz_localize("UTC").tolist()
+        assert dax.to_pandas().to_dict() == own.tz_localize("UTC").to_dict()
+
+
+def test_daily_bars_that_are_stamped_at_their_start_do_not_leak_in_silence():
+    starts = m.DAYS.tz_localize("America/New_York").tz_convert("UTC").rename("timestamp")
+    bars = pd.DataFrame({"high": m.HIGHS, "low": m.LOWS, "close": m.CLOSES}, starts)
+    assert read(bars.assign(trade_count=9, vwap=m.OPENS)).period == "daily"
+    notices = backtest(pd.Series(walk(50, 3), m.DAYS), drivers={"X": bars}).notices
+    assert any("X has bars with a time of day" in notice for notice in notices)
+
+
+def test_a_clock_with_its_half_of_the_day_apart_and_a_close_time_alone(tmp_path):
+    hours = pd.date_range("2024-01-01", periods=m.COUNT, freq="h", tz="UTC")
+    parts = {"date": hours.date, "time": hours.strftime("%I:%M"), "half": hours.strftime("%p")}
+    for times in (parts, {"close_time": hours}):
+        found = read(save(tmp_path / "a.csv", times | {"close": m.CLOSES})).to_pandas()
+        assert found.index.tolist() == hours.tolist()
+
+
+def test_a_file_of_another_symbol_says_so(tmp_path):
+    path = save(tmp_path / "a.csv", {"date": m.DAYS, "symbol": "MSFT", "close": m.CLOSES})
+    assert "it holds MSFT, which was named AAPL as asked" in read(path, symbol="AAPL").notes

@@ -23,6 +23,12 @@ def test_returns_are_refused_under_any_label(tmp_path, label):
         read(save(tmp_path / "a.csv", {"date": m.DAYS, label: RETURNS}))
 
 
+@pytest.mark.parametrize("values", [np.convolve(RETURNS, np.ones(20), "same"), 1 + RETURNS])
+def test_overlapping_and_gross_returns_are_known_by_their_label(tmp_path, values):
+    with pytest.raises(FileError, match="look like returns"):
+        read(save(tmp_path / "a.csv", {"date": m.DAYS, "ret_20d": values}))
+
+
 def test_a_few_returns_are_known_by_their_label(tmp_path):
     with pytest.raises(FileError, match="look like returns"):
         read(save(tmp_path / "a.csv", {"date": m.DAYS[:5], "log_return": RETURNS[:5]}))
@@ -102,6 +108,18 @@ LOGS = {
     "codes": (SORTED | {"type": m.actions(1, 3, 4), "order_id": m.IDS}, None),
     "levels": (SORTED | {"size": np.where(m.ACTIONS == 1, 0, m.SIZES)}, None),
     "bare orders": (ORDER, None),
+    "coded sides": ({"time": m.TIMES, "is_bid": m.IS_BUY, "price": m.ORDERS}, None),
+    "signed sizes": ({"time": m.TIMES, "amount": m.sides(5, -5), "price": m.ORDERS}, None),
+    "a level a row": (
+        {"time": m.TIMES[::10].repeat(10), "side": np.tile(np.repeat([0, 1], 5), 40)}
+        | {"price": m.MIDS[::10].repeat(10) + np.tile(np.r_[-1:-6:-1, 1:6], 40) / 100},
+        None,
+    ),
+    "coded quotes among trades": (
+        {"time": m.TIMES, "MarketDataType": m.ACTIONS}
+        | {"price": np.choose(m.ACTIONS, [m.ASKS, m.BIDS, m.TRADES])},
+        None,
+    ),
     "one side a row": (
         ORDER | {"side": m.sides("bid", "ask"), "price": m.sides(m.BIDS, m.ASKS)},
         None,
@@ -123,7 +141,7 @@ LOGS = {
 def test_a_log_of_orders_is_refused_with_the_way_to_its_trades(tmp_path, name):
     columns, where = LOGS[name]
     path = save(tmp_path / "a.csv", columns)
-    advice = f"--where '{where}' reads its trades" if where else "export the trades"
+    advice = f"--where '{where}' reads its trades" if where else "pick its trades"
     for hints in ({}, {"column": "price"}):
         with pytest.raises(FileError, match=f"log of orders or of a book's updates.*{advice}"):
             read(path, **hints)
@@ -158,6 +176,7 @@ def test_lobsters_messages_are_named(tmp_path):
         {"side": m.sides("bid", "ask")},
         {"side": m.sides("ASK", "BID"), "trade_id": m.IDS},
         {"type": m.actions("limit", "market", "market")},
+        {"is_buy": m.IS_BUY, "type": m.sides(0, 1)},
         {"status": ["cancelled"] + ["ok"] * (m.COUNT - 1)},
         {"size": np.r_[0, m.SIZES[1:]]},
     ],

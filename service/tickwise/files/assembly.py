@@ -61,12 +61,14 @@ def read_table(
 
     chosen = symbol or (names[0] if len(names) == 1 else "") or name
     notes += filter(None, [about_order])
+    if symbol and names and symbol not in names:
+        notes.append(f"it holds {names[0]}, which was named {symbol} as asked")
     if symbol or len(names) <= 1:
         return as_series(chosen, spool, choice, notes, timed)
     spool = as_prices(spool, choice, notes)
     several, period, waits = np.array(names, object), None, None
     if "known" not in choice.optional and (timed < spool.count or "high" in choice.optional):
-        period, waits = _periods(spool, parser.timed)
+        period, waits = _periods(spool, parser.timed, choice.vendor.opens)
     return Series(
         as_symbol(chosen), spool.count, lambda: _rows(spool, choice, several, waits), period, notes
     )
@@ -109,7 +111,7 @@ def as_series(
     series = Series(
         as_symbol(name), spool.count, lambda: _rows(spool, choice, None, None), None, notes
     )
-    if "known" not in choice.optional and (found := period_of(spool, timed)):
+    if "known" not in choice.optional and (found := period_of(spool, timed, choice.vendor.opens)):
         series.period, repeats = found[0], spool.count - found[1]
         if timed:
             notes.append(
@@ -238,9 +240,11 @@ def _rows(
         yield Rows(part["time"], part["value"], symbols=symbols, **optional)
 
 
-def _periods(spool: Spool, timed: Mapping[int, int]) -> tuple[str | None, NDArray[np.int64] | None]:
+def _periods(
+    spool: Spool, timed: Mapping[int, int], opens: bool
+) -> tuple[str | None, NDArray[np.int64] | None]:
     """The period of all the symbols; or, if they differ, how long after its dates each is known."""
-    found = [period_of(own, timed[symbol]) for symbol, own in enumerate(spool.by_symbol())]
+    found = [period_of(own, timed[symbol], opens) for symbol, own in enumerate(spool.by_symbol())]
     periods = [each and each[0] for each in found]
     if len(set(periods)) == 1:
         return periods[0], None

@@ -22,6 +22,7 @@ class Choice:
     venue: int | None = None  # the key that names each quote's exchange
     vendor: Vendor = Vendor()
     kind: str | None = None  # of the values, as --values, if the user or the vendor says
-    is_labelled_return: bool = False
+    label_says: str | None = None  # that the values are "returns", or only "changes"
+    labels: list[str] = field(default_factory=list)  # of every column
     is_driver: bool = False
     notes: list[str] = field(default_factory=list)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
+from ..core.panel import some_of
+from ..errors import FileError
 from .dates import folded
 from .names import VALUES, role_of
 from .sample import Sample
@@ -33,13 +35,33 @@ def wide_members(columns: Sequence[Sample], times: Column, value: str | None) ->
     """Empty unless it is wide. `columns` are those beside the time, and `value` is --column."""
     if not any(column.labels for column in columns) or _is_long(columns, times):
         return []
-    if members := members_with_fields(columns):
+    if members := _with_fields(columns):
         labels = {folded(label) for member in members for label in member.fields.values()}
         is_a_field = value is None or {folded(v).strip() for v in value.split(",")} <= labels
         return members if is_a_field else []
     if value is not None or len(columns) < 2 or _is_one_series(columns):
         return []
     return [Member(name, {c.index: ""}) for name, c in zip(_names(columns), columns, strict=True)]
+
+
+def columns_of_symbol(columns: list[Sample], symbol: str, value: str | None) -> list[Sample]:
+    """The symbol's own columns, in a table that has some for each; otherwise all."""
+    if members := _with_fields(columns):
+        found = [each for each in members if folded(each.symbol) == folded(symbol)]
+        if found := [each for each in found if each.symbol == symbol] or found:
+            own = [column for column in columns if column.index in found[0].fields]
+            for column in own:
+                column.roles = {role_of(found[0].fields[column.index])}
+            return own
+        if value is None:
+            names = some_of([each.symbol for each in members], 12)
+            raise FileError(f"--symbol: it has no {symbol!r}, only {names}; see --column")
+    called = [c for c in columns if c.is_called(symbol) and (c.has_numbers or not c.texts)]
+    called = [column for column in called if symbol in (column.name, *column.labels)] or [
+        column for column in called if not any(each.roles & VALUES for each in columns)
+    ]
+    is_a_series = len(called) == 1 and not called[0].roles - {None, "aside", "return", "value"}
+    return called if is_a_series and value is None else columns
 
 
 def _may_be_ticker(label: str) -> bool:
@@ -81,7 +103,7 @@ def _names(columns: Sequence[Sample]) -> list[str]:
     return max(rows, key=lambda names: len(set(names)))
 
 
-def members_with_fields(columns: Sequence[Sample]) -> list[Member]:
+def _with_fields(columns: Sequence[Sample]) -> list[Member]:
     """Where labels are a symbol and a field, in either order, and several symbols have a price."""
     ways = [{c.index: pair for c in columns if (pair := _split(c, first))} for first in (0, 1)]
     pairs = max(ways, key=lambda way: sum(_weight(label) for _, label in way.values()))

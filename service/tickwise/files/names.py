@@ -32,13 +32,15 @@ _ROLES = {
     "volume": "volume, vol, v, size, qty, q, quantity, quantidade, volumen, 成交量",
     "bid_size": f"{_sizes('bid')}, bsize",
     "ask_size": f"{_sizes('ask')}, {_sizes('offer')}, {_sizes('ofr')}, asize",
-    "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado, buy sell",
+    "side": "side, aggressor, aggressor side, taker side, trade side, agressor, lado, buy sell, "
+    "buysell, buy sell indicator",
     "buyer_maker": "is buyer maker, isbuyermaker, buyer maker, buyer is maker",
     "return": "return, returns, ret, log return, log returns, log ret, logret, daily return, "
     "retorno, rendite, pct change, change, chg, var, variacao",
     "action": "action, type, event, event type, eventtype, msg type, message type, update type, "
     "update action, operation",
-    "order": "order id, orderid, oid, order ref, order reference, order number, order no",
+    "order": "order id, orderid, oid, order ref, order reference, order number, order no, orderno, "
+    "order reference number",
     "trade": "trade id, tradeid, tid, match id, sequential id",
     "depth": "depth, is snapshot, position, price level, book level",
     "venue": "ex, exch, exchange, venue",
@@ -47,7 +49,7 @@ _ROLES = {
     "time": "time, timestamp, datetime, date time, date, data, t, ts, hora, fecha, datum, zeit, "
     "data hora, datahora, observation date, time period, period, periodo, open time, trade date, "
     "epoch, unix, unix time, gmt time, local time, ms of day, window start, time m, "
-    "日期, 时间, 交易日期, 交易时间, 日付, 날짜, 일자",
+    "action day, moment, 日期, 时间, 交易日期, 交易时间, 日付, 날짜, 일자",
     "known": "known at, close time",
     "year": "year, yr, yyyy, ano, annee, jahr",
     "quarter": "quarter, trimestre",

@@ -156,6 +156,7 @@ class Parser:
             if not is_filled:
                 continue
             if not timed[row]:
+                self._refuse_other_header(value.strip(), chunk.first_row + int(row))
                 is_note = not is_number(value)
                 why, cell = "with no time" if is_note else "with an unreadable time", stamp
             elif len(self._choice.values) > 1 or self._is_missing(value):
@@ -167,6 +168,14 @@ class Parser:
                 _skip(self.skipped_of[symbol], why, chunk.first_row + int(row), cell)
         if more:
             self._skipped["with no value"].count += more
+
+    def _refuse_other_header(self, value: str, row: int) -> None:
+        """Files that were joined may have their columns in different orders."""
+        own = self._choice.labels[self._choice.values[0]]
+        if value != own and value in self._choice.labels:
+            raise FileError(
+                f"row {row} is a header with {value!r} in place of {own!r}; split it there"
+            )
 
     def _wanted_symbols(self, texts: list[Column]) -> list[str]:
         """Each row's symbol; or "" if it has none, or --where leaves it out."""

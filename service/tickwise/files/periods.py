@@ -5,17 +5,20 @@ import numpy as np
 from ..core.times import DAY, HOUR
 from .spool import Spool
 
-_PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (200, "quarterly"))  # below so many days
+_PERIODS = ((5, "daily"), (20, "weekly"), (60, "monthly"), (130, "quarterly"))  # below so many days
 _MONDAY = 4  # days after 1 January 1970
-_MOST_WEEKS = 20_000
+_MOST_BARS = 50_000
 
 
-def period_of(spool: Spool, timed: int) -> tuple[str, int] | None:
+def period_of(spool: Spool, timed: int, opens: bool) -> tuple[str, int] | None:
     """The period and the number of different times, of one symbol's rows in order.
 
     `timed` rows have a time of day. A live row or a few below a history of dates change nothing.
+    `opens` if its bars are known to be stamped at their start.
     """
-    if timed and not (_are_mostly_dates(spool, timed) or _are_long_bars_at_their_opens(spool)):
+    if timed and not (
+        _are_mostly_dates(spool, timed) or _are_long_bars_at_their_opens(spool, opens)
+    ):
         return None
     times = np.unique(np.concatenate([np.unique(rows["time"]) for rows in spool.chunks()]))
     gaps = np.diff(np.unique(times // DAY)) if timed else np.diff(times) / DAY
@@ -34,11 +37,13 @@ def _are_mostly_dates(spool: Spool, timed: int) -> bool:
     return gaps > days / 2 and spool.count - timed > days / 4
 
 
-def _are_long_bars_at_their_opens(spool: Spool) -> bool:
+def _are_long_bars_at_their_opens(spool: Spool, opens: bool) -> bool:
     """Such as a week's bar that is stamped on Monday morning, and holds Friday's close."""
-    if "high" not in (spool.dtype.names or ()) or not 2 < spool.count < _MOST_WEEKS:
+    if "high" not in (spool.dtype.names or ()) or not 2 < spool.count < _MOST_BARS:
         return False
     days = next(spool.chunks())["time"] // DAY + 1  # Asia's midnight is the day before in UTC
+    if opens:
+        return bool(np.median(np.diff(days)) >= 1)
     dates = days.astype("datetime64[D]")
     in_week, in_month = (days - _MONDAY) % 7, (dates - dates.astype("datetime64[M]")).astype(int)
     is_first = max((in_week < 2).mean(), (in_month < 5).mean()) > 0.7

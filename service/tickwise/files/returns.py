@@ -28,7 +28,7 @@ def as_prices(spool: Spool, choice: Choice, notes: list[str]) -> Spool:
     has_symbols = "symbol" in choice.optional
     values = first["value"][first["symbol"] == first["symbol"][0] if has_symbols else slice(None)]
     if choice.kind is None:
-        if _are_returns(values, choice.is_labelled_return):
+        if _are_returns(values, choice.label_says):
             if not choice.is_driver:
                 raise FileError(
                     "its values look like returns or changes, which would show a skill that is "
@@ -37,7 +37,10 @@ def as_prices(spool: Spool, choice: Choice, notes: list[str]) -> Spool:
             notes.append("its values look like returns, and were taken as they are (see --values)")
         return spool
     if values.min() > (50 if choice.kind == "percent" else 0.5):
-        raise FileError(f"--values {choice.kind}: none is below {values.min():g}, so they are not")
+        raise FileError(
+            f"--values {choice.kind}: none is below {values.min():g}, so they are prices, or gross "
+            "returns from which 1 or 100 must first be taken"
+        )
     notes.append(f"compounded its values, as {choice.kind}, into prices that start from {_BASE:g}")
     compounded, totals = Spool(spool.dtype), dict[int, float]()
     compounded.moved = spool.moved
@@ -56,14 +59,16 @@ def as_prices(spool: Spool, choice: Choice, notes: list[str]) -> Spool:
     return compounded
 
 
-def _are_returns(values: NDArray[np.float64], is_labelled: bool) -> bool:
+def _are_returns(values: NDArray[np.float64], label_says: str | None) -> bool:
     """They lie on both sides of zero, and unlike a spread, one says little of the next."""
     values = values[values != 0]
+    if label_says == "returns" and (values < 0).sum() > 0.05 * len(values):
+        return True  # also where they overlap, and so persist
     if len(values) < _FEWEST:
-        return is_labelled and bool((values < 0).any())
+        return bool(label_says and (values < 0).any())
     # For independent values a step is 1.4 times the spread, and at a correlation of 0.5 it is 1.
     step, spread = np.median(np.abs(np.diff(values))), np.median(np.abs(values - np.median(values)))
-    if is_labelled:
+    if label_says:
         return bool(step > 0.7 * spread)
     return bool(step > spread and 0.15 < (values < 0).mean() < 0.85)
 

@@ -51,6 +51,7 @@ class Vendor:
     sides: dict[str, str] = field(default_factory=dict)
     zone: str | None = None
     has_orders: bool = False
+    opens: bool = False
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Decides which columns hold the time."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..errors import FileError
 from .choice import Choice
 from .clocks import clock_form
 from .dates import folded, readings
+from .names import role_of
 from .sample import Sample, listed, named
 
 
@@ -21,7 +23,8 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
         if len(chosen) == 2 and all(map(_is_whole_date, chosen[0].texts)):
             choice.clock_form = _clock_form(chosen[1], chosen[0])
         return choice
-    dated = [c for c in columns if (c.has_dates or c.has_counted_times) and "known" not in c.roles]
+    dated = [c for c in columns if c.has_dates or c.has_counted_times]
+    dated = [c for c in dated if "known" not in c.roles] or dated
     dated = [c for c in dated if c.has_dates or c.mentions_time or c.index <= 1 or not c.labels]
     dated = [c for c in dated if not _is_short_clock(c)] or dated
     if dated:
@@ -43,7 +46,22 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
     suspects = [c for c in columns if c.has_numbers and c.why_not_times]
     suspects = [c for c in suspects if "time" in c.roles or (c.index == 0 and len(c.texts[0]) > 4)]
     cause = _implausible(suspects[0]) if suspects else f"it has {listed(columns)}"
+    if sum(bool(readings(column.name)) for column in columns) > max(len(columns) / 2, 2):
+        raise FileError("its dates run along the header; transpose it, so that each has a row")
     raise FileError(f"no column holds times: {cause}; pass --time-column")
+
+
+def own_dates(columns: Sequence[Sample], choice: Choice, value: int) -> list[int]:
+    """Series that were pasted side by side each follow a column of their own dates."""
+    time = columns[choice.time[0]]
+    for column in columns[value - 1 : time.index + 1 : -1] if len(choice.time) == 1 < value else ():
+        label = re.sub(rf"\.\d+$|{re.escape(columns[value].name)}", "", column.name)
+        is_alike = "time" in column.roles or not label.strip() or role_of(label) == "time"
+        if is_alike and column.has_dates and (":" in column.texts[0]) == (":" in time.texts[0]):
+            follows_values = any(c.has_numbers for c in columns[time.index + 1 : column.index])
+            if follows_values and len(set(column.texts)) > 0.9 * len(column.texts):
+                return [column.index]
+    return choice.time
 
 
 def _implausible(column: Sample) -> str:
@@ -83,6 +101,8 @@ def _add_clock(choice: Choice, columns: list[Sample], date: Sample) -> None:
         if column is not date and (column.has_clocks or form):
             choice.time.append(column.index)
             choice.clock_form = form
+            halves = (c for c in columns if c.texts and {*map(str.upper, c.texts)} <= {"AM", "PM"})
+            choice.time += [half.index for half in halves if not form][:1]
             return
 
 

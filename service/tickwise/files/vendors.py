@@ -39,6 +39,7 @@ class _Layout(msgspec.Struct, forbid_unknown_fields=True):
     sides: dict[str, str] = {}
     zone: str | None = None
     orders: bool = False
+    opens: bool = False
     tables: bool = False
     note: str = ""
     refusal: str = ""
@@ -103,7 +104,7 @@ def _vendor(layout: _Layout, labels: list[str], columns: list[Column]) -> Vendor
         if rule.fixed_point != 1 and _are_fixed_point([columns[index] for index in own], coding):
             coding = coding._replace(divisor=rule.fixed_point)
         codings |= dict.fromkeys(own, coding)
-    return Vendor(roles, codings, layout.sides, layout.zone, layout.orders)
+    return Vendor(roles, codings, layout.sides, layout.zone, layout.orders, layout.opens)
 
 
 def _are_fixed_point(columns: list[Column], coding: Coding) -> bool:

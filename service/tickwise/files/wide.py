@@ -13,7 +13,7 @@ from ..errors import FileError
 from .assembly import InputsOf, as_series, as_symbol, parse
 from .choice import Choice
 from .columns import complete, samples_of
-from .formats import SharedTimes, decide_decimal, time_column
+from .formats import SharedTimes, Times, decide_decimal, time_column
 from .hints import Hints
 from .layouts import Member, wide_members
 from .names import VALUES, role_of
@@ -21,7 +21,7 @@ from .numbers import marks_shown
 from .sample import Sample, named
 from .spool import Shelf
 from .table import Chunk, Column, Table, Vendor, as_text
-from .time_choice import choose_time
+from .time_choice import choose_time, own_dates
 from .zones import ZONE_LABEL
 
 _CHUNK_ROWS = 100_000
@@ -71,14 +71,19 @@ class WideTable:
     ) -> Series:
         inputs = self._inputs_of(as_symbol(member.symbol))
         shared = [*self._shared, *self._where, *(i for n, i in self._inputs.items() if n in inputs)]
-        indices = [*self._time.time, *member.fields, *shared]
+        times = self._time.time
+        if not hints.time_column:
+            times = own_dates(self._columns, self._time, min(member.fields))
+        indices = [*times, *member.fields, *shared]
         table = cells.table_of(indices)
         choice = self._choose(member, table, indices, inputs)
         if mixes_marks and not hints.decimal:  # the other columns may settle it, or leave it open
             hints = replace(
                 hints, decimal=self._decimal(cells, [indices[i] for i in choice.values])
             )
-        parser, notes = parse(table, choice, hints, self._times)
+        parser, notes = parse(
+            table, choice, hints, self._times if times is self._time.time else Times()
+        )
         spool, about_order = parser.spool.in_order()
         notes += filter(None, [about_order])
         return as_series(member.symbol, spool, choice, notes, parser.timed.total(), shelf)

@@ -32,11 +32,13 @@ async def _play(given, fault):
 
 
 async def _try(given, fault, room):
-    outcome = {"fault": str(fault), "how": fault.how, "fired": False}
+    outcome = {"fault": str(fault), "how": fault.how, "fired": False, "unsaved": False}
     async with room:
         try:
             for _ in range(_TRIES):
-                if (await _play(given, fault)).has_fired:
+                plan = await _play(given, fault)
+                outcome["unsaved"] |= bool(plan.unsaved_stops)
+                if plan.has_fired:
                     outcome["fired"] = True
                     break
         except (Exception, asyncio.CancelledError) as error:

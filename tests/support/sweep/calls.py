@@ -58,7 +58,7 @@ class Plan:
     def __init__(self, fault, admin, user):
         self.fault, self.admin, self.user = fault, admin, user
         self.phase, self.has_fired, self.possible = "", False, []
-        self._counts = Counter()
+        self._counts, self.unsaved_stops = Counter(), 0
 
     def meet(self, side, name):
         """Count a call. Return it, and how it is to fail."""

@@ -9,6 +9,7 @@ from itertools import groupby
 
 import httpx
 from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 from redis import asyncio as aioredis
 
 from tickwise.api import create_app
@@ -99,6 +100,11 @@ class Run(AsyncExitStack):
         await self._redis.execute_command("ACL DELUSER", self._topic)
         if keys := await self._redis.keys(f"tickwise:{{{self._topic}*"):
             await self._redis.delete(*keys)
+        if self._has_topic:  # a broker that kept every run's topics would run out of memory
+            admin = AIOKafkaAdminClient(bootstrap_servers=f"127.0.0.1:{self._kafka_port}")
+            await admin.start()
+            self.push_async_callback(admin.close)
+            await admin.delete_topics([self._topic, f"{self._topic}-out"])
 
     async def _start_worker(self):
         environment, proxies = await self._proxied("worker")
@@ -139,13 +145,11 @@ class Run(AsyncExitStack):
 
         await _until(has_reached)
 
-    async def _await_checkpoint(self):
-        async def is_saved():
-            return all(
-                p["checkpoint"] == p["published"] for p in (await self._status())["partitions"]
-            )
+    async def _is_saved(self):
+        return all(p["checkpoint"] == p["published"] for p in (await self._status())["partitions"])
 
-        await _until(is_saved)
+    async def _await_checkpoint(self):
+        await _until(self._is_saved)
 
     async def _stop_worker(self):
         while True:
@@ -154,7 +158,11 @@ class Run(AsyncExitStack):
             stop.set()
             await task
             if not self._has_crashed:
-                return
+                if not self._has_topic or await self._is_saved():
+                    return
+                # It writes no checkpoint if the forecast topic takes over two seconds to catch up.
+                self.plan.unsaved_stops += 1
+                await self._start_worker()
             await self._await_checkpoint()  # a successor that is stopped in its replay writes none
 
     async def _ask(self, client, method, path, **options):

@@ -19,6 +19,10 @@ _LATER = 20  # moves
 _LAGS = 3  # moves
 _OF_THE_MID = 1 / 3  # of the value's skill, which the mid must show
 _MOST_STEPS = 200_000  # the latest, which are plenty to tell by
+_CARRIED_ON = (
+    "Most of the skill is from moves that carry on. Averaged, smoothed or interpolated values do "
+    "that by themselves, so check that these are prices at which you can trade."
+)
 
 
 def is_off_the_mid(trace: Trace) -> bool:
@@ -60,28 +64,27 @@ def against_the_mid(verdict: Verdict, of_mid: Verdict) -> Verdict:
     )
 
 
-def against_a_bounce(
+def against_past_moves(
     verdict: Verdict, trace: Trace, aims: Aims, actual: Floats, expected: Floats
 ) -> Verdict:
-    """Moves must be undone, and a bet on that alone must have had most of the skill."""
-    if verdict.caveat:
-        return verdict
-    changes, latest = trace.steps["change"], slice(-_MOST_STEPS, None)
-    is_move = np.nan_to_num(changes) != 0
-    if len(moves := changes[is_move]) < 2 * _LATER:
+    """Moves may be undone, or carry on. A bet on that alone must have had most of the skill."""
+    changes, latest = np.nan_to_num(trace.steps["change"]), slice(-_MOST_STEPS, None)
+    if verdict.caveat or len(moves := changes[changes != 0]) < 2 * _LATER:
         return verdict
     error = math.sqrt(4 * _LATER / (3 * len(moves)))  # relative (Lo and MacKinlay 1988)
-    if (lasting := _lasting(moves)) * (1 + 2 * error) > _LASTING:
+    is_undone = (lasting := _lasting(moves)) * (1 + 2 * error) <= _LASTING
+    if not (is_undone or (lasting > 1 and trace.quotes is None)):
         return verdict
     made, actual, expected = aims.made[latest], actual[latest], expected[latest]
-    earlier = np.concatenate([np.zeros(_LAGS), moves])
-    counts = np.cumsum(is_move)[made]
-    known = [np.nan_to_num(changes[made]), *(earlier[counts + lag] for lag in range(_LAGS))]
+    earlier, counts = np.concatenate([np.zeros(_LAGS), moves]), np.cumsum(changes != 0)[made]
+    known = [changes[made], *(earlier[counts + lag] for lag in range(_LAGS))]
     inputs = np.column_stack(known) / np.abs(moves).max()
     bet = inputs @ np.linalg.lstsq(inputs.T @ inputs, inputs.T @ actual)[0]
     by_bet, by_blend = (actual @ actual - np.sum((actual - each) ** 2) for each in (bet, expected))
     if by_bet < by_blend / 2:
         return verdict
+    if not is_undone:
+        return verdict._replace(text=f"{verdict.text} {_CARRIED_ON}")
     turns = float((np.diff(np.sign(moves)) != 0).mean())
     return _with(
         verdict,

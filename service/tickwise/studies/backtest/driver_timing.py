@@ -8,7 +8,7 @@ from tickwise_models.numeric.types import Ints
 
 from ...core.config import Config
 from ...core.series import Series
-from ...core.times import format_time
+from ...core.times import DAY, format_time
 
 
 def timing_notices(times: Ints, drivers: Sequence[Series], config: Config) -> Iterator[str]:
@@ -23,10 +23,12 @@ def timing_notices(times: Ints, drivers: Sequence[Series], config: Config) -> It
                 "step, so no step saw it"
             )
         is_dated = driver.period or rows.knowns is not None or settings.delay or settings.candles
-        is_coarser = np.median(np.diff(rows.times)) > 1.5 * np.median(np.diff(times[:10_000]))
-        if rows.highs is not None and is_coarser and not is_dated:
+        length = np.median(np.diff(rows.times))
+        is_coarser = length > 1.5 * np.median(np.diff(times[:10_000]))
+        if rows.highs is not None and (is_coarser or length >= DAY) and not is_dated:
+            bars = "longer bars than the stream" if is_coarser else "bars with a time of day"
             yield (
-                f"{driver.symbol} has longer bars than the stream, and each counts as known at "
+                f"{driver.symbol} has {bars}, and each counts as known at "
                 "its time. If that is when it opened, the future leaks and any skill is false: "
                 "set its `delay` to one bar"
             )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from tickwise_models.numeric.types import Floats
 
 from ..verdict import Verdict, judge, with_doubts
-from .caveats import against_a_bounce, against_the_mid, is_off_the_mid
+from .caveats import against_past_moves, against_the_mid, is_off_the_mid
 from .trace import Trace
 
 
@@ -19,7 +19,7 @@ def verdicts_of(trace: Trace, run_mid: Callable[[], Trace]) -> dict[str | None, 
             mid = mid or run_mid()
             verdict = against_the_mid(verdict, _judged(mid, horizon)[0])
         if verdict.outcome == "better":
-            verdict = against_a_bounce(verdict, trace, trace.aims(horizon), actual, expected)
+            verdict = against_past_moves(verdict, trace, trace.aims(horizon), actual, expected)
         verdicts[horizon] = verdict
     return verdicts
 
