@@ -253,3 +253,10 @@ def test_the_recorded_files(name, hints, count, first):
     values = read(data_file(f"cases/{name}"), **hints).to_pandas()
     assert (len(values), values.iloc[0]) == pytest.approx((count, first))
     assert values.min() > 0
+
+
+def test_a_row_of_units_or_a_first_row_with_a_bad_date_hides_no_layout(tmp_path):
+    header, *rows = save(tmp_path / "a.csv", DAILY["NSE daily prices"][0]).read_text().splitlines()
+    for second in ("-,-,-" + ",Rs" * 7, rows[0].replace("06-Jan", "?")):
+        (tmp_path / "b.csv").write_text("\n".join([header, second, *rows[1:]]))
+        assert read(tmp_path / "b.csv").to_pandas().tolist() == m.CLOSES[1:].tolist()

@@ -1,11 +1,12 @@
 """Finds where the data starts in a grid of cells, and the header rows above it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import FileError
 from .limits import check_shape
-from .numbers import bare, is_number
+from .numbers import bare, is_number, read_number
 from .stamps import is_date
 
 LOOKED_AT = 300  # rows
@@ -84,7 +85,14 @@ def _first_data_row(rows: Sequence[Row]) -> int:
     start = next(index for index in data if fits(rows[index]))
     while start and dated and fits(rows[start - 1]) and _is_like(rows[start - 1], rows[start]):
         start -= 1
-    return start
+    return start - (start > 1 and _has_like_numbers(rows[start - 1], rows[start]))
+
+
+def _has_like_numbers(row: Row, data: Row) -> bool:
+    """A first row with a bad date is data all the same."""
+    pairs = [[read_number(cell, ".") for cell in pair] for pair in zip(row, data, strict=False)]
+    near = [abs(one - other) < 0.1 * abs(other) for one, other in pairs if not math.isnan(other)]
+    return _is_like(row, data) and sum(near) > max(len(near) / 2, 1)
 
 
 def _is_like(row: Row, data: Row) -> bool:

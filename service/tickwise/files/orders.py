@@ -19,6 +19,7 @@ _TRADE = re.compile(r"t$|.*\b(trade|match|fill|exec|last\b)")
 _BID, _ASK = re.compile(r"\bbids?\b"), re.compile(r"\b(asks?|offer)\b")
 _BUY = re.compile(r"(buy|bids?|b)$")
 _ACTION = re.compile(r"\b(type|action|event|operation)$")
+_NO_EVENTS = {"symbol", "series", "venue", "buyer_maker"}
 _MANY = 0.02  # of the rows, so that a few odd ones decide nothing
 _MOST_WORDS = 12
 
@@ -78,7 +79,7 @@ def _coded(column: Sample, rows: NDArray[np.bool_]) -> _Coded | None:
         cells = np.where(column.numbers[rows] < 0, "sell", "buy")  # a signed size
     elif (
         len(set(column.texts)) > _MOST_WORDS
-        or column.roles & {"symbol", "series", "venue"}
+        or column.roles & _NO_EVENTS
         or (column.has_numbers and column.roles - {None, "action", "side", "depth", "value"})
     ):
         return None
@@ -116,7 +117,8 @@ def _sign(
             low, high = pair if _below(prices, each.cells, *pair) > 0.5 else pair[::-1]
             if _BUY.match(_spaced(high)) or _below(prices, each.cells, low, high) < 0.9:
                 continue
-            if (is_action and len(each.words) == 3) or _is_scattered(prices[each.cells == low]):
+            is_scattered = "trade" not in roles and _is_scattered(prices[each.cells == low])
+            if is_scattered or (is_action and len(each.words) == 3):
                 return f"its prices lie on either side of the market by {each.column.name}"
     for size in (column for column in columns if "volume" in column.roles and "side" in roles):
         if _MANY < (size.numbers[rows] == 0).mean() < 1:

@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial, reduce
+from itertools import product
 from pathlib import Path
 
 import msgspec
@@ -58,9 +59,12 @@ def _layouts() -> list[_Layout]:
 
 def recognised(table: Table) -> Table:
     """With its `vendor`, if a layout fits it."""
-    labels = [_plain(own[-1]) if own else str(n) for n, own in enumerate(table.labels, 1)]
+    rows = [
+        [_plain(own[row]) if own else str(n) for n, own in enumerate(table.labels, 1)]
+        for row in (-1, 0)  # a field may be nested, or have its unit below it
+    ]
     first = cache(lambda: next(iter(table.chunks()), Chunk(1, [])).columns)
-    for layout in _layouts():
+    for layout, labels in product(_layouts(), rows[: 1 + (len(set(rows[1])) == len(rows[1]))]):
         if not (_fits_header(layout, table, labels) and first()):
             continue
         columns = dict(zip(labels, first(), strict=True))
