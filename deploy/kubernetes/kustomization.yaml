@@ -4,7 +4,7 @@ resources: [api.yaml, worker.yaml]
 
 images:
   - name: tickwise  # set newName to where you pushed the image
-    newTag: 0.1.0
+    newTag: 0.3.0
 
 # A generated name changes with its content, so a change rolls the pods.
 configMapGenerator:

@@ -19,7 +19,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: tickwise:0.1.0
+          image: tickwise:0.3.0
           args: [worker, --config, /etc/tickwise/tickwise.toml, --host, 0.0.0.0, --port, "8000"]
           ports: [{name: http, containerPort: 8000}]
           envFrom:
