@@ -13,7 +13,7 @@ from ..comparison import Summary
 from ..luck import METHOD
 
 _COLOURS = {comparison.BETTER: category(2), comparison.MAYBE_LUCK: category(1), "worse": WARNING}
-_COLOURS[comparison.BOUNCE] = category(4)
+_COLOURS[comparison.BOUNCE] = category(3)
 _MOST_LABELS = 40
 
 
