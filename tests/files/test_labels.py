@@ -97,6 +97,7 @@ def test_series_that_follow_one_another_are_parted_but_contracts_are_not(tmp_pat
     columns = {"LOCATION": names, "TIME": m.DAYS, "Value": m.CLOSES}
     path = save(tmp_path / "a.csv", columns)
     assert (read(path).count, read(path, symbol="BBB").count) == (m.COUNT, m.COUNT // 2)
+    assert read(save(path, columns | {"F": "D"}), symbol="AAA", where="F:D").count == m.COUNT // 2
     with pytest.raises(FileError, match="holds 2 symbols"):
         read(save(path, columns | {"Value": m.CLOSES * np.where(names == "AAA", 1, 30)}))
 

@@ -49,11 +49,8 @@ def read_table(
         parser, notes = parse(table, choice, hints)
         spool = _pick(parser, symbol, mixed, notes)
         names = list(parser.symbols)
-        timed = (
-            parser.timed[parser.symbols[symbol]]
-            if symbol in parser.symbols
-            else parser.timed.total()
-        )
+        code = parser.symbols.get(symbol or "")
+        timed = parser.timed.total() if code is None else parser.timed[code]
         spool, about_order = spool.in_order()
         if (key := mixing_key(parser, spool, choice, symbol, timed)) is None:
             break
@@ -83,7 +80,7 @@ def mixing_key(
     """
     keys = dict(sorted(parser.keys.items(), key=lambda key: (symbol not in key[1], len(key[1]))))
     key = find_key(spool, keys, timed <= spool.count / 10, choice.venue)
-    if key is None and not (choice.names_streams or choice.where or len(parser.symbols) > 1):
+    if key is None and not (choice.names_streams or len(parser.symbols) > 1):
         return find_blocks(spool, keys, symbol)
     return key
 

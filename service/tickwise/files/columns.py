@@ -23,6 +23,8 @@ from .time_choice import choose_time, own_dates
 from .value_choice import choose_values, named_values
 
 _MOST_KEYS = 8
+_MAY_BE_KEYS = {None, "id", "series", "symbol", "venue", "action"}
+_RETURNS = re.compile(r"(?<![a-z])(returns?|(log)?ret|retorno|rendite)(?![a-z])")
 
 
 def choose_columns(
@@ -66,10 +68,8 @@ def complete(
 
     value = columns[choice.values[0]]
     if not (hints.time_column or choice.vendor.roles):
-        choice.time = own_dates(columns, choice, value.index)
-        own = (
-            [c for c in own if c.index > choice.time[0]] if columns[choice.time[0]] in rest else own
-        )
+        shared, choice.time = choice.time, own_dates(columns, choice, value.index)
+        own = [column for column in own if choice.time == shared or column.index > choice.time[0]]
     choice.labels = [column.name for column in columns]
     _choose_kind(choice, value)
     if choice.kind in (None, "prices") and not took_mid_of_orders(choice, columns, own, hints):
@@ -84,9 +84,7 @@ def complete(
 
 
 def _choose_kind(choice: Choice, value: Sample) -> None:
-    says_so = re.search(
-        r"(?<![a-z])(returns?|(log)?ret|retorno|rendite)(?![a-z])", folded(value.name)
-    )
+    says_so = _RETURNS.search(folded(value.name))
     choice.label_says = "returns" if says_so else "changes" if "return" in value.roles else None
     choice.kind = choice.kind or choice.vendor.codings.get(value.index, Coding()).kind
     is_percent = value.mostly([text.endswith("%") for text in value.texts])
@@ -106,10 +104,7 @@ def _choose_keys(choice: Choice, columns: list[Sample]) -> None:
         for column in free
         if column.index != choice.optional.get("symbol")
         and (column.has_whole_numbers or not all(map(is_number, column.texts)) or _is_term(column))
-        and not (
-            column.has_numbers
-            and column.roles - {None, "id", "series", "symbol", "venue", "action"}
-        )
+        and not (column.has_numbers and column.roles - _MAY_BE_KEYS)
         and pc.count_distinct(column.cells).as_py() <= max(len(column.cells) / 2, 2)
     ]
     keys.sort(key=lambda column: column.has_numbers)

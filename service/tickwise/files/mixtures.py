@@ -42,10 +42,8 @@ def find_blocks(
             continue
         changes, leaps, counts = 0, False, np.zeros(len(texts), int)
         for rows in spool.chunks():
-            is_new, values = np.diff(rows[f"key.{index}"]) != 0, np.abs(rows["value"])
-            sizes = np.abs(np.diff(rows["value"])) / np.maximum(values[1:], values[:-1]).clip(
-                1e-300
-            )
+            is_new, values = np.diff(rows[f"key.{index}"]) != 0, np.abs(rows["value"]) + 1e-300
+            sizes = np.abs(np.diff(rows["value"])) / np.maximum(values[1:], values[:-1])
             changes += int(is_new.sum())
             counts += np.bincount(rows[f"key.{index}"], minlength=len(texts))
             leaps |= is_new.any() and sizes[is_new].max() > max(0.5, 3 * np.median(sizes))
@@ -73,10 +71,9 @@ def _splits(
     # Series run side by side. Orders and contracts come one after another.
     take_turns = np.count_nonzero(np.diff(groups)) > 1.5 * len(np.unique(groups))
     # Each exchange has its own quote, so their mid hops about. The best of them all does not.
-    hops = (
-        is_venue and np.count_nonzero(together[1]) > 10 and together[1].sum() > 1.2 * apart[1].sum()
-    )
-    return bool(take_turns) and (bool(hops) or _parts_levels(together[1], apart[1], may_be_side))
+    if is_venue and np.count_nonzero(together[1]) > 10 and together[1].sum() > 1.2 * apart[1].sum():
+        return bool(take_turns)
+    return bool(take_turns) and _parts_levels(together[1], apart[1], may_be_side)
 
 
 def _changes(
