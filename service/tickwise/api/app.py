@@ -56,7 +56,7 @@ def create_app(
 
     app = _App(
         title="Tickwise",
-        summary="One-step forecasts of live market ticks, with their reasons and their record.",
+        summary="Forecasts of live market ticks, with their reasons and their record.",
         version=version("tickwise"),
         lifespan=lifespan,
         docs_url=None,

@@ -50,8 +50,9 @@ def _feed(admin: "Admin", plan: "Plan", config: "Config", url: str) -> None:
             continue
         names = tally.symbol, *(driver.symbol for driver in plan.drivers[tally.symbol])
         if ahead := next(filter(late.__contains__, names), None):
+            rest = f", but {tally.learned:,} newer rows were learned" * bool(tally.learned)
             why = (
-                f"{ahead} is already past some of this history, which was refused as late; "
+                f"{ahead} is already past some of this history, which was refused as late{rest}; "
                 "use --replace to learn it afresh from these files"
             )
             plan.failed.append(Failure(tally.symbol, why))

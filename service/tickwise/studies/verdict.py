@@ -87,10 +87,10 @@ def judge(
         cause = "No model earned the blend's trust" if naive.any() else "The series did not move"
         text = f"{cause} in {scored:,} scored steps, so there is no difference to test."
     else:
-        text = f'The blend left "no change" at {departures:,} of {scored:,} scored steps'
+        text = f'They differed from "no change" at {departures:,} of {scored:,} scored steps'
         if skill:
             side = "lower" if skill > 0 else "higher"
-            text += f", and its RMSE of changes was {percent(abs(skill))} {side} overall"
+            text += f", and their RMSE of changes was {percent(abs(skill))} {side} overall"
         if test is None:
             text += ". That gives the test too little to work with"
             text += "." if aims is None else f": they overlap, and fill only {tried} blocks."

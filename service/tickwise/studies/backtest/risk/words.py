@@ -22,7 +22,7 @@ _MOST_NAMED = 3  # groups of one kind
 _SEVERAL = {
     "time of day": "at {} times of day",
     "weekday": "on {} days of the week",
-    "volatility": "in {} tenths of volatility",
+    "volatility": "in {} of the ten bands of volatility",
 }
 
 
