@@ -1,6 +1,7 @@
 """Whether rows stand for whole days or longer periods, and so are not known at their own times."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.times import DAY, HOUR
 from .spool import Spool
@@ -20,10 +21,15 @@ def period_of(spool: Spool, timed: int, opens: bool) -> tuple[str, int] | None:
         _are_mostly_dates(spool, timed) or _are_long_bars_at_their_opens(spool, opens)
     ):
         return None
-    times = np.unique(np.concatenate([np.unique(rows["time"]) for rows in spool.chunks()]))
-    gaps = np.diff(np.unique(times // DAY)) if timed else np.diff(times) / DAY
+    times = _distinct(np.concatenate([_distinct(rows["time"]) for rows in spool.chunks()]))
+    gaps = np.diff(_distinct(times // DAY)) if timed else np.diff(times) / DAY
     gap = np.median(gaps) if len(gaps) else 1
     return next((name for below, name in _PERIODS if gap < below), "yearly"), len(times)
+
+
+def _distinct(ordered: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Far quicker than `np.unique`, which does not know that they are in order."""
+    return np.concatenate([ordered[:1], ordered[1:][np.diff(ordered) != 0]])
 
 
 def _are_mostly_dates(spool: Spool, timed: int) -> bool:

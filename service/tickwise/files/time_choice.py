@@ -54,10 +54,11 @@ def choose_time(columns: list[Sample], hint: str | None) -> Choice:
 def own_dates(columns: Sequence[Sample], choice: Choice, value: int) -> list[int]:
     """Series that were pasted side by side each follow a column of their own dates."""
     time = columns[choice.time[0]]
-    for column in columns[value - 1 : time.index + 1 : -1] if len(choice.time) == 1 < value else ():
+    before = columns[value - 1 : time.index + 1 : -1] if len(choice.time) == 1 < value else ()
+    for column in (each for each in before if each.has_dates):
         label = re.sub(rf"\.\d+$|{re.escape(columns[value].name)}", "", column.name)
         is_alike = "time" in column.roles or not label.strip() or role_of(label) == "time"
-        if is_alike and column.has_dates and (":" in column.texts[0]) == (":" in time.texts[0]):
+        if is_alike and (":" in column.texts[0]) == (":" in time.texts[0]):
             follows_values = any(c.has_numbers for c in columns[time.index + 1 : column.index])
             if follows_values and len(set(column.texts)) > 0.9 * len(column.texts):
                 return [column.index]
