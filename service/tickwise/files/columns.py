@@ -18,7 +18,7 @@ from .market_choice import choose_market, took_mid_of_orders
 from .names import top_level_of
 from .numbers import is_number
 from .sample import Sample, named, with_role
-from .table import Chunk, Coding, Table
+from .table import Chunk, Table
 from .time_choice import choose_time, own_dates
 from .value_choice import choose_values, named_values
 
@@ -86,7 +86,7 @@ def complete(
 def _choose_kind(choice: Choice, value: Sample) -> None:
     says_so = _RETURNS.search(folded(value.name))
     choice.label_says = "returns" if says_so else "changes" if "return" in value.roles else None
-    choice.kind = choice.kind or choice.vendor.codings.get(value.index, Coding()).kind
+    choice.kind = choice.kind or choice.vendor.coding(value.index).kind
     is_percent = value.mostly([text.endswith("%") for text in value.texts])
     if is_percent and choice.kind in ("returns", "log-returns"):
         raise FileError(f"--values: {value.with_example()} is in per cent; pass --values percent")

@@ -24,9 +24,9 @@ def read_long(
         if len(symbols := _symbols(parser)) > 1:
             break
         spool, about_order = parser.spool.in_order()
-        if (key := mixing_key(parser, spool, choice, None, parser.timed.total())) is None:
+        timed = parser.timed.total()
+        if (key := mixing_key(parser, spool, choice, None, timed)) is None:
             notes += filter(None, [about_order])
-            timed = parser.timed.total()
             return [("it", as_series([*symbols, name][0], spool, choice, notes, timed, shelf))]
         choice = keyed_by(key, table, choice, parser, None)
 

@@ -18,7 +18,7 @@ from .numbers import bare, is_gap, is_number, read_number, read_numbers
 from .sides import SIDE_ROLES, read_sides
 from .spool import Spool
 from .stamps import MISSING, joined, read_stamps
-from .table import Chunk, Coding, Column, as_text, cell_text
+from .table import Chunk, Column, as_text, cell_text
 
 _MOST_SERIES = 100_000  # a column with more texts is not what tells series apart
 
@@ -108,13 +108,13 @@ class Parser:
 
     def _numbers(self, chunk: Chunk, index: int) -> NDArray[np.float64]:
         numbers = read_numbers(chunk.columns[index], self._decimal)
-        return self._choice.vendor.codings.get(index, Coding()).decode(numbers)
+        return self._choice.vendor.coding(index).decode(numbers)
 
     def _is_missing(self, value: str) -> bool:
         """Whether it is a gap, or the vendor's mark for one."""
         if is_gap(value):
             return True
-        coding = self._choice.vendor.codings.get(self._choice.values[0], Coding())
+        coding = self._choice.vendor.coding(self._choice.values[0])
         number = np.array([read_number(value, self._decimal)])
         is_mark = np.isfinite(number[0]) and np.isnan(coding.decode(number)[0])
         return bool(is_mark) or bare(value) in coding.missing

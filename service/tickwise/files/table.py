@@ -53,6 +53,9 @@ class Vendor:
     has_orders: bool = False
     opens: bool = False
 
+    def coding(self, column: int) -> Coding:
+        return self.codings.get(column, Coding())
+
 
 @dataclass
 class Table:

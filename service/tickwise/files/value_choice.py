@@ -26,7 +26,8 @@ def choose_values(choice: Choice, numeric: list[Sample], rest: list[Sample], tim
     live = [c for c in numeric if any(read_number(text, ".") != 0 for text in c.texts)] or numeric
     if len(priced := [column for column in live if column.roles & _PRICES]) > 1:
         filled = {column: np.count_nonzero(np.nan_to_num(column.numbers)) for column in priced}
-        stray = [c for c in priced if filled[c] <= 3 and 20 * filled[c] < max(filled.values())]
+        fullest = max(filled.values())
+        stray = [c for c in priced if filled[c] <= 3 and 20 * filled[c] < fullest]
         live = [column for column in live if column not in stray]
     roles = ["close", "adjusted", "price", "mid", "bid", "value"]
     if choice.kind not in (None, "prices"):

@@ -59,12 +59,14 @@ def _layouts() -> list[_Layout]:
 
 def recognised(table: Table) -> Table:
     """With its `vendor`, if a layout fits it."""
-    rows = [
+    lowest, highest = (
         [_plain(own[row]) if own else str(n) for n, own in enumerate(table.labels, 1)]
         for row in (-1, 0)  # a field may be nested, or have its unit below it
-    ]
+    )
+    is_second_header = highest != lowest and len(set(highest)) == len(highest)
+    headers = [lowest, highest] if is_second_header else [lowest]
     first = cache(lambda: next(iter(table.chunks()), Chunk(1, [])).columns)
-    for layout, labels in product(_layouts(), rows[: 1 + (len(set(rows[1])) == len(rows[1]))]):
+    for layout, labels in product(_layouts(), headers):
         if not (_fits_header(layout, table, labels) and first()):
             continue
         columns = dict(zip(labels, first(), strict=True))
